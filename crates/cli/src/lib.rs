@@ -1,0 +1,1 @@
+//! The dissipa command.

@@ -1,0 +1,206 @@
+//! What to design for.
+
+use super::Model;
+use linalg::Matrix;
+
+/// The figure that a design minimises.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Objective {
+    /// The H-infinity norm of the nominal loop.
+    Nominal,
+    /// The largest norm found over the uncertainty.
+    WorstCase,
+    /// A proved L2 gain for every admissible agent.
+    Certified,
+}
+
+/// One member of the network.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Agent {
+    /// Unique within the problem.
+    pub name: String,
+    /// An index into [`Problem::models`].
+    pub model: usize,
+    /// Coordinates, for [`AllowedLinks::Radius`] and for drawing.
+    pub position: Option<Vec<f64>>,
+}
+
+impl Agent {
+    /// An agent with no position.
+    pub fn new(name: impl Into<String>, model: usize) -> Self {
+        Self {
+            name: name.into(),
+            model,
+            position: None,
+        }
+    }
+}
+
+/// One agent-by-agent block of `H`, `Hm` or `Hc`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Edge {
+    /// The sending agent: the block's column.
+    pub from: usize,
+    /// The receiving agent: the block's row.
+    pub to: usize,
+    /// The receiver's signals by the sender's.
+    pub gain: Matrix,
+}
+
+impl Edge {
+    /// A block from one agent to another, or to itself.
+    pub fn new(from: usize, to: usize, gain: Matrix) -> Self {
+        Self { from, to, gain }
+    }
+
+    /// Whether every entry of the gain is zero.
+    pub fn is_zero(&self) -> bool {
+        self.gain
+            .col_iter()
+            .all(|column| column.iter().all(|&x| x == 0.0))
+    }
+}
+
+/// Limits on the local controllers.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ControllerRules {
+    /// States per controller; by default the agent's own order.
+    pub order: Option<usize>,
+    /// Every pole of every controller has a magnitude below this, in rad/s.
+    pub max_pole: Option<f64>,
+}
+
+/// Which agents may talk to each other.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum AllowedLinks {
+    /// Any two.
+    #[default]
+    All,
+    /// These pairs `(from, to)`.
+    Listed(Vec<(usize, usize)>),
+    /// Those whose positions are at most this far apart.
+    Radius(f64),
+}
+
+/// The communication that is on offer.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct LinkRules {
+    /// The links to choose from.
+    pub allowed: AllowedLinks,
+    /// The cost of the link `(from, to)`, where it is not 1. Links are ranked by gain per cost.
+    pub costs: std::collections::BTreeMap<(usize, usize), f64>,
+    /// Each block between different agents has its own constant delay, of at most this many
+    /// seconds. The nominal loop has this delay on all of them.
+    pub latency: f64,
+}
+
+/// A network of coupled agents, and the rules for its controllers.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Problem {
+    /// Shown in reports.
+    pub name: String,
+    /// The objective as stated; see [`Problem::objective`].
+    pub objective: Option<Objective>,
+    /// The models that agents refer to.
+    pub models: Vec<Model>,
+    /// The agents, in the order of every stacked signal.
+    pub agents: Vec<Agent>,
+    /// The blocks of `H`. Blocks between the same two agents add up.
+    pub coupling: Vec<Edge>,
+    /// Limits on the controllers.
+    pub controller: ControllerRules,
+    /// Limits on the links.
+    pub links: LinkRules,
+}
+
+impl Problem {
+    /// Uncoupled agents, with default rules.
+    pub fn new(name: impl Into<String>, models: Vec<Model>, agents: Vec<Agent>) -> Self {
+        Self {
+            name: name.into(),
+            objective: None,
+            models,
+            agents,
+            coupling: Vec::new(),
+            controller: ControllerRules::default(),
+            links: LinkRules::default(),
+        }
+    }
+
+    /// The model of one agent.
+    pub fn model(&self, agent: usize) -> &Model {
+        &self.models[self.agents[agent].model]
+    }
+
+    /// The model of each agent in turn.
+    pub fn agent_models(&self) -> impl Iterator<Item = &Model> {
+        self.agents.iter().map(|agent| &self.models[agent.model])
+    }
+
+    /// Whether every agent has a linear model, so that the loop has a nominal norm.
+    pub fn has_linear_model(&self) -> bool {
+        self.agent_models().all(|m| m.dynamics.nominal().is_some())
+    }
+
+    /// Whether some agent's linear model is uncertain.
+    pub fn is_uncertain(&self) -> bool {
+        self.agent_models().any(|m| m.dynamics.is_uncertain())
+    }
+
+    /// The stated objective, or else the one that suits the agents.
+    pub fn objective(&self) -> Objective {
+        match self.objective {
+            Some(stated) => stated,
+            None if !self.has_linear_model() => Objective::Certified,
+            None if self.is_uncertain() => Objective::WorstCase,
+            None => Objective::Nominal,
+        }
+    }
+
+    /// The number of states of one agent's controller.
+    pub fn controller_order(&self, agent: usize) -> usize {
+        let model = self.model(agent);
+        if model.actuated.is_empty() || model.measured.is_empty() {
+            return 0;
+        }
+        self.controller
+            .order
+            .unwrap_or_else(|| model.dynamics.order())
+    }
+
+    /// Whether one agent may send to another. An agent may always use its own signals.
+    pub fn allows_link(&self, from: usize, to: usize) -> bool {
+        from == to
+            || match &self.links.allowed {
+                AllowedLinks::All => true,
+                AllowedLinks::Listed(pairs) => pairs.contains(&(from, to)),
+                AllowedLinks::Radius(radius) => {
+                    self.distance(from, to).is_some_and(|d| d <= *radius)
+                }
+            }
+    }
+
+    /// The cost of a link.
+    pub fn link_cost(&self, from: usize, to: usize) -> f64 {
+        self.links.costs.get(&(from, to)).copied().unwrap_or(1.0)
+    }
+
+    fn distance(&self, one: usize, other: usize) -> Option<f64> {
+        let (a, b) = (
+            self.agents[one].position.as_ref()?,
+            self.agents[other].position.as_ref()?,
+        );
+        Some(
+            a.iter()
+                .zip(b)
+                .fold(0.0, |sum, (x, y)| f64::hypot(sum, x - y)),
+        )
+    }
+}

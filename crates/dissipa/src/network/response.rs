@@ -1,0 +1,352 @@
+//! The closed loop at one frequency, with exact delays and weights.
+//!
+//! With `M y = N u` for the agents and `K = Hc diag(k_i) Hm`:
+//!
+//! ```text
+//! G = (M - N (H + E K F))⁻¹ N        from a disturbance at u to y
+//! V = F G E                          from a disturbance at c to the readings
+//! R = [F G Wd, (I + V K) Wn]         from w to the readings
+//! L = [Wy G E; Wc (I + K V)]         from a disturbance at c to z
+//! T = [Wy G Wd, Wy G E K Wn; Wc K R]
+//! ```
+//!
+//! All of them are closed-loop maps, so they stay finite at an agent's pole on the axis.
+
+use super::layout::Layout;
+use super::plant::delay_response;
+use super::{ControllerNetwork, Edge, Plant, Problem, Weight};
+use linalg::{ComplexMatrix, Lu, Mat, c64};
+use lti::StateSpace;
+
+/// A matrix as a list of `(row, column, value)`; repeated places add up.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sparse {
+    pub rows: usize,
+    pub columns: usize,
+    pub entries: Vec<(usize, usize, c64)>,
+}
+
+impl Sparse {
+    /// `dense · self`.
+    pub fn after(&self, dense: &ComplexMatrix) -> ComplexMatrix {
+        let mut out = Mat::zeros(dense.nrows(), self.columns);
+        for &(i, j, value) in &self.entries {
+            for (sum, x) in out
+                .col_as_slice_mut(j)
+                .iter_mut()
+                .zip(dense.col_as_slice(i))
+            {
+                *sum += x * value;
+            }
+        }
+        out
+    }
+
+    /// `self · dense`.
+    pub fn times(&self, dense: &ComplexMatrix) -> ComplexMatrix {
+        let mut out = Mat::zeros(self.rows, dense.ncols());
+        for k in 0..dense.ncols() {
+            let (sum, x) = (out.col_as_slice_mut(k), dense.col_as_slice(k));
+            for &(i, j, value) in &self.entries {
+                sum[i] += value * x[j];
+            }
+        }
+        out
+    }
+
+    /// `self · other`.
+    pub fn compose(&self, other: &Sparse) -> Sparse {
+        let mut by_row = other.entries.clone();
+        by_row.sort_by_key(|&(i, ..)| i);
+        let mut entries = Vec::with_capacity(self.entries.len().max(by_row.len()));
+        for &(i, k, left) in &self.entries {
+            let row = by_row[by_row.partition_point(|e| e.0 < k)..]
+                .iter()
+                .take_while(|e| e.0 == k);
+            entries.extend(row.map(|&(_, j, right)| (i, j, left * right)));
+        }
+        entries.sort_by_key(|&(i, j, _)| (i, j));
+        entries.dedup_by(|next, kept| {
+            let same = (next.0, next.1) == (kept.0, kept.1);
+            if same {
+                kept.2 += next.2;
+            }
+            same
+        });
+        Sparse {
+            rows: self.rows,
+            columns: other.columns,
+            entries,
+        }
+    }
+
+    fn push_block(&mut self, top: usize, left: usize, block: &ComplexMatrix) {
+        for j in 0..block.ncols() {
+            let column = block.col_as_slice(j).iter().enumerate();
+            self.entries.extend(
+                column
+                    .filter(|(_, x)| **x != c64::ZERO)
+                    .map(|(i, &x)| (top + i, left + j, x)),
+            );
+        }
+    }
+
+    fn diagonal_blocks<'a>(blocks: impl IntoIterator<Item = &'a ComplexMatrix>) -> Self {
+        let mut out = Self::default();
+        for block in blocks {
+            out.push_block(out.rows, out.columns, block);
+            (out.rows, out.columns) = (out.rows + block.nrows(), out.columns + block.ncols());
+        }
+        out
+    }
+
+    fn from_edges(
+        edges: &[Edge],
+        rows: &super::layout::Partition,
+        columns: &super::layout::Partition,
+        lag: c64,
+    ) -> Self {
+        let mut entries = Vec::with_capacity(edges.len());
+        for edge in edges {
+            let factor = if edge.from == edge.to { c64::ONE } else { lag };
+            for (j, column) in columns.range(edge.from).enumerate() {
+                let places = rows.range(edge.to).zip(edge.gain.col_as_slice(j));
+                entries.extend(
+                    places
+                        .filter(|(_, x)| **x != 0.0)
+                        .map(|(row, x)| (row, column, factor * x)),
+                );
+            }
+        }
+        Self {
+            rows: rows.total(),
+            columns: columns.total(),
+            entries,
+        }
+    }
+}
+
+/// `(jωI - A)⁻¹`, which is zero at infinite frequency; `None` at a pole.
+pub(crate) fn resolvent(system: &StateSpace, omega: f64) -> Option<ComplexMatrix> {
+    let (a, n) = (&system.a, system.order());
+    if omega.is_infinite() || n == 0 {
+        return Some(Mat::zeros(n, n));
+    }
+    let shifted = Mat::from_fn(n, n, |i, j| {
+        c64::new(-a[(i, j)], if i == j { omega } else { 0.0 })
+    });
+    Some(Lu::new(shifted)?.inverse())
+}
+
+/// The controller at one frequency.
+#[derive(Clone, Debug)]
+pub(crate) struct ControllerResponse {
+    /// `Hm`, with the links' latency.
+    pub measurement: Sparse,
+    /// `diag(k_i)`.
+    pub local: Sparse,
+    /// `Hc`, with the links' latency.
+    pub command: Sparse,
+    /// `K`.
+    pub whole: Sparse,
+}
+
+impl ControllerResponse {
+    /// `None` at a pole of a controller.
+    pub fn new(
+        layout: &Layout,
+        controller: &ControllerNetwork,
+        omega: f64,
+        latency: f64,
+    ) -> Option<Self> {
+        let mut local = Sparse {
+            rows: layout.commands.total(),
+            columns: layout.readings.total(),
+            entries: Vec::new(),
+        };
+        for (agent, k) in controller.controllers.iter().enumerate() {
+            let inverse = resolvent(k, omega)?;
+            for (j, column) in layout.readings.range(agent).enumerate() {
+                for (i, row) in layout.commands.range(agent).enumerate() {
+                    let mut value = c64::new(k.d[(i, j)], 0.0);
+                    for q in 0..k.order() {
+                        for p in 0..k.order() {
+                            value += inverse[(p, q)] * (k.c[(i, p)] * k.b[(q, j)]);
+                        }
+                    }
+                    local.entries.push((row, column, value));
+                }
+            }
+        }
+        Some(Self::from_local(
+            layout,
+            controller,
+            local,
+            delay_response(omega, latency),
+        ))
+    }
+
+    /// From `diag(k_i)` and the response `lag` of a link's delay.
+    pub fn from_local(
+        layout: &Layout,
+        controller: &ControllerNetwork,
+        local: Sparse,
+        lag: c64,
+    ) -> Self {
+        let measurement = Sparse::from_edges(
+            &controller.measurement_links,
+            &layout.readings,
+            &layout.readings,
+            lag,
+        );
+        let command = Sparse::from_edges(
+            &controller.command_links,
+            &layout.commands,
+            &layout.commands,
+            lag,
+        );
+        let whole = command.compose(&local).compose(&measurement);
+        Self {
+            measurement,
+            local,
+            command,
+            whole,
+        }
+    }
+}
+
+/// Everything but the controller, at one frequency.
+#[derive(Clone, Debug)]
+pub(crate) struct OpenLoop {
+    /// `M - N H`.
+    coupled: Sparse,
+    /// `N`.
+    drive: Sparse,
+    /// `N E`.
+    actuate: Sparse,
+    /// `Wd`, `Wn`, `Wy` and `Wc`, in the order of the layout's lists.
+    weights: [Vec<c64>; 4],
+}
+
+impl OpenLoop {
+    /// For one plant per agent; `omega` may be infinite.
+    pub fn new(problem: &Problem, layout: &Layout, plants: &[Plant], omega: f64) -> Self {
+        let relations: Vec<_> = plants.iter().map(|plant| plant.relation(omega)).collect();
+        let mut coupled = Sparse::diagonal_blocks(relations.iter().map(|(m, _)| m));
+        let drive = Sparse::diagonal_blocks(relations.iter().map(|(_, n)| n));
+        let h = Sparse::from_edges(&problem.coupling, &layout.inputs, &layout.outputs, c64::ONE);
+        coupled.entries.extend(
+            drive
+                .compose(&h)
+                .entries
+                .iter()
+                .map(|&(i, j, x)| (i, j, -x)),
+        );
+        let entries = layout
+            .actuated
+            .iter()
+            .enumerate()
+            .map(|(c, &u)| (u, c, c64::ONE))
+            .collect();
+        let actuate = drive.compose(&Sparse {
+            rows: drive.columns,
+            columns: layout.actuated.len(),
+            entries,
+        });
+        let at =
+            |list: &Vec<(usize, Weight)>| list.iter().map(|(_, w)| w.response(omega)).collect();
+        let weights = [
+            &layout.disturbances,
+            &layout.noises,
+            &layout.errors,
+            &layout.efforts,
+        ]
+        .map(at);
+        Self {
+            coupled,
+            drive,
+            actuate,
+            weights,
+        }
+    }
+
+    /// Closes the loop with the whole controller `K`; `None` at a closed-loop pole.
+    pub fn close(&self, layout: &Layout, k: &Sparse) -> Option<ClosedResponse> {
+        let (ny, nu) = (self.drive.rows, self.drive.columns);
+        let (mut left, mut right) = (Mat::<c64>::zeros(ny, ny), Mat::<c64>::zeros(ny, nu));
+        for &(i, j, x) in &self.coupled.entries {
+            left[(i, j)] += x;
+        }
+        for &(i, j, x) in &self.actuate.compose(k).entries {
+            left[(i, layout.measured[j])] -= x;
+        }
+        for &(i, j, x) in &self.drive.entries {
+            right[(i, j)] += x;
+        }
+        let factor = Lu::new(left)?;
+        let g = factor.solve(&right);
+        let ge = Mat::from_fn(ny, layout.actuated.len(), |i, c| g[(i, layout.actuated[c])]);
+        let gek = k.after(&ge);
+        let [wd, wn, wy, wc] = &self.weights;
+        let (nd, ne) = (wd.len(), wy.len());
+        // From w to y.
+        let to_y = |i: usize, j: usize| match j.checked_sub(nd) {
+            None => g[(i, layout.disturbances[j].0)] * wd[j],
+            Some(j) => gek[(i, layout.noises[j].0)] * wn[j],
+        };
+        let mut r = Mat::from_fn(layout.measured.len(), nd + wn.len(), |i, j| {
+            to_y(layout.measured[i], j)
+        });
+        for (j, (reading, _)) in layout.noises.iter().enumerate() {
+            r[(*reading, nd + j)] += wn[j];
+        }
+        let kr = k.times(&r);
+        let t = Mat::from_fn(ne + wc.len(), r.ncols(), |i, j| match i.checked_sub(ne) {
+            None => wy[i] * to_y(layout.errors[i].0, j),
+            Some(i) => wc[i] * kr[(layout.efforts[i].0, j)],
+        });
+        t.is_all_finite()
+            .then_some(ClosedResponse { factor, g, r, t })
+    }
+
+    /// `(L, V)`, which with `R` give `dT = L dK R` and `d²T = L (dK₁ V dK₂ + dK₂ V dK₁) R`.
+    pub fn sensitivities(
+        &self,
+        layout: &Layout,
+        k: &Sparse,
+        closed: &ClosedResponse,
+    ) -> (ComplexMatrix, ComplexMatrix) {
+        let ([_, _, wy, wc], g, actuated) = (&self.weights, &closed.g, &layout.actuated);
+        let v = Mat::from_fn(layout.measured.len(), actuated.len(), |i, c| {
+            g[(layout.measured[i], actuated[c])]
+        });
+        let kv = k.times(&v);
+        let l = Mat::from_fn(wy.len() + wc.len(), actuated.len(), |i, c| {
+            match i.checked_sub(wy.len()) {
+                None => wy[i] * g[(layout.errors[i].0, actuated[c])],
+                Some(i) => {
+                    wc[i] * (kv[(layout.efforts[i].0, c)] + f64::from(layout.efforts[i].0 == c))
+                }
+            }
+        });
+        (l, v)
+    }
+
+    /// The values of `[Wd, Wn, Wy, Wc]`.
+    pub fn weights(&self) -> &[Vec<c64>; 4] {
+        &self.weights
+    }
+}
+
+/// The closed loop at one frequency.
+#[derive(Clone, Debug)]
+pub(crate) struct ClosedResponse {
+    /// The factors of `M - N (H + E K F)`.
+    pub factor: Lu<c64>,
+    /// `G`.
+    pub g: ComplexMatrix,
+    /// `R`.
+    pub r: ComplexMatrix,
+    /// `T`.
+    pub t: ComplexMatrix,
+}

@@ -1,0 +1,1 @@
+//! Linear matrix inequalities and an SDP solver that keeps their structure.
