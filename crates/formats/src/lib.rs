@@ -1,1 +1,20 @@
 //! The files that dissipa reads and writes.
+//!
+//! Problems and designs share one schema, in TOML or JSON. Every reader reports the file, the
+//! line and the cause of what it refuses, and every writer replaces its file atomically.
+
+mod error;
+mod grid;
+pub mod limits;
+mod output;
+mod read;
+mod schema;
+mod text;
+mod tree;
+mod write;
+
+pub use error::Error;
+pub use output::{check_writable, write_atomic};
+pub use read::{parse_design, parse_problem, read_design, read_problem, read_system};
+pub use schema::{objective_name, problem_schema};
+pub use write::{design_json, problem_json, write_design};

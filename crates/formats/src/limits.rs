@@ -1,0 +1,16 @@
+//! The largest inputs that are read. Each is checked before the memory is asked for.
+
+/// Bytes in a text file.
+pub const TEXT_BYTES: u64 = 64 << 20;
+/// Bytes in a binary file.
+pub const BINARY_BYTES: u64 = 256 << 20;
+/// Bytes that one binary file may take once it is decompressed and decoded.
+pub const DECOMPRESSED_BYTES: usize = 256 << 20;
+/// Levels of lists, tables, cells, structs or parentheses.
+pub const NESTING: usize = 32;
+/// Values in one TOML or JSON file.
+pub const VALUES: usize = 1 << 22;
+/// Entries of all the matrices that one problem or design stands for.
+pub const MATRIX_ENTRIES: usize = 1 << 25;
+/// The degree of a transfer function.
+pub const DEGREE: usize = 100;

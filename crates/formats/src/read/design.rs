@@ -1,0 +1,202 @@
+//! A design: controllers, links, and what is claimed of them.
+
+use super::problem::{edge, ends, problem};
+use super::{check_format, matrix, read_problem, system};
+use crate::error::{Result, quote};
+use crate::schema::{self, Section};
+use crate::tree::{Item, Names, Table, Value};
+use dissipa::certificate::{Bound, Certificate, Design, Dissipation, LinkDissipation, Proof};
+use dissipa::network::{ControllerNetwork, Edge, LinkKind, Model, Problem};
+use linalg::Mat;
+use std::collections::HashSet;
+
+pub(super) fn design(root: Item) -> Result<Design> {
+    check_format(root)?;
+    if root.peek("problem").is_none() && root.peek("models").is_some() {
+        return Err(root.error("this is a problem, but a design file is needed here"));
+    }
+    let table = root.table(&schema::DESIGN)?;
+    let given = table.need("problem")?;
+    let problem = match given.value() {
+        Value::Text(name) => read_problem(root.document.beside(name))?,
+        _ => problem(given)?,
+    };
+    let agents = Agents::new(&problem);
+    let controllers = agents.each(table.need("controllers")?, &schema::LOCAL, |i, table| {
+        system::system(table, Some(agents.commands[i]), Some(agents.readings[i]))
+    })?;
+    let controller = ControllerNetwork::new(
+        controllers,
+        agents.blocks(&table, "measurement_links", &agents.readings)?,
+        agents.blocks(&table, "command_links", &agents.commands)?,
+    );
+
+    let mut design = Design::new(problem, controller);
+    design.certificate = table.optional("certificate", |item| agents.certificate(item))?;
+    if let Some(figures) = table.optional("performance", |item| item.table(&schema::PERFORMANCE))? {
+        let performance = &mut design.performance;
+        performance.nominal = figures.optional("nominal", Item::number)?;
+        performance.worst_found = figures.optional("worst_found", Item::number)?;
+        performance.certified_bound = figures.optional("certified_bound", Item::number)?;
+        performance.lower_bound = figures.optional("lower_bound", Item::number)?;
+    }
+    design.blocks = table
+        .optional("blocks", Item::count)?
+        .unwrap_or(design.blocks);
+    design.links = table
+        .optional("links", Item::count)?
+        .unwrap_or(design.links);
+    Ok(design)
+}
+
+/// The agents' names, and their numbers of signals.
+struct Agents {
+    names: Names,
+    inputs: Vec<usize>,
+    outputs: Vec<usize>,
+    commands: Vec<usize>,
+    readings: Vec<usize>,
+}
+
+impl Agents {
+    fn new(problem: &Problem) -> Self {
+        let sizes = |size: fn(&Model) -> usize| problem.agent_models().map(size).collect();
+        Self {
+            names: Names::new(
+                "agent",
+                problem.agents.iter().map(|agent| agent.name.clone()),
+            ),
+            inputs: sizes(|model| model.inputs.len()),
+            outputs: sizes(|model| model.outputs.len()),
+            commands: sizes(|model| model.actuated.len()),
+            readings: sizes(|model| model.measured.len()),
+        }
+    }
+
+    /// A list with one table per agent, in any order.
+    fn each<T>(
+        &self,
+        list: Item,
+        section: &'static Section,
+        read: impl Fn(usize, &Table) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut slots: Vec<_> = self.names.all().iter().map(|_| None).collect();
+        for item in list.list() {
+            let table = item.table(section)?;
+            let agent = self.names.find(table.need("agent")?)?;
+            if slots[agent].replace(read(agent, &table)?).is_some() {
+                let name = quote(&self.names.all()[agent]);
+                return Err(
+                    item.error(format!("the agent {name} already has an entry; remove one"))
+                );
+            }
+        }
+        let missing = |name| list.error(format!("the agent {} has no entry; add one", quote(name)));
+        let named = slots.into_iter().zip(self.names.all());
+        named
+            .map(|(slot, name)| slot.ok_or_else(|| missing(name)))
+            .collect()
+    }
+
+    /// The blocks of `Hm` or `Hc`; the identity where the key is absent.
+    fn blocks(&self, table: &Table, key: &str, sizes: &[usize]) -> Result<Vec<Edge>> {
+        let Some(list) = table.get(key) else {
+            let own = |(i, &n)| {
+                Ok(Edge::new(
+                    i,
+                    i,
+                    matrix::scaled_identity(table.item, 1.0, n, n)?,
+                ))
+            };
+            return sizes
+                .iter()
+                .enumerate()
+                .filter(|(_, n)| **n > 0)
+                .map(own)
+                .collect();
+        };
+        let mut seen = HashSet::new();
+        list.each(|item| {
+            let edge = edge(item, &self.names, sizes, sizes)?;
+            match seen.insert((edge.from, edge.to)) {
+                true => Ok(edge),
+                false => Err(item.error("this block is already listed; remove one")),
+            }
+        })
+    }
+
+    fn certificate(&self, item: Item) -> Result<Certificate> {
+        let table = item.table(&schema::CERTIFICATE)?;
+        let poles = table
+            .optional("filter_poles", matrix::vector)?
+            .unwrap_or_default();
+        let copies = 1 + poles.len();
+        let mut certificate = Certificate::new(poles, self.proof(&table, copies)?);
+        if let Some(table) = table.optional("bound", |item| item.table(&schema::BOUND))? {
+            let mut bound = Bound::new(self.proof(&table, copies)?);
+            bound.disturbance_storage = table.each("disturbance_storage", matrix::square)?;
+            bound.output_storage = table.each("output_storage", matrix::square)?;
+            certificate.bound = Some(bound);
+        }
+        Ok(certificate)
+    }
+
+    /// The supplies weigh `copies` of each signal: itself, and one per filter.
+    fn proof(&self, table: &Table, copies: usize) -> Result<Proof> {
+        let part = |key, outputs: &[usize], inputs: &[usize]| {
+            self.each(table.need(key)?, &schema::COMPONENT, |i, entry| {
+                dissipation(entry, copies * outputs[i], copies * inputs[i])
+            })
+        };
+        let mut proof = Proof::new(
+            part("agents", &self.outputs, &self.inputs)?,
+            part("controllers", &self.commands, &self.readings)?,
+        );
+        proof.links = table.each("links", |item| {
+            let entry = item.table(&schema::DELAY)?;
+            let kind = entry.need("kind")?.keyword(&schema::LINK_KINDS)?;
+            let (from, to) = ends(&entry, &self.names)?;
+            let size = copies
+                * match kind {
+                    LinkKind::Measurement => self.readings[from],
+                    LinkKind::Command => self.commands[from],
+                };
+            Ok(LinkDissipation::new(
+                kind,
+                from,
+                to,
+                dissipation(&entry, size, size)?,
+            ))
+        })?;
+        Ok(proof)
+    }
+}
+
+fn dissipation(entry: &Table, outputs: usize, inputs: usize) -> Result<Dissipation> {
+    let part = |key, rows: usize, columns| match entry.get(key) {
+        None if rows.min(columns) == 0 => Ok(Mat::zeros(rows, columns)),
+        _ => matrix::sized(
+            entry.need(key)?,
+            rows,
+            columns,
+            "the signals, with a copy per filter pole",
+        ),
+    };
+    let mut dissipation = Dissipation::new(
+        part("Q", outputs, outputs)?,
+        part("S", outputs, inputs)?,
+        part("R", inputs, inputs)?,
+        entry
+            .optional("P", matrix::square)?
+            .unwrap_or_else(Mat::new),
+    );
+    for (name, item) in entry
+        .optional("multipliers", Item::entries)?
+        .unwrap_or_default()
+    {
+        dissipation
+            .multipliers
+            .insert(name.into(), matrix::any(item)?);
+    }
+    Ok(dissipation)
+}

@@ -1,0 +1,93 @@
+//! Matrices and vectors, in every way that a file may give them.
+
+use crate::error::Result;
+use crate::grid::Grid;
+use crate::tree::{Item, Value};
+use linalg::{Mat, Matrix};
+
+pub(super) fn grid(item: Item) -> Result<Grid> {
+    match item.value() {
+        Value::List(nodes) if nodes.iter().any(|n| matches!(n.value, Value::List(_))) => {
+            let rows = item.each(|row| row.each(Item::number))?;
+            Grid::from_rows(&rows).map_err(|(row, cause)| item.list()[row].error(cause))
+        }
+        Value::List(_) => Ok(Grid::flat(item.each(Item::number)?)),
+        Value::Number(_) | Value::Text(_) => Ok(Grid::new(1, 1, vec![item.number()?])),
+        _ => Err(item.expected("a matrix, such as [[1, 2], [3, 4]]")),
+    }
+}
+
+/// `meaning` says what fixes the size, such as "states by inputs".
+pub(super) fn fit(
+    item: Item,
+    grid: &Grid,
+    (rows, columns): (Option<usize>, Option<usize>),
+    meaning: &str,
+) -> Result<Matrix> {
+    let shape = grid.shape(rows, columns);
+    let shape = shape.map_err(|cause| item.error(format!("{cause} ({meaning})")))?;
+    item.reserve(shape.0, shape.1)?;
+    Ok(grid.matrix(shape))
+}
+
+pub(super) fn sized(item: Item, rows: usize, columns: usize, meaning: &str) -> Result<Matrix> {
+    fit(item, &grid(item)?, (Some(rows), Some(columns)), meaning)
+}
+
+/// A matrix whose size nothing else fixes.
+pub(super) fn any(item: Item) -> Result<Matrix> {
+    fit(item, &grid(item)?, (None, None), "a list of rows")
+}
+
+pub(super) fn square(item: Item) -> Result<Matrix> {
+    let grid = grid(item)?;
+    let n = if grid.entries.is_empty() {
+        0
+    } else {
+        grid.rows
+    };
+    fit(
+        item,
+        &grid,
+        (Some(n), Some(n)),
+        "a square matrix, as a list of rows",
+    )
+}
+
+pub(super) fn scaled_identity(
+    item: Item,
+    gain: f64,
+    rows: usize,
+    columns: usize,
+) -> Result<Matrix> {
+    item.reserve(rows, columns)?;
+    Ok(Mat::from_fn(
+        rows,
+        columns,
+        |i, j| if i == j { gain } else { 0.0 },
+    ))
+}
+
+/// A block's gain: a matrix, or a bare number for that multiple of the identity.
+pub(super) fn gain(item: Item, rows: usize, columns: usize) -> Result<Matrix> {
+    match item.number() {
+        Ok(gain) => scaled_identity(item, gain, rows, columns),
+        Err(_) => sized(
+            item,
+            rows,
+            columns,
+            "the receiver's signals by the sender's",
+        ),
+    }
+}
+
+pub(super) fn vector(item: Item) -> Result<Vec<f64>> {
+    let grid = grid(item)?;
+    match grid.rows.min(grid.columns) {
+        0 | 1 => Ok(grid.entries),
+        _ => Err(item.error(format!(
+            "expected one row of numbers, but found {}",
+            grid.rows
+        ))),
+    }
+}

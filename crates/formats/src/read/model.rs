@@ -1,0 +1,102 @@
+//! One entry of `models`.
+
+use super::{matrix, system};
+use crate::error::Result;
+use crate::schema;
+use crate::tree::{Item, Names, Table, Value};
+use dissipa::network::{Dynamics, LinearAgent, Model, Uncertainty, Weight};
+use lti::StateSpace;
+
+pub(super) fn model(name: &str, item: Item) -> Result<Model> {
+    let table = item.table(&schema::MODEL)?;
+    let names = |key, kind| table.optional(key, |list| Names::distinct(kind, &list.list()));
+    let (inputs, outputs) = (names("inputs", "input")?, names("outputs", "output")?);
+    let count = |names: &Option<Names>| names.as_ref().map(|names| names.all().len());
+    let nominal = system::system(&table, count(&outputs), count(&inputs))?;
+    let uncertainty = table.optional("uncertainty", |item| uncertainty(item, &nominal))?;
+    let dynamics = Dynamics::Linear(LinearAgent::new(nominal, uncertainty.unwrap_or_default()));
+
+    let mut model = Model::new(name, dynamics);
+    let inputs = inputs.unwrap_or_else(|| Names::new("input", model.inputs.clone()));
+    let outputs = outputs.unwrap_or_else(|| Names::new("output", model.outputs.clone()));
+    (model.inputs, model.outputs) = (inputs.all().to_vec(), outputs.all().to_vec());
+    let (actuated, measured) = (
+        ports(&table, "actuated", &inputs)?,
+        ports(&table, "measured", &outputs)?,
+    );
+    let mut model = model.with_ports(actuated, measured);
+
+    if let Some(given) = table.optional("weights", |item| item.table(&schema::WEIGHTS))? {
+        for (key, signals, slots) in [
+            ("disturbance", "input", &mut model.weights.disturbance),
+            ("noise", "measured output", &mut model.weights.noise),
+            ("output", "output", &mut model.weights.output),
+            ("control", "actuated input", &mut model.weights.control),
+        ] {
+            if let Some(item) = given.get(key) {
+                *slots = weights(item, slots.len(), signals)?;
+            }
+        }
+    }
+    Ok(model)
+}
+
+fn ports(table: &Table, key: &str, signals: &Names) -> Result<Vec<usize>> {
+    let Some(list) = table.get(key) else {
+        return Ok((0..signals.all().len()).collect());
+    };
+    Names::distinct("signal", &list.list())?;
+    list.each(|name| signals.find(name))
+}
+
+fn uncertainty(item: Item, nominal: &StateSpace) -> Result<Uncertainty> {
+    let table = item.table(&schema::UNCERTAINTY)?;
+    table.exclusive("relative", &["vertices"])?;
+    if let Some(relative) = table.get("relative") {
+        if !matches!(relative.value(), Value::Table(_)) {
+            return Err(relative.expected("a fraction for each matrix, such as {A = 0.04}"));
+        }
+        let (given, mut fractions) = (relative.table(&schema::RELATIVE)?, [0.0; 4]);
+        for (key, fraction) in schema::RELATIVE.names().zip(&mut fractions) {
+            *fraction = given.optional(key, Item::non_negative)?.unwrap_or(0.0);
+        }
+        if fractions != [0.0; 4] {
+            return Ok(Uncertainty::Relative(fractions));
+        }
+    }
+    let vertices = table.each("vertices", |item| {
+        system::vertex(&item.table(&schema::VERTEX)?, nominal)
+    })?;
+    Ok(if vertices.is_empty() {
+        Uncertainty::None
+    } else {
+        Uncertainty::Vertices(vertices)
+    })
+}
+
+fn weights(item: Item, count: usize, signal: &str) -> Result<Vec<Weight>> {
+    let given = item.each(weight)?;
+    match &given[..] {
+        _ if given.len() == count => Ok(given),
+        [only] => Ok(vec![only.clone(); count]),
+        _ => Err(item.error(format!(
+            "there are {} weights; give one for all, or one per {signal}, which makes {count}",
+            given.len()
+        ))),
+    }
+}
+
+fn weight(item: Item) -> Result<Weight> {
+    if !matches!(item.value(), Value::Table(_)) {
+        return Ok(Weight::Constant(item.number()?));
+    }
+    let table = item.table(&schema::FRACTION)?;
+    let (numerator, denominator) = (
+        matrix::vector(table.need("num")?)?,
+        matrix::vector(table.need("den")?)?,
+    );
+    Ok(Weight::Transfer {
+        numerator,
+        denominator,
+    })
+}

@@ -1,0 +1,140 @@
+//! A problem: its agents, their coupling and the rules.
+
+use super::{check_format, matrix, model};
+use crate::error::Result;
+use crate::schema;
+use crate::tree::{Item, Names, Table};
+use dissipa::network::{Agent, AllowedLinks, Edge, LinkRules, Problem};
+
+pub(super) fn problem(root: Item) -> Result<Problem> {
+    check_format(root)?;
+    if root.peek("problem").is_some() && root.peek("controllers").is_some() {
+        return Err(root.error("this is a design, but a problem file is needed here"));
+    }
+    let table = root.table(&schema::PROBLEM)?;
+    let models = table.need("models")?.entries()?.into_iter();
+    let models: Vec<_> = models
+        .map(|(name, item)| model::model(name, item))
+        .collect::<Result<_>>()?;
+    let model_names = Names::new("model", models.iter().map(|model| model.name.clone()));
+
+    let mut name_items = Vec::new();
+    let agents = table.need("agents")?.each(|item| {
+        let table = item.table(&schema::AGENT)?;
+        let name = table.need("name")?;
+        name_items.push(name);
+        let mut agent = Agent::new(name.text()?, model_names.find(table.need("model")?)?);
+        agent.position = table.optional("position", matrix::vector)?;
+        Ok(agent)
+    })?;
+    let names = Names::distinct("agent", &name_items)?;
+
+    let stem = root.document.path.file_stem().unwrap_or_default();
+    let name = table.optional("name", Item::text)?;
+    let mut problem = Problem::new(
+        name.unwrap_or_else(|| stem.to_string_lossy().into()),
+        models,
+        agents,
+    );
+    problem.objective = table.optional("objective", |item| item.keyword(&schema::OBJECTIVES))?;
+    if let Some(item) = table.get("coupling") {
+        problem.coupling = coupling(item, &problem, &names)?;
+    }
+    if let Some(rules) =
+        table.optional("controller", |item| item.table(&schema::CONTROLLER_RULES))?
+    {
+        problem.controller.order = rules.optional("order", Item::count)?;
+        problem.controller.max_pole = rules.optional("max_pole", Item::number)?;
+    }
+    problem.links = table
+        .optional("links", |item| link_rules(item, &names))?
+        .unwrap_or_default();
+    problem
+        .validate()
+        .map_err(|invalid| root.error_below(&invalid.place, invalid.cause))?;
+    Ok(problem)
+}
+
+/// The agents `(from, to)` of a table.
+pub(super) fn ends(table: &Table, names: &Names) -> Result<(usize, usize)> {
+    Ok((
+        names.find(table.need("from")?)?,
+        names.find(table.need("to")?)?,
+    ))
+}
+
+/// One block, between agents with these numbers of signals.
+pub(super) fn edge(item: Item, names: &Names, rows: &[usize], columns: &[usize]) -> Result<Edge> {
+    let table = item.table(&schema::EDGE)?;
+    let (from, to) = ends(&table, names)?;
+    let gain = matrix::gain(table.need("gain")?, rows[to], columns[from])?;
+    Ok(Edge::new(from, to, gain))
+}
+
+/// The listed edges, so that they keep their indices, and then the nonzero blocks of `H`.
+fn coupling(item: Item, problem: &Problem, names: &Names) -> Result<Vec<Edge>> {
+    let table = item.table(&schema::COUPLING)?;
+    let sizes = problem
+        .agent_models()
+        .map(|m| (m.inputs.len(), m.outputs.len()));
+    let (inputs, outputs): (Vec<_>, Vec<_>) = sizes.unzip();
+    let mut edges = table.each("edges", |item| edge(item, names, &inputs, &outputs))?;
+    let Some(item) = table.get("H") else {
+        return Ok(edges);
+    };
+    if item.number() == Ok(0.0) {
+        return Ok(edges);
+    }
+    let meaning = "the inputs of all agents by their outputs";
+    let h = matrix::sized(item, inputs.iter().sum(), outputs.iter().sum(), meaning)?;
+    let spans = |sizes: &[usize]| {
+        let ends = sizes.iter().scan(0, |end, size| {
+            *end += size;
+            Some(*end - size..*end)
+        });
+        ends.enumerate()
+            .filter(|(_, span)| !span.is_empty())
+            .collect::<Vec<_>>()
+    };
+    let senders = spans(&outputs);
+    for (to, rows) in spans(&inputs) {
+        for (from, columns) in &senders {
+            let block = h.get(rows.clone(), columns.clone());
+            if block
+                .col_iter()
+                .any(|column| column.iter().any(|&x| x != 0.0))
+            {
+                item.reserve(block.nrows(), block.ncols())?;
+                edges.push(Edge::new(*from, to, block.to_owned()));
+            }
+        }
+    }
+    Ok(edges)
+}
+
+fn link_rules(item: Item, names: &Names) -> Result<LinkRules> {
+    let table = item.table(&schema::LINK_RULES)?;
+    table.exclusive("allowed", &["radius"])?;
+    let mut rules = LinkRules::default();
+    if let Some(list) = table.get("allowed") {
+        rules.allowed =
+            AllowedLinks::Listed(list.each(|item| ends(&item.table(&schema::PAIR)?, names))?);
+    }
+    if let Some(radius) = table.optional("radius", Item::non_negative)? {
+        rules.allowed = AllowedLinks::Radius(radius);
+    }
+    table.each("costs", |item| {
+        let table = item.table(&schema::COST)?;
+        match rules
+            .costs
+            .insert(ends(&table, names)?, table.need("cost")?.number()?)
+        {
+            None => Ok(()),
+            Some(_) => Err(item.error("this link already has a cost; remove one")),
+        }
+    })?;
+    rules.latency = table
+        .optional("latency", Item::non_negative)?
+        .unwrap_or(0.0);
+    Ok(rules)
+}

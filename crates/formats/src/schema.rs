@@ -1,0 +1,249 @@
+//! The keys of every table. The reader accepts these alone, and the JSON Schema is made from them.
+
+use crate::error::suggest;
+use crate::tree::fold;
+use dissipa::network::{LinkKind, Objective};
+use serde_json::{Map, Value, json};
+
+/// The version of both file formats.
+pub(crate) const FORMAT: usize = 1;
+
+pub(crate) const OBJECTIVES: [(&str, Objective); 3] = [
+    ("nominal", Objective::Nominal),
+    ("worst-case", Objective::WorstCase),
+    ("certified", Objective::Certified),
+];
+
+pub(crate) const LINK_KINDS: [(&str, LinkKind); 2] = [
+    ("measurement", LinkKind::Measurement),
+    ("command", LinkKind::Command),
+];
+
+/// An objective as files and the command line spell it.
+pub fn objective_name(objective: Objective) -> &'static str {
+    let found = OBJECTIVES.iter().find(|(_, known)| *known == objective);
+    found.map_or("unknown", |(name, _)| name)
+}
+
+/// One kind of table. A key is a line `name: type: meaning`, with `!` after a name that must be
+/// given. A type is a definition's name, `[type]` for a list, `{type}` for a table of the user's
+/// names, or several of these joined by `|`.
+pub(crate) struct Section {
+    name: &'static str,
+    keys: &'static [&'static [&'static str]],
+}
+
+impl Section {
+    fn lines(&self) -> impl Iterator<Item = &'static str> {
+        self.keys.iter().copied().flatten().copied()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.lines()
+            .filter_map(|line| line.split([':', '!']).next())
+    }
+
+    /// What to do about a key that is not known here.
+    pub fn advice(&self, key: &str) -> String {
+        let own = suggest(key, self.names());
+        let holds = |section: &&&Section| section.names().any(|name| fold(name) == fold(key));
+        match PROBLEM_SECTIONS.iter().find(holds) {
+            _ if own.ends_with('?') => own,
+            Some(home) if home.name == "problem" => {
+                format!("it belongs at the top of a problem; here, {own}")
+            }
+            Some(home) => format!("it belongs in a table of kind `{}`; here, {own}", home.name),
+            None => own,
+        }
+    }
+
+    fn definition(&self) -> Value {
+        let (mut properties, mut required) = (Map::new(), Vec::new());
+        for line in self.lines() {
+            let mut parts = line.splitn(3, ": ");
+            let [name, kind, meaning] = std::array::from_fn(|_| parts.next().unwrap_or(""));
+            required.extend(name.strip_suffix('!'));
+            let options: Vec<_> = kind.split('|').map(type_schema).collect();
+            let property = json!({"description": meaning, "anyOf": options});
+            properties.insert(name.trim_end_matches('!').into(), property);
+        }
+        json!({"type": "object", "properties": properties, "required": required, "additionalProperties": false})
+    }
+}
+
+fn type_schema(kind: &str) -> Value {
+    let inner = || type_schema(&kind[1..kind.len() - 1]);
+    match kind {
+        "number" | "integer" | "string" | "boolean" => json!({"type": kind}),
+        _ if kind.starts_with('[') => json!({"type": "array", "items": inner()}),
+        _ if kind.starts_with('{') => json!({"type": "object", "additionalProperties": inner()}),
+        _ => json!({"$ref": format!("#/definitions/{kind}")}),
+    }
+}
+
+/// The JSON Schema (draft 7) of a problem file, for completion in editors.
+pub fn problem_schema() -> String {
+    let any = |kinds: &str| json!({"anyOf": kinds.split('|').map(type_schema).collect::<Vec<_>>()});
+    let mut definitions = json!({
+        "name": any("string|integer"),
+        "entry": any("number|string"),
+        "vector": any("entry|[entry]|file"),
+        "matrix": any("entry|[entry]|[[entry]]|file"),
+        "transfer": any("entry|fraction"),
+        "objective": {"enum": OBJECTIVES.map(|(name, _)| name)},
+    });
+    for section in &PROBLEM_SECTIONS[1..] {
+        definitions[section.name] = section.definition();
+    }
+    let mut schema = PROBLEM.definition();
+    schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
+    schema["title"] = "dissipa problem".into();
+    schema["definitions"] = definitions;
+    crate::write::pretty(&schema)
+}
+
+macro_rules! sections {
+    ($($constant:ident $name:literal $($keys:expr),+;)*) => {
+        $(pub(crate) const $constant: Section = Section { name: $name, keys: &[$(&$keys),+] };)*
+    };
+}
+
+const PROBLEM_SECTIONS: &[&Section] = &[
+    &PROBLEM,
+    &MODEL,
+    &UNCERTAINTY,
+    &RELATIVE,
+    &VERTEX,
+    &WEIGHTS,
+    &FRACTION,
+    &AGENT,
+    &COUPLING,
+    &EDGE,
+    &CONTROLLER_RULES,
+    &LINK_RULES,
+    &PAIR,
+    &COST,
+    &FILE,
+];
+
+const HEADER: [&str; 2] = [
+    "$schema: string: Where an editor finds the schema",
+    "format: integer: The version of the file format, 1",
+];
+const SYSTEM_KEYS: [&str; 4] = [
+    "A: matrix: States by states, in dx/dt = A x + B u",
+    "B: matrix: States by inputs",
+    "C: matrix: Outputs by states, in y = C x + D u",
+    "D: matrix: Outputs by inputs; zero by default",
+];
+const ENDS: [&str; 2] = [
+    "from!: name: The sending agent",
+    "to!: name: The receiving agent",
+];
+const AGENT_NAME: [&str; 1] = ["agent!: name: The agent"];
+const DISSIPATION: [&str; 5] = [
+    "Q: matrix: Outputs by outputs",
+    "S: matrix: Outputs by inputs",
+    "R: matrix: Inputs by inputs",
+    "P: matrix: The storage",
+    "multipliers: {matrix}: What else the component's kind needs",
+];
+const PROOF: [&str; 3] = [
+    "agents!: [component]: One per agent",
+    "controllers!: [component]: One per agent",
+    "links: [delay]: One per delayed block",
+];
+
+sections! {
+    PROBLEM "problem" HEADER, [
+        "name: name: Shown in reports; by default the file's name",
+        "objective: objective: The figure to minimise",
+        "models!: {model}: The agents' dynamics, by name",
+        "agents!: [agent]: The members of the network",
+        "coupling: coupling: The physical coupling u = H y",
+        "controller: controller: Limits on the local controllers",
+        "links: links: The communication that is on offer",
+    ];
+    MODEL "model" SYSTEM_KEYS, [
+        "inputs: [name]|name: The names of the inputs",
+        "outputs: [name]|name: The names of the outputs",
+        "actuated: [name]|name: The inputs that the controller drives; all by default",
+        "measured: [name]|name: The outputs that the controller reads; all by default",
+        "uncertainty: uncertainty: What else the system may be",
+        "weights: weights: The weights of the cost; 0 drops a signal",
+    ];
+    UNCERTAINTY "uncertainty" [
+        "relative: relative: Each nonzero entry varies on its own by this fraction",
+        "vertices: [vertex]: The corners of a polytope; each replaces some matrices",
+    ];
+    RELATIVE "relative" [
+        "A: number: 0.04 for 4%", "B: number: 0.04 for 4%", "C: number: 0.04 for 4%", "D: number: 0.04 for 4%",
+    ];
+    VERTEX "vertex" SYSTEM_KEYS;
+    WEIGHTS "weights" [
+        "disturbance: transfer|[transfer]: One for all inputs, or one each",
+        "noise: transfer|[transfer]: One for all measured outputs, or one each",
+        "output: transfer|[transfer]: One for all outputs, or one each",
+        "control: transfer|[transfer]: One for all actuated inputs, or one each",
+    ];
+    FRACTION "fraction" [
+        "num!: vector: The numerator, in descending powers of s",
+        "den!: vector: The denominator, in descending powers of s",
+    ];
+    AGENT "agent" [
+        "name!: name: Unique within the problem",
+        "model!: name: A key of models",
+        "position: vector: Coordinates, for links.radius and for drawing",
+    ];
+    COUPLING "coupling" [
+        "H: matrix: Rows are inputs and columns are outputs, in the agents' order",
+        "edges: [edge]|string|file: Blocks that are added to H, or the file of an edge list",
+    ];
+    EDGE "edge" ENDS, ["gain!: matrix: The receiver's signals by the sender's; a number times the identity"];
+    CONTROLLER_RULES "controller" [
+        "order: integer: States per controller; by default the agent's own order",
+        "max_pole: number: The largest magnitude of a controller's pole, in rad/s",
+    ];
+    LINK_RULES "links" [
+        "allowed: [pair]|string|file: The links to choose from, or the file of an edge list",
+        "radius: number: Allows links between agents at most this far apart",
+        "costs: [cost]: The cost of each link for which it is not 1",
+        "latency: number: The longest delay of a link, in seconds",
+    ];
+    PAIR "pair" ENDS;
+    COST "cost" ENDS, ["cost!: number: Links are ranked by gain per cost"];
+    FILE "file" [
+        "file!: string: A path, relative to this file",
+        "variable: string: What to take from a .mat or .npz file, such as s.A or c{2}",
+        "decimal: string: The decimal mark of a CSV file, where it is ambiguous",
+        "directed: boolean: Whether a line of an edge list stands for one direction only",
+    ];
+    SYSTEM "system" HEADER, SYSTEM_KEYS, ["name: name: Not used"];
+    DESIGN "design" HEADER, [
+        "problem!: problem|string: The problem, or its file",
+        "controllers!: [local]: One per agent",
+        "measurement_links: [edge]: The blocks of Hm; the identity by default",
+        "command_links: [edge]: The blocks of Hc; the identity by default",
+        "certificate: certificate: The proof",
+        "performance: performance: The figures",
+        "blocks: integer: The number of nonzero blocks",
+        "links: integer: The number of links",
+    ];
+    LOCAL "local" AGENT_NAME, SYSTEM_KEYS;
+    CERTIFICATE "certificate" PROOF, [
+        "filter_poles: vector: The poles of the supply rates' filters",
+        "bound: bound: The proof of certified_bound",
+    ];
+    BOUND "bound" PROOF, [
+        "disturbance_storage: [matrix]: One per entry of w",
+        "output_storage: [matrix]: One per entry of z",
+    ];
+    COMPONENT "component" AGENT_NAME, DISSIPATION;
+    DELAY "delay" ["kind!: string: measurement or command"], ENDS, DISSIPATION;
+    PERFORMANCE "performance" [
+        "nominal: number: The nominal loop's norm",
+        "worst_found: number: The worst norm found",
+        "certified_bound: number: A proved gain",
+        "lower_bound: number: The best nominal norm of any controller",
+    ];
+}

@@ -1,0 +1,160 @@
+//! One tree for TOML and JSON, with a position on every node.
+
+mod item;
+mod json;
+mod toml;
+
+pub(crate) use item::{Item, Names, Table, fold};
+
+use crate::error::{Error, Position, Result};
+use crate::{limits, text};
+use std::cell::Cell;
+use std::path::{Path, PathBuf};
+
+#[derive(Debug)]
+pub(crate) struct Node {
+    pub value: Value,
+    pub at: Position,
+}
+
+#[derive(Debug)]
+pub(crate) enum Value {
+    Null,
+    Bool(bool),
+    Number(f64),
+    Text(String),
+    List(Vec<Node>),
+    /// In the order of the file.
+    Table(Vec<Entry>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Entry {
+    pub key: String,
+    pub at: Position,
+    pub node: Node,
+}
+
+/// A fault in the syntax, and its offset in bytes.
+type Fault = (usize, String);
+
+fn too_deep(offset: usize) -> Fault {
+    (
+        offset,
+        format!(
+            "nested more deeply than the limit of {} levels",
+            limits::NESTING
+        ),
+    )
+}
+
+/// A parsed file.
+pub(crate) struct Document {
+    pub path: PathBuf,
+    root: Node,
+    /// The matrix entries that may still be made. A short text can stand for a huge matrix.
+    entries_left: Cell<usize>,
+}
+
+impl Document {
+    /// JSON if the text opens with a brace, and else TOML.
+    pub fn parse(text: &str, path: &Path) -> Result<Self> {
+        if text.len() as u64 > limits::TEXT_BYTES {
+            return Err(text::too_large(path, limits::TEXT_BYTES));
+        }
+        let text = text::plain_lines(text);
+        if text.trim().is_empty() {
+            return Err(Error::new(path, "the file is empty"));
+        }
+        if text.bytes().filter(|b| b",=[{".contains(b)).count() > limits::VALUES {
+            let cause = format!(
+                "the file has more than the limit of {} values",
+                limits::VALUES
+            );
+            return Err(Error::new(path, cause));
+        }
+        let named_json = path
+            .extension()
+            .is_some_and(|e| e.eq_ignore_ascii_case("json"));
+        let is_json = named_json || text.trim_start().starts_with(['{', '/']);
+        let text = if is_json {
+            text
+        } else {
+            toml::plain(&text).into()
+        };
+        let lines = text::Lines::new(&text);
+        let root = if is_json {
+            json::parse(&text, &lines)
+        } else {
+            toml::parse(&text, &lines)
+        };
+        Ok(Self {
+            path: path.to_owned(),
+            root: root
+                .map_err(|(offset, cause)| Error::new(path, cause).at(lines.position(offset)))?,
+            entries_left: Cell::new(limits::MATRIX_ENTRIES),
+        })
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&text::read_text(path)?, path)
+    }
+
+    pub fn root(&self) -> Item<'_> {
+        Item {
+            document: self,
+            node: &self.root,
+        }
+    }
+
+    /// A file that this one names.
+    pub fn beside(&self, name: &str) -> PathBuf {
+        let folder = self.path.parent().unwrap_or(Path::new(""));
+        let exact = folder.join(name);
+        if exact.exists() {
+            exact
+        } else {
+            folder.join(name.replace('\\', "/"))
+        }
+    }
+}
+
+impl Node {
+    /// The keys and indices that lead from here to `target`.
+    fn path_to(&self, target: &Node) -> Option<String> {
+        match &self.value {
+            _ if std::ptr::eq(self, target) => Some(String::new()),
+            Value::List(nodes) => nodes
+                .iter()
+                .enumerate()
+                .find_map(|(i, node)| node.path_to(target).map(|rest| format!("[{i}]{rest}"))),
+            Value::Table(entries) => entries.iter().find_map(|entry| {
+                let rest = entry.node.path_to(target)?;
+                Some(format!(".{}{rest}", entry.key))
+            }),
+            _ => None,
+        }
+    }
+
+    /// The deepest node along a path such as `agents[2].name`.
+    fn find(&self, path: &str) -> &Node {
+        let path = path.strip_prefix('.').unwrap_or(path);
+        let step = match &self.value {
+            Value::List(nodes) => path.strip_prefix('[').and_then(|path| {
+                let (index, rest) = path.split_once(']')?;
+                Some((nodes.get(index.parse::<usize>().ok()?)?, rest))
+            }),
+            Value::Table(entries) => {
+                let steps = entries.iter().filter_map(|entry| {
+                    let (head, rest) = path.split_at_checked(entry.key.len())?;
+                    let whole = rest.is_empty() || rest.starts_with(['.', '[']);
+                    (whole && head.eq_ignore_ascii_case(&entry.key)).then_some((entry, head, rest))
+                });
+                let best = steps.min_by_key(|(entry, head, rest)| (rest.len(), entry.key != *head));
+                best.map(|(entry, _, rest)| (&entry.node, rest))
+            }
+            _ => None,
+        };
+        step.map_or(self, |(node, rest)| node.find(rest))
+    }
+}

@@ -1,0 +1,100 @@
+//! A design as a JSON value.
+
+use super::{edge, ends, matrix, put, rows};
+use crate::schema;
+use dissipa::certificate::{Certificate, Design, Dissipation, Proof};
+use dissipa::network::{Edge, Problem};
+use linalg::Matrix;
+use serde_json::{Value, json};
+
+pub(super) fn design(design: &Design) -> Value {
+    let (problem, controller) = (&design.problem, &design.controller);
+    let controllers = problem.agents.iter().zip(&controller.controllers).map(|(agent, k)| {
+        json!({"agent": agent.name, "A": matrix(&k.a), "B": matrix(&k.b), "C": matrix(&k.c), "D": matrix(&k.d)})
+    });
+    let blocks = |edges: &[Edge]| -> Value {
+        edges
+            .iter()
+            .filter(|e| !e.is_zero())
+            .map(|e| edge(problem, e))
+            .collect()
+    };
+    let figures = &design.performance;
+    let mut performance = json!({"nominal": figures.nominal});
+    put(&mut performance, "worst_found", figures.worst_found);
+    put(&mut performance, "certified_bound", figures.certified_bound);
+    put(&mut performance, "lower_bound", figures.lower_bound);
+
+    let mut out = json!({"format": schema::FORMAT, "blocks": design.blocks, "links": design.links});
+    out["performance"] = performance;
+    out["problem"] = super::problem::problem(problem);
+    out["controllers"] = controllers.collect();
+    out["measurement_links"] = blocks(&controller.measurement_links);
+    out["command_links"] = blocks(&controller.command_links);
+    put(
+        &mut out,
+        "certificate",
+        design.certificate.as_ref().map(|c| certificate(problem, c)),
+    );
+    out
+}
+
+fn certificate(problem: &Problem, certificate: &Certificate) -> Value {
+    let poles = json!({"filter_poles": certificate.filter_poles});
+    let mut out = proof(poles, problem, &certificate.stability);
+    if let Some(bound) = &certificate.bound {
+        let storages = |all: &[Matrix]| all.iter().map(matrix).collect::<Value>();
+        let mut entry = proof(json!({}), problem, &bound.proof);
+        put(
+            &mut entry,
+            "disturbance_storage",
+            storages(&bound.disturbance_storage),
+        );
+        put(
+            &mut entry,
+            "output_storage",
+            storages(&bound.output_storage),
+        );
+        out["bound"] = entry;
+    }
+    out
+}
+
+fn proof(mut out: Value, problem: &Problem, proof: &Proof) -> Value {
+    for (key, parts) in [
+        ("agents", &proof.agents),
+        ("controllers", &proof.controllers),
+    ] {
+        let named = problem.agents.iter().zip(parts);
+        out[key] = named
+            .map(|(agent, part)| dissipation(json!({"agent": agent.name}), part))
+            .collect();
+    }
+    let links = proof.links.iter().map(|link| {
+        let mut entry = ends(problem, link.from, link.to);
+        let kind = schema::LINK_KINDS
+            .iter()
+            .find(|(_, kind)| *kind == link.kind);
+        put(&mut entry, "kind", kind.map(|&(name, _)| name));
+        dissipation(entry, &link.dissipation)
+    });
+    put(&mut out, "links", links.collect::<Value>());
+    out
+}
+
+fn dissipation(mut entry: Value, part: &Dissipation) -> Value {
+    for (key, value) in [
+        ("Q", &part.q),
+        ("S", &part.s),
+        ("R", &part.r),
+        ("P", &part.p),
+    ] {
+        entry[key] = matrix(value);
+    }
+    let multipliers = part
+        .multipliers
+        .iter()
+        .map(|(name, value)| (name.clone(), rows(value)));
+    put(&mut entry, "multipliers", multipliers.collect::<Value>());
+    entry
+}
