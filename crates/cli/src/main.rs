@@ -1,0 +1,5 @@
+//! The `dissipa` binary.
+
+fn main() -> std::process::ExitCode {
+    dissipa_cli::run(std::env::args_os()).into()
+}

@@ -1,0 +1,211 @@
+//! The flags that make up [`Settings`].
+
+use crate::failure::{Failure, Result};
+use clap::{Args, ValueEnum};
+use dissipa::network::Objective;
+use dissipa::synthesis::{Budget, FilterPoles, Method, Settings, overbounding};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// The options of `design` and `sweep`.
+#[derive(Args)]
+pub(crate) struct DesignOptions {
+    /// The figure to minimise [default: the problem's]
+    #[arg(long)]
+    objective: Option<ObjectiveName>,
+    /// The optimiser
+    #[arg(long, default_value = "direct")]
+    method: MethodName,
+    /// Continue from an earlier design
+    #[arg(long, value_name = "DESIGN.json")]
+    start: Option<PathBuf>,
+    #[command(flatten)]
+    run: RunOptions,
+    #[command(flatten)]
+    budget: BudgetOptions,
+    #[command(flatten)]
+    overbounding: OverboundingOptions,
+}
+
+/// The options of every command that looks for a certificate.
+#[derive(Args)]
+pub(crate) struct RunOptions {
+    /// Filter the supply rates at these poles in rad/s, or `auto` or `none` [default: only if needed]
+    #[arg(long, value_name = "A,B,..|auto", value_parser = filter_poles, allow_negative_numbers = true)]
+    filter_poles: Option<FilterPoles>,
+    /// Stop after this long, with the best certified design so far
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
+    time_limit: Option<Duration>,
+    /// The same seed and threads give the same result
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Threads to use [default: one per core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+#[derive(Args)]
+#[group(multiple = false)]
+#[command(next_help_heading = "Budget (by default, up to where more links stop paying)")]
+struct BudgetOptions {
+    /// At most K links: ordered pairs of different agents
+    #[arg(long, value_name = "K", allow_negative_numbers = true)]
+    max_links: Option<usize>,
+    /// At most K nonzero blocks, the diagonal included
+    #[arg(long, value_name = "K", allow_negative_numbers = true)]
+    max_blocks: Option<usize>,
+    /// Every allowed link
+    #[arg(long)]
+    all_links: bool,
+    /// Minimise the cost plus G per block off the diagonal, or G times the penalty
+    #[arg(long, value_name = "G", value_parser = non_negative, allow_negative_numbers = true)]
+    gamma: Option<f64>,
+}
+
+#[derive(Args, Default, PartialEq)]
+#[command(next_help_heading = "With --method overbounding")]
+struct OverboundingOptions {
+    /// The penalty on the links [default: l1]
+    #[arg(long)]
+    penalty: Option<PenaltyName>,
+    /// The weight of ADMM's augmented Lagrangian [default: 1000]
+    #[arg(long, value_parser = positive)]
+    rho: Option<f64>,
+    /// The relative change of the cost at which overbounding stops [default: 0.001]
+    #[arg(long, value_name = "EPS", value_parser = positive)]
+    tolerance: Option<f64>,
+    /// On ADMM's primal residual [default: 0.001]
+    #[arg(long, value_name = "EPS", value_parser = positive)]
+    primal_tolerance: Option<f64>,
+    /// On ADMM's dual residual [default: 0.001]
+    #[arg(long, value_name = "EPS", value_parser = positive)]
+    dual_tolerance: Option<f64>,
+    /// The block norm below which the l1 weights stop growing [default: 0.001]
+    #[arg(long, value_name = "EPS", value_parser = positive)]
+    l1_tolerance: Option<f64>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ObjectiveName {
+    Nominal,
+    WorstCase,
+    Certified,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum MethodName {
+    Direct,
+    Overbounding,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum PenaltyName {
+    L1,
+    Cardinality,
+}
+
+impl RunOptions {
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        settings.filter_poles = self.filter_poles.clone().unwrap_or_default();
+        settings.time_limit = self.time_limit;
+        settings.seed = self.seed;
+        settings.threads = self.threads.map(NonZeroUsize::get);
+        settings
+    }
+}
+
+impl DesignOptions {
+    pub fn settings(&self) -> Result<Settings> {
+        let mut settings = self.run.settings();
+        settings.budget = match self.budget {
+            BudgetOptions {
+                max_links: Some(k), ..
+            } => Budget::MaxLinks(k),
+            BudgetOptions {
+                max_blocks: Some(k),
+                ..
+            } => Budget::MaxBlocks(k),
+            BudgetOptions {
+                gamma: Some(price), ..
+            } => Budget::Gamma(price),
+            BudgetOptions {
+                all_links: true, ..
+            } => Budget::AllLinks,
+            _ => Budget::Knee,
+        };
+        settings.objective = self.objective.map(|name| match name {
+            ObjectiveName::Nominal => Objective::Nominal,
+            ObjectiveName::WorstCase => Objective::WorstCase,
+            ObjectiveName::Certified => Objective::Certified,
+        });
+        settings.method = match self.method {
+            MethodName::Overbounding => Method::Overbounding(self.overbounding.options()),
+            MethodName::Direct if self.overbounding == OverboundingOptions::default() => {
+                Method::Direct
+            }
+            MethodName::Direct => {
+                let cause =
+                    "--penalty, --rho and the tolerances go only with --method overbounding";
+                return Err(Failure::bad_input(cause));
+            }
+        };
+        settings.start = self.start.as_ref().map(formats::read_design).transpose()?;
+        Ok(settings)
+    }
+}
+
+impl OverboundingOptions {
+    fn options(&self) -> overbounding::Options {
+        let mut options = overbounding::Options::default();
+        if self.penalty == Some(PenaltyName::Cardinality) {
+            options.penalty = overbounding::Penalty::Cardinality;
+        }
+        for (given, setting) in [
+            (self.rho, &mut options.rho),
+            (self.tolerance, &mut options.tolerance),
+            (self.primal_tolerance, &mut options.primal_tolerance),
+            (self.dual_tolerance, &mut options.dual_tolerance),
+            (self.l1_tolerance, &mut options.l1_tolerance),
+        ] {
+            *setting = given.unwrap_or(*setting);
+        }
+        options
+    }
+}
+
+type Parsed<T> = std::result::Result<T, &'static str>;
+
+fn non_negative(text: &str) -> Parsed<f64> {
+    let number = text
+        .trim()
+        .parse()
+        .ok()
+        .filter(|x: &f64| x.is_finite() && *x >= 0.0);
+    number.ok_or("expected a number, zero or more")
+}
+
+pub(crate) fn positive(text: &str) -> Parsed<f64> {
+    non_negative(text)
+        .ok()
+        .filter(|&x| x > 0.0)
+        .ok_or("expected a positive number")
+}
+
+fn seconds(text: &str) -> Parsed<Duration> {
+    Ok(Duration::try_from_secs_f64(non_negative(text)?).unwrap_or(Duration::MAX))
+}
+
+fn filter_poles(text: &str) -> Parsed<FilterPoles> {
+    match text {
+        "auto" => Ok(FilterPoles::Auto),
+        "none" => Ok(FilterPoles::Given(Vec::new())),
+        _ => {
+            let poles = text.split(',').map(positive).collect::<Parsed<_>>();
+            poles.map(FilterPoles::Given).or(Err(
+                "expected `auto`, `none`, or positive numbers with commas between",
+            ))
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! What is printed about a verified design.
+
+use crate::console::{Answer, counted, figure, figure_above};
+use dissipa::certificate::{CertifiedDesign, Design};
+use dissipa::network::Objective;
+use dissipa::synthesis::Stop;
+use serde_json::json;
+
+/// The ratio of the worst norm found to the nominal one at which a design is called fragile.
+const FRAGILE: f64 = 1.5;
+/// Further links are left to `--json` and the design file.
+const LISTED_LINKS: usize = 60;
+
+/// `objective` is the figure that was minimised, if this run minimised one.
+pub(crate) fn design(certified: &CertifiedDesign, objective: Option<Objective>) -> Answer {
+    let design = certified.design();
+    let problem = &design.problem;
+    let mut answer = Answer::new("", json!({"certified": true, "problem": problem.name}));
+    answer.row(
+        "Problem",
+        format!(
+            "{} ({})",
+            problem.name,
+            counted(problem.agents.len(), "agent")
+        ),
+    );
+    if let Some(name) = objective.map(formats::objective_name) {
+        answer.row("Objective", name);
+        answer.json["objective"] = name.into();
+    }
+    figures(design, objective, &mut answer);
+    links(design, &mut answer);
+    verdict(certified, &mut answer);
+    answer
+}
+
+fn figures(design: &Design, objective: Option<Objective>, answer: &mut Answer) {
+    let figures = &design.performance;
+    for (key, label, value, meaning) in [
+        (
+            "nominal",
+            "Nominal norm",
+            figures.nominal,
+            "H-infinity norm with every agent at its nominal model",
+        ),
+        (
+            "worst_found",
+            "Worst found",
+            figures.worst_found,
+            "by a search of the uncertainty; the true worst may be higher",
+        ),
+        (
+            "certified_bound",
+            "Certified bound",
+            figures.certified_bound,
+            "proved L2 gain for every admissible agent",
+        ),
+        (
+            "lower_bound",
+            "Lower bound",
+            figures.lower_bound,
+            "no controller of any structure has a lower nominal norm",
+        ),
+    ] {
+        answer.json[key] = value.into();
+        let show = if key == "certified_bound" {
+            figure_above
+        } else {
+            figure
+        };
+        match value {
+            Some(value) => answer.row(label, format!("{:<12}{meaning}", show(value))),
+            None if design.problem.is_uncertain() && key != "lower_bound" => {
+                answer.row(label, "none")
+            }
+            None => {}
+        }
+    }
+    let warning = fragility(design, objective);
+    warning
+        .iter()
+        .for_each(|warning| answer.row("Warning", warning));
+    answer.json["warnings"] = warning.into_iter().collect();
+}
+
+/// A warning if the nominal norm says little about the uncertain loop.
+pub(crate) fn fragility(design: &Design, objective: Option<Objective>) -> Option<String> {
+    let ratio = design.performance.worst_found? / design.performance.nominal?;
+    let advice = match objective {
+        None | Some(Objective::Nominal) => "; --objective worst-case designs against that",
+        _ => "",
+    };
+    (ratio >= FRAGILE)
+        .then(|| format!("the worst norm found is {ratio:.1} times the nominal one{advice}"))
+}
+
+fn links(design: &Design, answer: &mut Answer) {
+    let (problem, links) = (&design.problem, design.controller.links());
+    let name = |agent: usize| &problem.agents[agent].name;
+    let cost = design.controller.link_cost(problem);
+    answer.row(
+        "Links",
+        format!("{}, at a cost of {}", links.len(), figure(cost)),
+    );
+    let listed: Vec<_> = links.iter().take(LISTED_LINKS).collect();
+    for group in listed.chunk_by(|one, other| one.0 == other.0) {
+        let receivers = group
+            .iter()
+            .map(|&&(from, to)| match problem.link_cost(from, to) {
+                1.0 => name(to).clone(),
+                cost => format!("{} (cost {})", name(to), figure(cost)),
+            });
+        answer.row(
+            "",
+            format!(
+                "{} -> {}",
+                name(group[0].0),
+                receivers.collect::<Vec<_>>().join(", ")
+            ),
+        );
+    }
+    if links.len() > listed.len() {
+        answer.row(
+            "",
+            format!(
+                "and {} more; --json lists them all",
+                links.len() - listed.len()
+            ),
+        );
+    }
+    answer.row("Blocks", design.blocks);
+    answer.json["blocks"] = design.blocks.into();
+    answer.json["links"] = design.links.into();
+    answer.json["link_cost"] = cost.into();
+    let entry = |&(from, to): &(usize, usize)| json!({"from": name(from), "to": name(to), "cost": problem.link_cost(from, to)});
+    answer.json["link_list"] = links.iter().map(entry).collect();
+}
+
+fn verdict(certified: &CertifiedDesign, answer: &mut Answer) {
+    let design = certified.design();
+    let poles = design
+        .certificate
+        .as_ref()
+        .map_or(&[][..], |c| &c.filter_poles);
+    answer.row(
+        "Certificate",
+        "verified: the loop is L2-stable for every admissible agent",
+    );
+    if !poles.is_empty() {
+        let poles: Vec<_> = poles.iter().map(|&pole| figure(pole)).collect();
+        answer.row("Filter poles", format!("{} rad/s", poles.join(", ")));
+    }
+    answer.json["filter_poles"] = poles.into();
+}
+
+/// Adds how the run went.
+pub(crate) fn run(
+    answer: &mut Answer,
+    watch: &crate::watch::Watch,
+    stopped: Option<Stop>,
+    notes: &[String],
+) {
+    notes.iter().for_each(|note| answer.row("Note", note));
+    let stopped = stopped.map(|stop| match stop {
+        Stop::TimeLimit => ("time-limit", "at the time limit"),
+        _ => ("interrupted", "on request"),
+    });
+    if let Some((_, why)) = stopped {
+        answer.row("Stopped", format!("{why}; this is the best found so far"));
+    }
+    answer.row(
+        "Work",
+        format!(
+            "{} in {:.1} s",
+            counted(watch.steps(), "step"),
+            watch.seconds()
+        ),
+    );
+    answer.json["notes"] = notes.into();
+    answer.json["stopped"] = stopped.map(|(key, _)| key).into();
+    answer.json["steps"] = watch.steps().into();
+    answer.json["seconds"] = watch.seconds().into();
+}
+
+/// Adds where the result is.
+pub(crate) fn written(answer: &mut Answer, path: &std::path::Path) {
+    answer.row("Written to", path.display());
+    answer.json["output"] = path.to_string_lossy().into();
+}
