@@ -90,7 +90,13 @@ impl Riccati {
             max_abs(&congruent(g, |i| scale[i].recip())),
             max_abs(&congruent(q, |i| scale[i])),
         );
-        let common = power_of_two((sizes.0 / sizes.1).powf(0.25));
+        // G and Q of like size, unless a tiny Q would then lose G in the rounding of A.
+        let least = 1e-8 * max_abs(&similar(a, &scale));
+        let wanted = match sizes.0.sqrt() * sizes.1.sqrt() {
+            0.0 => 1e8 * least,
+            both => both.max(least),
+        };
+        let common = power_of_two((sizes.0 / wanted).sqrt());
         scale.iter_mut().for_each(|s| *s *= common);
         Self {
             a: similar(a, &scale),
