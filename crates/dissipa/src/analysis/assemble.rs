@@ -1,0 +1,368 @@
+//! The loop as one state-space system.
+
+use super::AnalysisError;
+use crate::network::layout::{Layout, Partition, assemble};
+use crate::network::{ControllerNetwork, Edge, LinkKind, Plant, Problem, Weight};
+use linalg::{Mat, Matrix, block, mul};
+use lti::StateSpace;
+
+/// The order of the Padé approximants where the caller has no say.
+const PADE_ORDER: usize = 8;
+
+/// Anything that closes the loop, from all readings to all commands, in positive feedback.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Controller<'a> {
+    /// Local controllers and their links, which have the problem's latency.
+    Network(&'a ControllerNetwork),
+    /// One central system, with no latency.
+    Unstructured(&'a StateSpace),
+}
+
+impl<'a> From<&'a ControllerNetwork> for Controller<'a> {
+    fn from(network: &'a ControllerNetwork) -> Self {
+        Self::Network(network)
+    }
+}
+
+impl<'a> From<&'a StateSpace> for Controller<'a> {
+    fn from(system: &'a StateSpace) -> Self {
+        Self::Unstructured(system)
+    }
+}
+
+/// A problem with a controller that fits it. The plants are left open.
+#[derive(Clone, Copy)]
+pub(super) struct Loop<'a> {
+    pub problem: &'a Problem,
+    pub layout: &'a Layout,
+    pub controller: Controller<'a>,
+    /// The delay of every block between different agents; zero if there is no such block.
+    pub latency: f64,
+}
+
+impl<'a> Loop<'a> {
+    /// Takes the controller's sizes on trust.
+    pub fn trusted(problem: &'a Problem, layout: &'a Layout, controller: Controller<'a>) -> Self {
+        let latency = match controller {
+            Controller::Network(k) if problem.links.latency > 0.0 && !k.links().is_empty() => {
+                problem.links.latency
+            }
+            _ => 0.0,
+        };
+        Self {
+            problem,
+            layout,
+            controller,
+            latency,
+        }
+    }
+
+    pub fn new(
+        problem: &'a Problem,
+        layout: &'a Layout,
+        controller: Controller<'a>,
+    ) -> Result<Self, AnalysisError> {
+        match controller {
+            Controller::Network(network) => check_network(problem, network)?,
+            Controller::Unstructured(system) => {
+                let wanted = (layout.commands.total(), layout.readings.total());
+                AnalysisError::expect_system(|| "the controller".into(), system, wanted)?;
+            }
+        }
+        Ok(Self::trusted(problem, layout, controller))
+    }
+
+    /// The closed loop, with each delay replaced by a Padé approximant of this order.
+    pub fn system(&self, plants: &[Plant], order: usize) -> Result<StateSpace, lti::Error> {
+        let controller = match self.controller {
+            Controller::Network(network) => {
+                linked(self.layout, network, &lti::pade(self.latency, order)?)?
+            }
+            Controller::Unstructured(system) => system.clone(),
+        };
+        // Coupling and controller close together: either alone may be ill-posed when both are not.
+        let both = StateSpace::append([&controller, &coupling(self.problem, self.layout)]);
+        uncoupled(self.layout, plants, order)?.lft(&both)
+    }
+}
+
+/// The layout of a problem, once it is known to be valid.
+pub(super) fn checked_layout(problem: &Problem) -> Result<Layout, AnalysisError> {
+    problem.validate()?;
+    Ok(Layout::new(problem))
+}
+
+fn check_count(part: &str, found: usize, problem: &Problem) -> Result<(), AnalysisError> {
+    match problem.agents.len() {
+        wanted if wanted == found => Ok(()),
+        wanted => Err(AnalysisError::mismatch(
+            part,
+            format!("has {found} entries, but there are {wanted} agents"),
+        )),
+    }
+}
+
+/// Checks that a block joins two agents, and has their numbers of signals.
+pub(super) fn check_edge(
+    problem: &Problem,
+    what: &str,
+    edge: &Edge,
+    shape: impl Fn(usize, usize) -> (usize, usize),
+) -> Result<(), AnalysisError> {
+    let (Some(from), Some(to)) = (problem.agents.get(edge.from), problem.agents.get(edge.to))
+    else {
+        return Err(AnalysisError::mismatch(
+            format!("a {what}"),
+            "names an agent that does not exist",
+        ));
+    };
+    let part = || format!("the {what} from {} to {}", from.name, to.name);
+    if !edge.gain.is_all_finite() {
+        return Err(AnalysisError::mismatch(
+            part(),
+            "has an entry that is not finite",
+        ));
+    }
+    AnalysisError::expect_shape(part, edge.gain.shape(), shape(edge.to, edge.from))
+}
+
+fn check_network(problem: &Problem, network: &ControllerNetwork) -> Result<(), AnalysisError> {
+    check_count(
+        "the list of controllers",
+        network.controllers.len(),
+        problem,
+    )?;
+    let readings = |agent| problem.model(agent).measured.len();
+    let commands = |agent| problem.model(agent).actuated.len();
+    for (i, local) in network.controllers.iter().enumerate() {
+        let part = || format!("the controller of {}", problem.agents[i].name);
+        AnalysisError::expect_system(part, local, (commands(i), readings(i)))?;
+    }
+    network.edges().try_for_each(|(kind, edge)| match kind {
+        LinkKind::Measurement => check_edge(problem, "measurement link", edge, |i, j| {
+            (readings(i), readings(j))
+        }),
+        LinkKind::Command => check_edge(problem, "command link", edge, |i, j| {
+            (commands(i), commands(j))
+        }),
+    })
+}
+
+pub(super) fn check_plants(problem: &Problem, plants: &[Plant]) -> Result<(), AnalysisError> {
+    check_count("the list of plants", plants.len(), problem)?;
+    plants
+        .iter()
+        .zip(problem.agent_models())
+        .zip(&problem.agents)
+        .try_for_each(|((plant, model), agent)| {
+            let (part, channels) = (
+                || format!("the plant of {}", agent.name),
+                plant.delays.len(),
+            );
+            if !plant
+                .delays
+                .iter()
+                .all(|delay| (0.0..f64::INFINITY).contains(delay))
+            {
+                return Err(AnalysisError::mismatch(
+                    part(),
+                    "has a delay that is negative or not finite",
+                ));
+            }
+            let wanted = (
+                model.outputs.len() + channels,
+                model.inputs.len() + channels,
+            );
+            AnalysisError::expect_system(part, &plant.system, wanted)
+        })
+}
+
+/// Each agent's nominal plant; `None` if some agent has no linear model.
+pub fn nominal_plants(problem: &Problem) -> Option<Vec<Plant>> {
+    required_plants(problem).ok()
+}
+
+/// As [`nominal_plants`], naming the agent that has none.
+pub(super) fn required_plants(problem: &Problem) -> Result<Vec<Plant>, AnalysisError> {
+    let of_model: Vec<_> = problem
+        .models
+        .iter()
+        .map(|model| model.dynamics.nominal())
+        .collect();
+    let plants = problem.agents.iter().map(|agent| {
+        of_model[agent.model]
+            .clone()
+            .ok_or_else(|| AnalysisError::NoLinearModel(agent.name.clone()))
+    });
+    plants.collect()
+}
+
+/// A plant with a Padé approximant in each delay channel. Its own states come first.
+pub(super) fn rational(plant: &Plant, order: usize) -> Result<StateSpace, lti::Error> {
+    if plant.delays.is_empty() {
+        return Ok(plant.system.clone());
+    }
+    let lags: Result<Vec<_>, _> = plant
+        .delays
+        .iter()
+        .map(|&delay| lti::pade(delay, order))
+        .collect();
+    plant.system.lft(&StateSpace::append(&lags?))
+}
+
+/// The rows of the identity of this size that have the given indices.
+pub(super) fn selector(indices: &[usize], size: usize) -> Matrix {
+    Mat::from_fn(indices.len(), size, |i, j| f64::from(indices[i] == j))
+}
+
+pub(super) fn coupling(problem: &Problem, layout: &Layout) -> StateSpace {
+    StateSpace::gain(assemble(&problem.coupling, &layout.inputs, &layout.outputs))
+}
+
+/// The agents with their weights, from `(w, c, H y)` to `(z, readings, y)`.
+fn uncoupled(layout: &Layout, plants: &[Plant], order: usize) -> Result<StateSpace, lti::Error> {
+    let agents: Result<Vec<_>, _> = plants.iter().map(|plant| rational(plant, order)).collect();
+    let agents = StateSpace::append(&agents?);
+    let Layout {
+        disturbances,
+        noises,
+        errors,
+        efforts,
+        actuated,
+        measured,
+        ..
+    } = layout;
+    // The agent's port behind each port of the result, if any.
+    let ports = |weighted: &[(usize, Weight)],
+                 bypass: usize,
+                 opened: &[usize],
+                 all: usize|
+     -> Vec<Option<usize>> {
+        let first = weighted.iter().map(|(port, _)| Some(*port));
+        first
+            .chain(vec![None; bypass])
+            .chain(opened.iter().copied().chain(0..all).map(Some))
+            .collect()
+    };
+    let inputs = ports(disturbances, noises.len(), actuated, agents.inputs());
+    let outputs = ports(errors, efforts.len(), measured, agents.outputs());
+    let n = agents.order();
+    let mut core = StateSpace::new(
+        agents.a.clone(),
+        Mat::from_fn(n, inputs.len(), |i, j| {
+            inputs[j].map_or(0.0, |j| agents.b[(i, j)])
+        }),
+        Mat::from_fn(outputs.len(), n, |i, j| {
+            outputs[i].map_or(0.0, |i| agents.c[(i, j)])
+        }),
+        Mat::from_fn(outputs.len(), inputs.len(), |i, j| {
+            outputs[i]
+                .zip(inputs[j])
+                .map_or(0.0, |place| agents.d[place])
+        }),
+    )?;
+    for (k, (reading, _)) in noises.iter().enumerate() {
+        core.d[(
+            errors.len() + efforts.len() + reading,
+            disturbances.len() + k,
+        )] = 1.0;
+    }
+    for (k, (command, _)) in efforts.iter().enumerate() {
+        core.d[(
+            errors.len() + k,
+            disturbances.len() + noises.len() + command,
+        )] = 1.0;
+    }
+    let weighed = |first: &[(usize, Weight)], second: &[(usize, Weight)], total: usize| {
+        let mut parts: Vec<_> = first
+            .iter()
+            .chain(second)
+            .map(|(_, weight)| weight.system())
+            .collect();
+        let rest = total - parts.len();
+        parts.push(StateSpace::gain(Mat::identity(rest, rest)));
+        StateSpace::append(&parts)
+    };
+    weighed(disturbances, noises, inputs.len())
+        .series(&core)?
+        .series(&weighed(errors, efforts, outputs.len()))
+}
+
+/// `Hm` or `Hc`, with `lag` on each signal that leaves its agent.
+fn links(edges: &[Edge], signals: &Partition, lag: &StateSpace) -> Result<StateSpace, lti::Error> {
+    if lag.order() == 0 {
+        return Ok(StateSpace::gain(assemble(edges, signals, signals)));
+    }
+    let (own, remote): (Vec<Edge>, Vec<Edge>) =
+        edges.iter().cloned().partition(|edge| edge.from == edge.to);
+    let (own, remote) = (
+        assemble(&own, signals, signals),
+        assemble(&remote, signals, signals),
+    );
+    let sent: Vec<usize> = (0..signals.total())
+        .filter(|&j| remote.col(j).norm_max() > 0.0)
+        .collect();
+    let pick = selector(&sent, signals.total());
+    let receive = mul(&remote, &pick.transpose().to_owned());
+    let through = block(&[
+        &[&own, &receive],
+        &[&pick, &Mat::zeros(sent.len(), sent.len())],
+    ]);
+    StateSpace::gain(through).lft(&StateSpace::append(sent.iter().map(|_| lag)))
+}
+
+fn linked(
+    layout: &Layout,
+    network: &ControllerNetwork,
+    lag: &StateSpace,
+) -> Result<StateSpace, lti::Error> {
+    links(&network.measurement_links, &layout.readings, lag)?
+        .series(&StateSpace::append(&network.controllers))?
+        .series(&links(&network.command_links, &layout.commands, lag)?)
+}
+
+/// `K = Hc diag(k_i) Hm`, from all readings to all commands, without the links' latency.
+///
+/// # Panics
+/// If the controllers or links do not have the problem's sizes.
+pub fn whole_controller(problem: &Problem, controller: &ControllerNetwork) -> StateSpace {
+    let layout = Layout::new(problem);
+    let sense = assemble(
+        &controller.measurement_links,
+        &layout.readings,
+        &layout.readings,
+    );
+    let command = assemble(
+        &controller.command_links,
+        &layout.commands,
+        &layout.commands,
+    );
+    let mut whole = StateSpace::append(&controller.controllers);
+    whole.b = mul(&whole.b, &sense);
+    whole.c = mul(&command, &whole.c);
+    whole.d = mul(&command, &mul(&whole.d, &sense));
+    whole
+}
+
+/// The coupled agents with their weights, from `(w, commands)` to `(z, readings)`. Each delay is
+/// replaced by a Padé approximant of order 8.
+pub fn generalised_plant(problem: &Problem, plants: &[Plant]) -> Result<StateSpace, AnalysisError> {
+    let layout = checked_layout(problem)?;
+    check_plants(problem, plants)?;
+    Ok(uncoupled(&layout, plants, PADE_ORDER)?.lft(&coupling(problem, &layout))?)
+}
+
+/// The loop from `w = (n, n̂)` to `z`, dropped signals left out, for one plant per agent.
+///
+/// The states are those of `Wd` and `Wn`, the agents, `Wy` and `Wc`, and the controller. Each
+/// delay, in a plant or on a link, is replaced by a Padé approximant of order 8.
+pub fn closed_loop<'a>(
+    problem: &Problem,
+    controller: impl Into<Controller<'a>>,
+    plants: &[Plant],
+) -> Result<StateSpace, AnalysisError> {
+    let layout = checked_layout(problem)?;
+    check_plants(problem, plants)?;
+    Ok(Loop::new(problem, &layout, controller.into())?.system(plants, PADE_ORDER)?)
+}

@@ -1,0 +1,151 @@
+//! The loop's gain at one frequency, with exact delays.
+
+use super::assemble::{Loop, check_plants, checked_layout};
+use super::{AnalysisError, Controller, Norm};
+use crate::network::response::{ClosedResponse, ControllerResponse, OpenLoop, Sparse};
+use crate::network::{Plant, Problem};
+use linalg::{ComplexMatrix, c64, parallel_map};
+
+/// Residuals of the singular value when ranking, and when its digits count.
+pub(super) const ROUGH: f64 = 1e-2;
+pub(super) const FINE: f64 = 1e-5;
+
+/// `m x`.
+pub(super) fn times(m: &ComplexMatrix, x: &[c64]) -> Vec<c64> {
+    let mut sum = vec![c64::ZERO; m.nrows()];
+    for (j, x) in x.iter().enumerate() {
+        sum.iter_mut()
+            .zip(m.col_as_slice(j))
+            .for_each(|(sum, entry)| *sum += entry * x);
+    }
+    sum
+}
+
+/// `m* x`.
+pub(super) fn adjoint_times(m: &ComplexMatrix, x: &[c64]) -> Vec<c64> {
+    (0..m.ncols())
+        .map(|j| inner(m.col_as_slice(j), x))
+        .collect()
+}
+
+fn inner(left: &[c64], right: &[c64]) -> c64 {
+    left.iter()
+        .zip(right)
+        .fold(c64::ZERO, |sum, (left, right)| sum + left.conj() * right)
+}
+
+/// The loop at one frequency, for one choice of plants.
+pub(super) struct Sample {
+    pub k: Sparse,
+    pub open: OpenLoop,
+    pub closed: ClosedResponse,
+}
+
+impl Sample {
+    pub fn top(&self, tolerance: f64) -> lti::Singular {
+        let t = &self.closed.t;
+        lti::largest_singular(
+            t.ncols(),
+            |w| times(t, w),
+            |z| adjoint_times(t, z),
+            tolerance,
+        )
+    }
+}
+
+impl Loop<'_> {
+    fn controller_at(&self, omega: f64) -> Option<Sparse> {
+        match self.controller {
+            Controller::Network(network) => {
+                Some(ControllerResponse::new(self.layout, network, omega, self.latency)?.whole)
+            }
+            Controller::Unstructured(system) => {
+                let (k, (rows, columns)) = (system.response(omega)?, system.d.shape());
+                let places = (0..rows).flat_map(|i| (0..columns).map(move |j| (i, j)));
+                Some(Sparse {
+                    rows,
+                    columns,
+                    entries: places.map(|(i, j)| (i, j, k[(i, j)])).collect(),
+                })
+            }
+        }
+    }
+
+    /// `None` at a pole of the closed loop.
+    pub fn sample(&self, plants: &[Plant], omega: f64) -> Option<Sample> {
+        // The loop is smooth at a pole of the controller, so a point beside it will do.
+        let beside = if omega == 0.0 {
+            1e-10
+        } else {
+            omega * (1.0 + 1e-10)
+        };
+        let (omega, k) = [omega, beside]
+            .into_iter()
+            .find_map(|omega| Some((omega, self.controller_at(omega)?)))?;
+        let open = OpenLoop::new(self.problem, self.layout, plants, omega);
+        let closed = open.close(self.layout, &k)?;
+        Some(Sample { k, open, closed })
+    }
+
+    /// The largest singular value; infinite at a pole.
+    pub fn gain(&self, plants: &[Plant], omega: f64, tolerance: f64) -> f64 {
+        self.sample(plants, omega)
+            .map_or(f64::INFINITY, |sample| sample.top(tolerance).value)
+    }
+
+    /// The gain, and its slope in frequency by a difference along the singular vectors.
+    fn gain_and_slope(&self, plants: &[Plant], omega: f64) -> (f64, f64) {
+        let Some(top) = self.sample(plants, omega).map(|sample| sample.top(FINE)) else {
+            return (f64::INFINITY, 0.0);
+        };
+        let step = 1e-8 * omega;
+        let beside = (step > 0.0)
+            .then(|| self.sample(plants, omega + step))
+            .flatten();
+        let along = |sample: Sample| inner(&top.left, &times(&sample.closed.t, &top.right)).norm();
+        (
+            top.value,
+            beside.map_or(0.0, |sample| (along(sample) - top.value) / step),
+        )
+    }
+
+    /// The local peak reached from `omega`. Zero and infinity, which are stationary, stay.
+    pub fn peak(&self, plants: &[Plant], omega: f64, tolerance: f64) -> Norm {
+        if omega == 0.0 || omega.is_infinite() {
+            return Norm::new(self.gain(plants, omega, FINE), omega);
+        }
+        let (frequency, value) = lti::local_peak(
+            |omega| self.gain_and_slope(plants, omega),
+            omega,
+            0.1 * omega,
+            tolerance,
+        );
+        Norm::new(value, frequency)
+    }
+}
+
+/// The singular values of the loop from `w` to `z`, in decreasing order, at each frequency in
+/// rad/s. Delays are exact. At a pole of the loop they are infinite; stability is not checked.
+pub fn singular_values<'a>(
+    problem: &Problem,
+    controller: impl Into<Controller<'a>>,
+    plants: &[Plant],
+    frequencies: &[f64],
+) -> Result<Vec<Vec<f64>>, AnalysisError> {
+    let layout = checked_layout(problem)?;
+    check_plants(problem, plants)?;
+    if frequencies.iter().any(|omega| omega.is_nan()) {
+        return Err(AnalysisError::mismatch("a frequency", "is not a number"));
+    }
+    let closed = Loop::new(problem, &layout, controller.into())?;
+    let count = (layout.errors.len() + layout.efforts.len())
+        .min(layout.disturbances.len() + layout.noises.len());
+    let values = parallel_map(frequencies.len(), |k| {
+        match closed.sample(plants, frequencies[k]) {
+            Some(sample) => linalg::singular_values(&sample.closed.t)
+                .map_err(|cause| lti::Error::from(cause).into()),
+            None => Ok(vec![f64::INFINITY; count]),
+        }
+    });
+    values.into_iter().collect()
+}

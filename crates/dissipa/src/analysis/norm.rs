@@ -1,0 +1,96 @@
+//! The true norm of a loop, delays included.
+
+use super::assemble::{Loop, check_plants, checked_layout};
+use super::{AnalysisError, Controller, Norm};
+use crate::network::{Plant, Problem};
+
+/// Even orders, so that an approximant is 1 at infinite frequency, as the exact response is taken to be.
+const ORDERS: [usize; 8] = [2, 4, 6, 10, 16, 26, 42, 64];
+/// Past this many states a higher order is not tried.
+const MOST_STATES: usize = 2000;
+
+impl Loop<'_> {
+    fn longest_delay(&self, plants: &[Plant]) -> f64 {
+        plants
+            .iter()
+            .flat_map(|plant| &plant.delays)
+            .copied()
+            .fold(self.latency, f64::max)
+    }
+
+    /// The approximant orders to try: the first follows the delays up to the fastest resonance.
+    pub fn pade_orders(&self, plants: &[Plant]) -> Result<&'static [usize], lti::Error> {
+        let delay = self.longest_delay(plants);
+        if delay == 0.0 {
+            return Ok(&ORDERS);
+        }
+        // Without its delays the loop may be ill-posed; then it has no resonance to offer.
+        let poles = match self.system(plants, 0) {
+            Ok(prompt) => prompt.poles()?,
+            Err(_) => Vec::new(),
+        };
+        let resonances = poles.iter().filter(|pole| pole.im > pole.re.abs());
+        let phase = delay * resonances.map(|pole| pole.im).fold(0.0, f64::max);
+        let first = ORDERS.partition_point(|&order| (order as f64) < phase);
+        Ok(&ORDERS[first.min(ORDERS.len() - 2)..])
+    }
+
+    pub fn norm(&self, plants: &[Plant], hints: &[f64]) -> Result<Norm, lti::Error> {
+        if self.longest_delay(plants) == 0.0 {
+            return lti::hinf_norm_near(&self.system(plants, 0)?, hints);
+        }
+        let (orders, mut hints) = (self.pade_orders(plants)?, hints.to_vec());
+        let mut previous: Option<Norm> = None;
+        for (k, &order) in orders.iter().enumerate() {
+            let system = self.system(plants, order)?;
+            let last = k + 1 == orders.len() || (k > 0 && system.order() > MOST_STATES);
+            let found = lti::hinf_norm_near(&system, &hints)?;
+            hints.push(found.frequency);
+            let Some(before) = previous.replace(found) else {
+                continue;
+            };
+            let agree =
+                |tolerance: f64| (found.value - before.value).abs() <= tolerance * found.value;
+            if found.value.is_infinite() {
+                if before.value.is_infinite() && (order >= 10 || last) {
+                    return Ok(found);
+                }
+            } else if agree(if last { 1e-2 } else { 1e-4 }) {
+                let exact = self.peak(plants, found.frequency, 1e-9);
+                if exact.value >= found.value * (1.0 - 1e-6) {
+                    return Ok(exact);
+                }
+                // With a delay in the feedthrough the gain ripples for ever, and its supremum may be
+                // a limit. The approximants pass through the same phases, at other frequencies.
+                if found.frequency * self.longest_delay(plants) > order as f64
+                    && (last || agree(1e-6))
+                {
+                    return Ok(Norm::new(found.value, f64::INFINITY));
+                }
+                if last {
+                    return Ok(exact);
+                }
+            }
+            if last {
+                break;
+            }
+        }
+        Err(lti::Error::NotSettled("the approximation of the delays"))
+    }
+}
+
+/// The H-infinity norm of the loop from `w` to `z`, for one plant per agent; infinite if the loop
+/// is unstable. `hints` are frequencies near which it may peak, and only save time.
+///
+/// With delays, Padé approximants of rising order judge stability and locate the peak until two
+/// agree, and the exact response gives the value.
+pub fn loop_norm<'a>(
+    problem: &Problem,
+    controller: impl Into<Controller<'a>>,
+    plants: &[Plant],
+    hints: &[f64],
+) -> Result<Norm, AnalysisError> {
+    let layout = checked_layout(problem)?;
+    check_plants(problem, plants)?;
+    Ok(Loop::new(problem, &layout, controller.into())?.norm(plants, hints)?)
+}

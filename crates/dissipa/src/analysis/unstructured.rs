@@ -1,0 +1,90 @@
+//! What one central controller, free of all structure, can do for the nominal network.
+
+use super::assemble::{checked_layout, required_plants};
+use super::{AnalysisError, Norm, generalised_plant, hidden_modes};
+use crate::network::{Model, Problem, Weight};
+use lti::{HinfProblem, Level, StateSpace};
+
+/// Above this order the optimal level is bracketed to 1e-4, not 1e-5.
+const LARGE: usize = 200;
+
+/// The standard H-infinity controller of the nominal network. It has no certificate.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Baseline {
+    /// From all readings to all commands, in positive feedback.
+    pub controller: StateSpace,
+    /// The norm of its nominal loop.
+    pub norm: Norm,
+    /// As [`lower_bound`].
+    pub lower_bound: f64,
+}
+
+/// The first agent with one of these weights zero at infinite frequency.
+fn unweighted(problem: &Problem, weights: fn(&Model) -> &[Weight]) -> String {
+    let vanishes = |weight: &Weight| weight.response(f64::INFINITY).norm() == 0.0;
+    match problem
+        .agent_models()
+        .position(|model| weights(model).iter().any(vanishes))
+    {
+        Some(agent) => format!("agent {}", problem.agents[agent].name),
+        None => "some combination of signals".into(),
+    }
+}
+
+fn solve(problem: &Problem) -> Result<(StateSpace, HinfProblem, Level), AnalysisError> {
+    let (layout, plants) = (checked_layout(problem)?, required_plants(problem)?);
+    if let Some(agent) = plants
+        .iter()
+        .position(|plant| plant.delays.iter().any(|&delay| delay > 0.0))
+    {
+        return Err(AnalysisError::Delay(problem.agents[agent].name.clone()));
+    }
+    let explain = |cause| match cause {
+        lti::Error::FreeControl => {
+            AnalysisError::FreeControl(unweighted(problem, |m| &m.weights.control))
+        }
+        lti::Error::ExactMeasurement => {
+            AnalysisError::ExactMeasurement(unweighted(problem, |m| &m.weights.noise))
+        }
+        lti::Error::HiddenMode => match hidden_modes(problem).first() {
+            Some(mode) => AnalysisError::Unstabilisable(mode.to_string()),
+            None => AnalysisError::MarginalMode,
+        },
+        other => other.into(),
+    };
+    let plant = generalised_plant(problem, &plants)?;
+    let standard = HinfProblem::new(&plant, layout.readings.total(), layout.commands.total())
+        .map_err(explain)?;
+    let level = standard
+        .optimal_level(if plant.order() > LARGE { 1e-4 } else { 1e-5 })
+        .map_err(explain)?;
+    Ok((plant, standard, level))
+}
+
+/// The best nominal norm of any controller, from below: to 1e-5, or 1e-4 above 200 states.
+/// Latency is left out, which can only lower the bound.
+pub fn lower_bound(problem: &Problem) -> Result<f64, AnalysisError> {
+    Ok(solve(problem)?.2.lower)
+}
+
+/// The central H-infinity controller, for a level 0.1% above the optimum. If rounding spoils that
+/// one, the level is raised to 1%, then 10% above.
+pub fn baseline(problem: &Problem) -> Result<Baseline, AnalysisError> {
+    let (plant, standard, level) = solve(problem)?;
+    for excess in [1e-3, 1e-2, 1e-1] {
+        let target = level.upper * (1.0 + excess);
+        let Ok(controller) = standard.controller(target) else {
+            continue;
+        };
+        let norm = lti::hinf_norm(&plant.lft(&controller)?)?;
+        if norm.value <= target * (1.0 + 1e-5) {
+            return Ok(Baseline {
+                controller,
+                norm,
+                lower_bound: level.lower,
+            });
+        }
+    }
+    Err(lti::Error::NotSettled("the H-infinity synthesis").into())
+}
