@@ -1,11 +1,17 @@
 //! The kinds of agent. Each gives its dissipativity conditions and its nominal response.
 
+mod balance;
+mod family;
+mod frame;
 mod linear;
+mod link;
 
 pub use linear::{LinearAgent, Uncertainty};
+pub(crate) use link::link_delay_conditions;
 
 use super::Plant;
 use super::conditions::{Conditions, Units};
+use super::validate::Checked;
 
 /// How an agent's outputs follow from its inputs.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,6 +61,13 @@ impl Dynamics {
     pub(crate) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
         match self {
             Dynamics::Linear(agent) => agent.conditions(poles, units),
+        }
+    }
+
+    /// Checks the kind's own data; `place` is the model's key path.
+    pub(super) fn validate(&self, place: &str) -> Checked {
+        match self {
+            Dynamics::Linear(agent) => agent.validate(place),
         }
     }
 }
