@@ -194,21 +194,15 @@ impl Affine {
         value
     }
 
-    /// Each entry's variance when the scalar unknowns vary independently, with these standard
-    /// deviations. An unknown's separate appearances count as independent too, so nothing cancels:
-    /// a zero marks an entry that is constant.
-    pub fn variance(&self, deviations: &[f64]) -> Matrix {
-        let squared = |m: &Matrix| Mat::from_fn(m.nrows(), m.ncols(), |i, j| m[(i, j)] * m[(i, j)]);
-        let mut variance = Mat::zeros(self.shape().0, self.shape().1);
-        for term in &self.terms {
-            let mut middle = Mat::zeros(term.left.ncols(), term.right.ncols());
-            for entry in term.entries.iter() {
-                middle[(entry.row, entry.column)] +=
-                    (entry.value * deviations[entry.unknown]).powi(2);
+    /// For each row, `false` if it is zero whatever the variables are.
+    pub fn nonzero_rows(&self) -> Vec<bool> {
+        let mut nonzero = vec![false; self.shape().0];
+        for part in self.terms.iter().map(|term| &term.left).chain([&self.constant]) {
+            for j in 0..part.ncols() {
+                nonzero.iter_mut().zip(part.col_as_slice(j)).for_each(|(row, &entry)| *row |= entry != 0.0);
             }
-            variance += mul_nt(&mul(&squared(&term.left), &middle), &squared(&term.right));
         }
-        variance
+        nonzero
     }
 }
 
