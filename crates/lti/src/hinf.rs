@@ -7,7 +7,7 @@
 use crate::poles::spectrum;
 use crate::riccati::Riccati;
 use crate::{Error, StateSpace};
-use linalg::{Lu, Mat, Matrix, block_diagonal, max_abs, mul, mul_nt, mul_tn, symmetric_part};
+use linalg::{Cholesky, Lu, Mat, Matrix, block_diagonal, max_abs, mul, mul_nt, mul_tn};
 
 const MOST_LEVELS: usize = 120;
 
@@ -72,32 +72,31 @@ fn full_information(
     p: usize,
     level: f64,
 ) -> Option<(Matrix, Matrix)> {
-    let StateSpace { a, mut b, c, mut d } = plant.part(0..p, 0..plant.inputs());
-    // In terms of γ w:   R = D'D - diag(I, 0)     F = -R⁻¹ (D'C + B'X)
-    for matrix in [&mut b, &mut d] {
-        let mut columns = matrix.subcols_mut(0, m);
-        columns *= level.recip();
-    }
-    let mut r = mul_tn(&d, &d);
-    (0..m).for_each(|i| r[(i, i)] -= 1.0);
-    let (factor, cross) = (Lu::new(r)?, mul_tn(&d, &c));
-    let (direct, steer) = (
-        factor.solve(&cross),
-        factor.solve(&b.transpose().to_owned()),
+    let StateSpace { a, b, c, d } = plant;
+    let (b2, split) = (b.get(.., m..).to_owned(), p + m - plant.inputs());
+    let [c_top, c_bottom] = [0..split, split..p].map(|rows| c.get(rows, ..).to_owned());
+    let (d_top, d_bottom) = (
+        d.get(..split, ..m) * level.recip(),
+        d.get(split..p, ..m).to_owned(),
     );
-    // C'C - C'D R⁻¹ D'C, written so that what cancels does so before it is squared.
-    let (rest, worst) = (c - mul(&d, &direct), direct.subrows(0, m).to_owned());
-    let q = mul_tn(&rest, &rest) - mul_tn(&worst, &worst);
+    // The last rows of z serve as the control, so that nothing cancels later. Then, in terms of γ w
+    // and with I - D'D = L L' for the first rows:   B̃ = B1 L⁻'   C̃ = L⁻¹ D'C
+    //   (A + B̃ C̃)'X + X (A + B̃ C̃) - X (B2 B2' - B̃ B̃') X + C'C + C̃'C̃ = 0
+    let slack = Cholesky::new(Matrix::identity(m, m) - mul_tn(&d_top, &d_top)).ok()?;
+    let mut input = (b.get(.., ..m) - mul(&b2, &d_bottom)).transpose() * level.recip();
+    let mut cross = mul_tn(&d_top, &c_top);
+    slack.solve_lower(input.as_mut());
+    slack.solve_lower(cross.as_mut());
     let equation = Riccati::new(
-        &(a - mul(&b, &direct)),
-        &symmetric_part(&mul(&b, &steer)),
-        &q,
+        &(a - mul(&b2, &c_bottom) + mul_tn(&input, &cross)),
+        &(mul_nt(&b2, &b2) - mul_tn(&input, &input)),
+        &(mul_tn(&c_top, &c_top) + mul_tn(&cross, &cross)),
     );
     let x = equation.semidefinite_solution()?;
-    let mut f = -(direct + mul(&steer, &x));
-    let mut rows = f.subrows_mut(0, m);
-    rows *= level.recip();
-    Some((x, f))
+    let mut worst = (cross + mul(&input, &x)) * level.recip();
+    slack.solve_upper(worst.as_mut());
+    let control = -(mul_tn(&b2, &x) + c_bottom + mul(&d_bottom, &worst));
+    Some((x, linalg::block(&[&[&worst], &[&control]])))
 }
 
 /// Both Riccati solutions at one level.
