@@ -41,6 +41,12 @@ pub enum AnalysisError {
         "the problem is singular: a mode on the imaginary axis is not both disturbed and weighted in the cost"
     )]
     MarginalMode,
+    /// The named agents' controllers feed each other in an algebraic loop.
+    #[error(
+        "the interconnection is ill-posed: through their feedthrough, the controllers of {} form an algebraic loop with a gain of one",
+        .0.join(", ")
+    )]
+    IllPosedFeeds(Vec<String>),
     /// The loop is ill-posed, or a computation did not settle.
     #[error(transparent)]
     System(#[from] lti::Error),

@@ -1,16 +1,27 @@
 //! Figures of a given loop: its norm, its worst case, and how much any controller could gain.
 
+mod ascent;
 mod assemble;
+mod compose;
 mod error;
 mod gain;
+mod gradient;
 mod hidden;
+mod monte_carlo;
 mod norm;
+mod parameters;
+mod space;
 mod unstructured;
+mod worst;
 
+pub(crate) use ascent::{Peak, worst_peaks};
 pub use assemble::{Controller, closed_loop, generalised_plant, nominal_plants, whole_controller};
+pub use compose::compose;
 pub use error::AnalysisError;
 pub use gain::singular_values;
 pub use hidden::{HiddenFrom, HiddenMode, hidden_modes};
 pub use lti::Norm;
+pub use monte_carlo::{Draws, monte_carlo, random_plants};
 pub use norm::loop_norm;
 pub use unstructured::{Baseline, baseline, lower_bound};
+pub use worst::{Search, WorstCase, worst_case};

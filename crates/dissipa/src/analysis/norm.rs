@@ -35,6 +35,14 @@ impl Loop<'_> {
         Ok(&ORDERS[first.min(ORDERS.len() - 2)..])
     }
 
+    /// As [`Loop::norm`], where an ill-posed loop counts as unbounded.
+    pub fn norm_or_infinity(&self, plants: &[Plant], hints: &[f64]) -> Result<Norm, lti::Error> {
+        match self.norm(plants, hints) {
+            Err(lti::Error::IllPosed) => Ok(Norm::new(f64::INFINITY, f64::INFINITY)),
+            other => other,
+        }
+    }
+
     pub fn norm(&self, plants: &[Plant], hints: &[f64]) -> Result<Norm, lti::Error> {
         if self.longest_delay(plants) == 0.0 {
             return lti::hinf_norm_near(&self.system(plants, 0)?, hints);
