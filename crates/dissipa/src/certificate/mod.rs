@@ -4,4 +4,5 @@ mod design;
 mod verify;
 
 pub use design::{Bound, Certificate, Design, Dissipation, LinkDissipation, Performance, Proof};
-pub use verify::{CertifiedDesign, Rejection, verify};
+pub use verify::{CertifiedDesign, Component, Margin, Margins, Region, Rejection, verify};
+pub(crate) use verify::{check_certificate, verify_measuring};

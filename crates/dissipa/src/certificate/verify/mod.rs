@@ -1,20 +1,36 @@
 //! The verifier. It shares no code with the optimisers.
+//!
+//! Every inequality is built again from the numbers as written, in ball arithmetic, and proved
+//! with bounds on all rounding. `docs/certificate.md` has the argument.
 
-use super::Design;
+mod assumptions;
+mod ball;
+mod component;
+mod definite;
+mod figures;
+mod kinds;
+mod network;
+mod polytope;
+mod proof;
+mod region;
+mod rows;
+mod structure;
+mod verdict;
 
-/// Why a design does not hold.
-#[derive(Clone, Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Rejection {
-    /// The design has no certificate.
-    #[error("the design has no certificate")]
-    NoCertificate,
-}
+pub use region::Region;
+pub use verdict::{Component, Margin, Margins, Rejection};
+
+use super::{Certificate, Design};
+use crate::network::{ControllerNetwork, Problem};
+use network::Loop;
 
 /// A design whose every inequality has been proved. Only the verifier makes one.
 #[derive(Clone, Debug)]
 pub struct CertifiedDesign {
     design: Design,
+    margins: Margins,
+    peak_frequency: Option<f64>,
+    region: Option<Region>,
 }
 
 impl CertifiedDesign {
@@ -22,9 +38,123 @@ impl CertifiedDesign {
     pub fn design(&self) -> &Design {
         &self.design
     }
+
+    /// The design, free to change and so no longer certified.
+    pub fn into_design(self) -> Design {
+        self.design
+    }
+
+    /// How far each inequality is from failing.
+    pub fn margins(&self) -> &Margins {
+        &self.margins
+    }
+
+    /// Where the nominal loop's gain peaks, in rad/s; `None` if an agent has no linear model.
+    pub fn peak_frequency(&self) -> Option<f64> {
+        self.peak_frequency
+    }
+
+    /// Where the certificate can be relied on; `None` if no agent has a box, so everywhere.
+    pub fn region(&self) -> Option<&Region> {
+        self.region.as_ref()
+    }
+
+    /// Sentences on what the certificate takes from the user unproved, and on its region.
+    pub fn assumptions(&self) -> Vec<String> {
+        assumptions::sentences(&self.design.problem, self.region())
+    }
 }
 
 /// Proves every inequality of the certificate, and recomputes the figures.
-pub fn verify(_design: Design) -> Result<CertifiedDesign, Rejection> {
-    Err(Rejection::NoCertificate)
+pub fn verify(design: Design) -> Result<CertifiedDesign, Rejection> {
+    judge(design, None)
+}
+
+/// As [`verify`], but it writes the nominal norm into the design, and raises `worst_found` to it.
+/// `hints` are frequencies near which the norm may peak.
+pub(crate) fn verify_measuring(
+    design: Design,
+    hints: &[f64],
+) -> Result<CertifiedDesign, Rejection> {
+    judge(design, Some(hints))
+}
+
+/// The inequalities alone, for a valid problem: those of stability, and of the bound if one is given.
+pub(crate) fn check_certificate(
+    problem: &Problem,
+    controller: &ControllerNetwork,
+    certificate: &Certificate,
+    bound: Option<f64>,
+) -> Result<Margins, Rejection> {
+    structure::check_shapes(problem, controller)?;
+    structure::check_poles(&certificate.filter_poles)?;
+    let system = Loop {
+        problem,
+        controller,
+        poles: &certificate.filter_poles,
+    };
+    let mut margins = system.prove(&certificate.stability, None)?;
+    if let Some(gain) = bound {
+        let place = "performance.certified_bound";
+        if !(gain > 0.0 && gain.is_finite()) {
+            return Err(Rejection::claim(
+                place,
+                format_args!("is {gain}, but must be positive"),
+            ));
+        }
+        let Some(bound) = &certificate.bound else {
+            return Err(Rejection::claim(
+                place,
+                "the certificate has no `bound` to prove it",
+            ));
+        };
+        margins.extend(system.prove(&bound.proof, Some((bound, gain)))?);
+    }
+    Ok(Margins(margins))
+}
+
+fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesign, Rejection> {
+    let Design {
+        problem,
+        controller,
+        certificate,
+        performance,
+        ..
+    } = &design;
+    problem.validate()?;
+    let Some(certificate) = certificate else {
+        structure::check_shapes(problem, controller)?;
+        return Err(Rejection::NoCertificate);
+    };
+    let margins = check_certificate(
+        problem,
+        controller,
+        certificate,
+        performance.certified_bound,
+    )?;
+    structure::check_rules(problem, controller)?;
+    figures::check_counts(&design)?;
+    let system = Loop {
+        problem,
+        controller,
+        poles: &certificate.filter_poles,
+    };
+    let region = region::region(system, certificate, performance.certified_bound)?;
+
+    let norm = figures::nominal_norm(problem, controller, measuring.unwrap_or_default())?;
+    let (nominal, peak_frequency) = norm.unzip();
+    if measuring.is_some() {
+        let figures = &mut design.performance;
+        figures.nominal = nominal;
+        figures.worst_found = figures
+            .worst_found
+            .map(|found| found.max(nominal.unwrap_or(found)));
+    }
+    figures::check_performance(&design.performance, nominal)?;
+    Ok(CertifiedDesign {
+        design,
+        margins,
+        peak_frequency,
+        region,
+    })
 }

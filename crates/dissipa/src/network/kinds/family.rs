@@ -16,6 +16,14 @@ pub(super) fn pack(system: &StateSpace) -> Matrix {
     linalg::block(&[&[&system.a, &system.b], &[&system.c, &system.d]])
 }
 
+/// The system of `order` states whose `[A B; C D]` this is.
+pub(super) fn unpack(packed: &Matrix, order: usize) -> StateSpace {
+    let (a, b, c, d) = packed.split_at(order, order);
+    let mut system = StateSpace::gain(d.to_owned());
+    (system.a, system.b, system.c) = (a.to_owned(), b.to_owned(), c.to_owned());
+    system
+}
+
 /// An entry that varies on its own, by `radius` either way.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Entry {

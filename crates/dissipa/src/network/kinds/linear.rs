@@ -37,6 +37,15 @@ impl LinearAgent {
         }
     }
 
+    /// The nominal system, then the listed vertices.
+    pub(super) fn systems(&self) -> impl Iterator<Item = &StateSpace> {
+        let vertices = match &self.uncertainty {
+            Uncertainty::Vertices(vertices) => &vertices[..],
+            _ => &[],
+        };
+        std::iter::once(&self.nominal).chain(vertices)
+    }
+
     pub(super) fn family(&self) -> Family {
         let fractions = match &self.uncertainty {
             Uncertainty::None => return Family::hull(&self.nominal, &[]),

@@ -1,17 +1,27 @@
 //! The kinds of agent. Each gives its dissipativity conditions and its nominal response.
 
 mod balance;
+mod delayed;
+mod equations;
 mod family;
 mod frame;
 mod linear;
 mod link;
+mod sector;
+mod supply;
 
+pub(crate) use delayed::Delay;
+pub use delayed::{DelayedAgent, StateDelay};
+pub use equations::{EquationAgent, Equations, Input, Parameter, State};
 pub use linear::{LinearAgent, Uncertainty};
 pub(crate) use link::link_delay_conditions;
+pub use sector::{Characteristic, Nonlinearity, SectorAgent};
+pub use supply::{Supply, SupplyAgent};
 
 use super::Plant;
 use super::conditions::{Conditions, Units};
 use super::validate::Checked;
+use lti::StateSpace;
 
 /// How an agent's outputs follow from its inputs.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +29,14 @@ use super::validate::Checked;
 pub enum Dynamics {
     /// A linear system, perhaps uncertain.
     Linear(LinearAgent),
+    /// Anything that has the stated supply rates.
+    Supply(SupplyAgent),
+    /// A linear system with sector-bounded nonlinearities in feedback.
+    Sector(SectorAgent),
+    /// A linear system with delays.
+    Delayed(DelayedAgent),
+    /// An input-affine nonlinear system.
+    Equations(EquationAgent),
 }
 
 impl Dynamics {
@@ -26,6 +44,10 @@ impl Dynamics {
     pub fn inputs(&self) -> usize {
         match self {
             Dynamics::Linear(agent) => agent.nominal.inputs(),
+            Dynamics::Supply(agent) => agent.inputs,
+            Dynamics::Sector(agent) => agent.inputs(),
+            Dynamics::Delayed(agent) => agent.linear.nominal.inputs(),
+            Dynamics::Equations(agent) => agent.inputs.len(),
         }
     }
 
@@ -33,34 +55,48 @@ impl Dynamics {
     pub fn outputs(&self) -> usize {
         match self {
             Dynamics::Linear(agent) => agent.nominal.outputs(),
+            Dynamics::Supply(agent) => agent.outputs,
+            Dynamics::Sector(agent) => agent.outputs(),
+            Dynamics::Delayed(agent) => agent.linear.nominal.outputs(),
+            Dynamics::Equations(agent) => agent.outputs.len(),
         }
     }
 
-    /// The number of states.
+    /// The number of states of the nominal model; zero if there is none.
     pub fn order(&self) -> usize {
         match self {
             Dynamics::Linear(agent) => agent.nominal.order(),
+            Dynamics::Supply(agent) => agent.model.as_ref().map_or(0, StateSpace::order),
+            Dynamics::Sector(agent) => agent.linear.nominal.order(),
+            Dynamics::Delayed(agent) => agent.linear.nominal.order(),
+            Dynamics::Equations(agent) => agent.states.len(),
         }
     }
 
-    /// The linear model behind the nominal norm, if there is one.
+    /// The linear model behind the nominal norm, if there is one. The agent must be valid.
     pub fn nominal(&self) -> Option<Plant> {
         match self {
             Dynamics::Linear(agent) => Some(agent.nominal.clone().into()),
+            Dynamics::Supply(agent) => agent.model.clone().map(Plant::from),
+            Dynamics::Sector(agent) => Some(agent.nominal().into()),
+            Dynamics::Delayed(agent) => Some(agent.plant(&agent.linear.nominal)),
+            Dynamics::Equations(agent) => agent.nominal().map(Plant::from),
         }
     }
 
-    /// Whether there is a linear model, and it has parameters that are not known exactly.
+    /// Whether the agent is linear, with parameters that are not known exactly.
     pub fn is_uncertain(&self) -> bool {
-        match self {
-            Dynamics::Linear(agent) => agent.uncertainty != Uncertainty::None,
-        }
+        matches!(self, Dynamics::Linear(agent) if agent.uncertainty != Uncertainty::None)
     }
 
     /// The inequalities under which the agent is dissipative, with these filter poles.
     pub(crate) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
         match self {
             Dynamics::Linear(agent) => agent.conditions(poles, units),
+            Dynamics::Supply(agent) => agent.conditions(poles, units),
+            Dynamics::Sector(agent) => agent.conditions(poles, units),
+            Dynamics::Delayed(agent) => agent.conditions(poles, units),
+            Dynamics::Equations(agent) => agent.conditions(poles, units),
         }
     }
 
@@ -68,6 +104,10 @@ impl Dynamics {
     pub(super) fn validate(&self, place: &str) -> Checked {
         match self {
             Dynamics::Linear(agent) => agent.validate(place),
+            Dynamics::Supply(agent) => agent.validate(place),
+            Dynamics::Sector(agent) => agent.validate(place),
+            Dynamics::Delayed(agent) => agent.validate(place),
+            Dynamics::Equations(agent) => agent.validate(place),
         }
     }
 }

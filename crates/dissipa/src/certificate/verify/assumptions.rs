@@ -1,0 +1,92 @@
+//! What a certificate takes on trust, in words.
+
+use super::Region;
+use crate::network::kinds::{Characteristic, Nonlinearity};
+use crate::network::{Dynamics, Model, Problem};
+use std::collections::BTreeSet;
+
+/// Three digits that are never above `value`, so that a printed guarantee still holds.
+fn at_most(value: f64) -> String {
+    format!("{:.2e}", value * 0.994)
+}
+
+fn of_model(Model { name, dynamics, .. }: &Model) -> Vec<String> {
+    match dynamics {
+        Dynamics::Linear(_) => Vec::new(),
+        Dynamics::Supply(_) => {
+            vec![format!(
+                "The supply rates of model `{name}` are your assumption: nothing here proves them."
+            )]
+        }
+        Dynamics::Sector(agent) => {
+            let unproved = agent
+                .nonlinearities
+                .iter()
+                .enumerate()
+                .filter(|(_, n)| !n.is_within_sector());
+            let sentence = |(k, n): (usize, &Nonlinearity)| {
+                let caveat = match n.characteristic {
+                    Characteristic::Unspecified => "",
+                    _ => ", which its graph leaves for some arguments",
+                };
+                format!(
+                    "Nonlinearity {} of model `{name}` is assumed to stay in the sector from {} to {}{caveat}.",
+                    k + 1,
+                    n.lower,
+                    n.upper
+                )
+            };
+            unproved.map(sentence).collect()
+        }
+        Dynamics::Delayed(_) => {
+            vec![format!(
+                "The delays of model `{name}` are assumed constant, and within their bounds."
+            )]
+        }
+        Dynamics::Equations(_) => vec![format!(
+            "The stated equilibrium of model `{name}` is taken as exact, and its parameters as constant."
+        )],
+    }
+}
+
+fn of_region(problem: &Problem, region: &Region) -> Vec<String> {
+    let mut sentences = vec![format!(
+        "The certificate holds only while the states stay in their ranges. From rest they do, for any \
+         disturbance of energy up to {}.",
+        at_most(region.disturbance_energy)
+    )];
+    for (i, widths) in region.initial_states.iter().enumerate() {
+        if let Dynamics::Equations(agent) = &problem.model(i).dynamics {
+            let states = agent.states.iter().zip(widths);
+            let states: Vec<_> = states
+                .map(|(x, &width)| format!("{} ± {}", x.name, at_most(width)))
+                .collect();
+            sentences.push(format!(
+                "With no disturbance, agent `{}` may start as far from rest as {}.",
+                problem.agents[i].name,
+                states.join(", ")
+            ));
+        }
+    }
+    sentences
+}
+
+pub(super) fn sentences(problem: &Problem, region: Option<&Region>) -> Vec<String> {
+    let used: BTreeSet<usize> = problem.agents.iter().map(|agent| agent.model).collect();
+    let mut sentences: Vec<String> = used
+        .iter()
+        .flat_map(|&k| of_model(&problem.models[k]))
+        .collect();
+    if problem.links.latency > 0.0 {
+        let latency = problem.links.latency;
+        sentences.push(format!(
+            "Each link's delay is assumed constant, and at most {latency} s."
+        ));
+    }
+    sentences.extend(
+        region
+            .into_iter()
+            .flat_map(|region| of_region(problem, region)),
+    );
+    sentences
+}

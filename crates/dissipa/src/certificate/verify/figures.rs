@@ -1,0 +1,104 @@
+//! The figures that a design claims.
+
+use super::verdict::{Judged, Rejection};
+use crate::analysis;
+use crate::certificate::{Design, Performance};
+use crate::network::{ControllerNetwork, Problem};
+
+/// A claimed norm may differ from the recomputed one by this factor.
+const SLACK: f64 = 1.0 + 1e-5;
+
+pub(super) fn check_counts(design: &Design) -> Judged {
+    for (place, claimed, found) in [
+        ("blocks", design.blocks, design.controller.blocks()),
+        ("links", design.links, design.controller.links().len()),
+    ] {
+        if claimed != found {
+            return Err(Rejection::claim(
+                place,
+                format_args!("is {claimed}, but the design has {found}"),
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// The nominal norm and its peak frequency, if every agent has a linear model.
+pub(super) fn nominal_norm(
+    problem: &Problem,
+    controller: &ControllerNetwork,
+    hints: &[f64],
+) -> Judged<Option<(f64, f64)>> {
+    let Some(plants) = analysis::nominal_plants(problem) else {
+        return Ok(None);
+    };
+    let cause = match analysis::loop_norm(problem, controller, &plants, hints) {
+        Ok(norm) if norm.value.is_finite() => return Ok(Some((norm.value, norm.frequency))),
+        Ok(_) => "the loop of the nominal linear models has no finite norm".into(),
+        Err(error) => format!("cannot be recomputed: {error}"),
+    };
+    Err(Rejection::claim("performance.nominal", cause))
+}
+
+/// Checks the nominal norm, and `lower_bound ≤ nominal ≤ worst_found ≤ certified_bound`.
+pub(super) fn check_performance(claimed: &Performance, nominal: Option<f64>) -> Judged {
+    let wrong =
+        |key: &str, cause: String| Err(Rejection::claim(format_args!("performance.{key}"), cause));
+    for (key, figure) in [
+        ("nominal", claimed.nominal),
+        ("worst_found", claimed.worst_found),
+        ("lower_bound", claimed.lower_bound),
+    ] {
+        if let Some(figure) = figure.filter(|x| !(x.is_finite() && *x >= 0.0)) {
+            return wrong(key, format!("is {figure}, which is not a norm"));
+        }
+    }
+    match (claimed.nominal, nominal) {
+        (Some(stated), Some(norm)) if stated < norm / SLACK || stated > norm * SLACK => {
+            return wrong(
+                "nominal",
+                format!("is {stated}, but the loop's norm is {norm}"),
+            );
+        }
+        (None, Some(norm)) => {
+            return wrong("nominal", format!("is missing; the loop's norm is {norm}"));
+        }
+        (Some(_), None) => {
+            return wrong(
+                "nominal",
+                "must be null: an agent has no linear model".into(),
+            );
+        }
+        _ => {}
+    }
+    if let Some((lower, norm)) = claimed.lower_bound.zip(nominal)
+        && lower > norm * SLACK
+    {
+        return wrong(
+            "lower_bound",
+            format!("is {lower}, above the nominal norm {norm}"),
+        );
+    }
+    if let Some((worst, norm)) = claimed.worst_found.zip(nominal)
+        && worst < norm / SLACK
+    {
+        return wrong(
+            "worst_found",
+            format!("is {worst}, below the nominal norm {norm}"),
+        );
+    }
+    match claimed.worst_found.or(nominal).zip(claimed.certified_bound) {
+        Some((found, bound)) if found > bound => {
+            let key = if claimed.worst_found.is_some() {
+                "worst_found"
+            } else {
+                "nominal"
+            };
+            wrong(
+                key,
+                format!("is {found}, above the certified bound {bound}"),
+            )
+        }
+        _ => Ok(()),
+    }
+}

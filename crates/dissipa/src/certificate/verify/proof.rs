@@ -1,0 +1,92 @@
+//! All the inequalities of one proof.
+
+use super::component::Entry;
+use super::kinds;
+use super::network::Loop;
+use super::polytope::Polytope;
+use super::rows::Rows;
+use super::structure::{check_entries, ports};
+use super::verdict::{Component, Judged, Ledger, Margin};
+use crate::certificate::{Bound, Proof};
+
+impl<'a> Loop<'a> {
+    /// Agents, controllers, then links.
+    fn entries(&self, proof: &'a Proof, place: &str) -> Vec<(Component, Entry<'a>)> {
+        let entry = |list: &str, k: usize, written, (outputs, inputs)| Entry {
+            place: format!("{place}.{list}[{k}]"),
+            written,
+            poles: self.poles,
+            outputs,
+            inputs,
+        };
+        let name = |i: usize| self.problem.agents[i].name.clone();
+        let mut entries = Vec::new();
+        for (i, model) in self.problem.agent_models().enumerate() {
+            let sizes = (model.outputs.len(), model.inputs.len());
+            entries.push((
+                Component::Agent(name(i)),
+                entry("agents", i, &proof.agents[i], sizes),
+            ));
+        }
+        for (i, system) in self.controller.controllers.iter().enumerate() {
+            let entry = entry("controllers", i, &proof.controllers[i], system.d.shape());
+            entries.push((Component::Controller(name(i)), entry));
+        }
+        for (k, link) in proof.links.iter().enumerate() {
+            let (kind, width) = (link.kind, ports(self.problem, link.kind, link.from));
+            let component = Component::Link {
+                kind,
+                from: name(link.from),
+                to: name(link.to),
+            };
+            entries.push((
+                component,
+                entry("links", k, &link.dissipation, (width, width)),
+            ));
+        }
+        entries
+    }
+
+    /// The supply of each component.
+    pub fn supplies(&self, proof: &'a Proof, place: &str) -> Judged<Vec<Rows>> {
+        self.entries(proof, place)
+            .iter()
+            .map(|(_, entry)| entry.supply())
+            .collect()
+    }
+
+    /// Proves stability, or with a gain that as well.
+    pub fn prove(&self, proof: &'a Proof, gain: Option<(&Bound, f64)>) -> Judged<Vec<Margin>> {
+        let place = if gain.is_some() {
+            "certificate.bound"
+        } else {
+            "certificate"
+        };
+        check_entries(self.problem, self.controller, proof, place)?;
+        let supplies = self.supplies(proof, place)?;
+        let (entries, count) = (self.entries(proof, place), self.problem.agents.len());
+        let verdicts = linalg::parallel_map(entries.len(), |k| -> Judged<_> {
+            let (component, entry) = &entries[k];
+            let mut ledger = Ledger::new(component.clone(), gain.is_some());
+            match component {
+                Component::Agent(_) => kinds::agent(entry, &mut ledger, self.problem.model(k)),
+                Component::Controller(_) => {
+                    let system = &self.controller.controllers[k - count];
+                    kinds::linear(
+                        entry,
+                        &mut ledger,
+                        system.order(),
+                        &Polytope::Hull(vec![system]),
+                    )
+                }
+                _ => kinds::link(entry, &mut ledger, self.problem.links.latency),
+            }?;
+            Ok(ledger.margins)
+        });
+        let mut margins = verdicts.into_iter().collect::<Judged<Vec<_>>>()?.concat();
+        let mut ledger = Ledger::new(Component::Network, gain.is_some());
+        self.prove_network(proof, &supplies, gain, &mut ledger)?;
+        margins.extend(ledger.margins);
+        Ok(margins)
+    }
+}

@@ -1,0 +1,263 @@
+//! Linear agents with delays at their inputs, outputs or states.
+
+use super::LinearAgent;
+use super::balance::magnitudes;
+use super::family::{pack, unpack};
+use super::frame::{Frame, rows, stack, term};
+use crate::network::Plant;
+use crate::network::conditions::{Conditions, Shape, Units};
+use crate::network::validate::{Checked, at_most, counted, limits, not_negative, shaped};
+use linalg::{Mat, Matrix, block, mul};
+use lti::StateSpace;
+
+/// The term `matrix · x(t - τ)` in `dx/dt`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StateDelay {
+    /// States by states.
+    pub matrix: Matrix,
+    /// The largest `τ`, in seconds.
+    pub delay: f64,
+}
+
+impl StateDelay {
+    /// A delayed term.
+    pub fn new(matrix: Matrix, delay: f64) -> Self {
+        Self { matrix, delay }
+    }
+}
+
+/// A linear agent with delays. Each is constant and anywhere from zero up to the given bound;
+/// the nominal model has the bound itself.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct DelayedAgent {
+    /// From the delayed inputs to the outputs before their delay, without the delayed states.
+    pub linear: LinearAgent,
+    /// One per input, in seconds; zero for none.
+    pub input_delays: Vec<f64>,
+    /// One per output, likewise.
+    pub output_delays: Vec<f64>,
+    /// Further terms of `dx/dt`.
+    pub state_delays: Vec<StateDelay>,
+}
+
+/// The signal that one delay acts on.
+pub(crate) enum Delay<'a> {
+    Input(usize),
+    Output(usize),
+    /// The states whose columns of the matrix are not zero.
+    State {
+        matrix: &'a Matrix,
+        states: Vec<usize>,
+    },
+}
+
+impl Delay<'_> {
+    pub fn width(&self) -> usize {
+        match self {
+            Delay::State { states, .. } => states.len(),
+            _ => 1,
+        }
+    }
+}
+
+impl DelayedAgent {
+    /// An agent whose delays are yet to be set.
+    pub fn new(linear: LinearAgent) -> Self {
+        Self {
+            input_delays: vec![0.0; linear.nominal.inputs()],
+            output_delays: vec![0.0; linear.nominal.outputs()],
+            state_delays: Vec::new(),
+            linear,
+        }
+    }
+
+    /// Each delay with its bound, in the order of a certificate: inputs, outputs, then states.
+    pub(crate) fn delays(&self) -> Vec<(f64, Delay<'_>)> {
+        let inputs = self
+            .input_delays
+            .iter()
+            .enumerate()
+            .map(|(k, &bound)| (bound, Delay::Input(k)));
+        let outputs = self
+            .output_delays
+            .iter()
+            .enumerate()
+            .map(|(k, &bound)| (bound, Delay::Output(k)));
+        let states = self
+            .state_delays
+            .iter()
+            .map(|StateDelay { matrix, delay }| {
+                let read = |&j: &usize| matrix.col(j).iter().any(|&x| x != 0.0);
+                let states = (0..matrix.ncols()).filter(read).collect();
+                (*delay, Delay::State { matrix, states })
+            });
+        let ports = inputs.chain(outputs).filter(|(bound, _)| *bound > 0.0);
+        ports
+            .chain(states.filter(|(_, delay)| delay.width() > 0))
+            .collect()
+    }
+
+    /// The input of the linear part, given the agent's own and the delayed signals `late`.
+    fn arriving(&self, input: &Matrix, late: &Matrix) -> Matrix {
+        let mut arriving = input.clone();
+        for (k, (_, delay)) in self.delays().iter().enumerate() {
+            if let Delay::Input(port) = delay {
+                arriving.row_mut(*port).copy_from(late.row(k));
+            }
+        }
+        arriving
+    }
+
+    /// `dx/dt`, `y` and the signals to be delayed, given those of the linear part.
+    fn leaving(
+        &self,
+        [states, input, late]: [&Matrix; 3],
+        rate: &Matrix,
+        prompt: &Matrix,
+    ) -> [Matrix; 3] {
+        let (mut rate, mut output, mut sources) = (rate.clone(), prompt.clone(), Vec::new());
+        for (_, delay) in self.delays() {
+            match delay {
+                Delay::Input(port) => sources.push(rows(input, port, 1)),
+                Delay::Output(port) => {
+                    output.row_mut(port).copy_from(late.row(sources.len()));
+                    sources.push(rows(prompt, port, 1));
+                }
+                Delay::State {
+                    matrix,
+                    states: read,
+                } => {
+                    for j in read {
+                        rate += mul(
+                            &matrix.subcols(j, 1).to_owned(),
+                            &rows(late, sources.len(), 1),
+                        );
+                        sources.push(rows(states, j, 1));
+                    }
+                }
+            }
+        }
+        [rate, output, stack(late.ncols(), &sources)]
+    }
+
+    /// The true dynamics of a valid agent at the largest delays, where `system` is the nominal
+    /// linear part or one within its uncertainty. The channels of one state delay are adjacent.
+    pub fn plant(&self, system: &StateSpace) -> Plant {
+        let delays = self.delays();
+        let delays: Vec<f64> = delays
+            .iter()
+            .flat_map(|(bound, d)| vec![*bound; d.width()])
+            .collect();
+        let (n, m, width) = (system.order(), system.inputs(), delays.len());
+        let all = Matrix::identity(n + m + width, n + m + width);
+        let (states, input, late) = (rows(&all, 0, n), rows(&all, n, m), rows(&all, n + m, width));
+        let arguments = block(&[&[&states], &[&self.arriving(&input, &late)]]);
+        let image = mul(&pack(system), &arguments);
+        let (rate, prompt) = (rows(&image, 0, n), rows(&image, n, system.outputs()));
+        let parts = self.leaving([&states, &input, &late], &rate, &prompt);
+        let system = unpack(&stack(all.ncols(), &parts), n);
+        Plant { system, delays }
+    }
+
+    /// With `d = q(t - τ)`, the integral `g` of `q` over the last `τ` seconds is a further state,
+    /// with `dg/dt = q - d`. In L2, `|d| ≤ |q|` and `|g| ≤ τ |q|`.
+    pub(super) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
+        let (family, order) = (self.linear.family(), self.linear.nominal.order());
+        let mut envelope = family.envelope();
+        for StateDelay { matrix, .. } in &self.state_delays {
+            let mut a = envelope.submatrix_mut(0, 0, order, order);
+            a += Mat::from_fn(order, order, |i, j| matrix[(i, j)].abs());
+        }
+        let (states, _) = magnitudes(&envelope, order, units);
+        let sources = |(bound, delay): &(f64, Delay)| {
+            let sizes = match delay {
+                Delay::Input(port) => vec![units.inputs[*port]],
+                Delay::Output(port) => vec![units.outputs[*port]],
+                Delay::State { states: read, .. } => read.iter().map(|&j| states[j]).collect(),
+            };
+            // The integral lies between its bound and what would matter at the typical rate.
+            let span = (bound.max(1e-6 / units.rate) / units.rate).sqrt();
+            let integrals: Vec<f64> = sizes.iter().map(|size| size * span).collect();
+            (*bound, sizes, integrals)
+        };
+        let delays: Vec<_> = self.delays().iter().map(sources).collect();
+        let stored: Vec<f64> = states
+            .iter()
+            .chain(delays.iter().flat_map(|d| &d.2))
+            .copied()
+            .collect();
+        let width = stored.len() - order;
+        let mut frame = Frame::new(poles, units, &stored, width + family.hidden());
+        let mut multipliers = Vec::new();
+        for (k, (_, sizes, integrals)) in delays.iter().enumerate() {
+            multipliers.push((
+                frame.multiplier(format!("delay_{k}"), Shape::Symmetric, sizes),
+                frame.multiplier(format!("integral_{k}"), Shape::Symmetric, integrals),
+            ));
+        }
+        let (x, input, late) = (
+            frame.columns(0, order),
+            frame.input(),
+            frame.hidden(0, width),
+        );
+        let arguments = stack(frame.width, [&x, &self.arriving(&input, &late)]);
+        let sizes = [&states[..], &units.inputs].concat();
+        family.cover(&mut frame, &arguments, &sizes, |frame, rate, prompt| {
+            let [rate, output, sources] = self.leaving([&x, &input, &late], rate, prompt);
+            let mut terms =
+                frame.dissipation(&stack(frame.width, [&rate, &(&sources - &late)]), &output);
+            let mut first = 0;
+            for ((bound, sizes, _), &(energy, integral)) in delays.iter().zip(&multipliers) {
+                let (q, d) = (
+                    rows(&sources, first, sizes.len()),
+                    rows(&late, first, sizes.len()),
+                );
+                let g = frame.columns(order + first, sizes.len());
+                terms.extend([
+                    term(-1.0, &q, energy, &q),
+                    term(1.0, &d, energy, &d),
+                    term(-bound * bound, &q, integral, &q),
+                    term(1.0, &g, integral, &g),
+                ]);
+                first += sizes.len();
+            }
+            terms
+        });
+        frame.finish()
+    }
+
+    pub(super) fn validate(&self, place: &str) -> Checked {
+        self.linear.validate(place)?;
+        let system = &self.linear.nominal;
+        for (key, delays, count) in [
+            ("input", &self.input_delays, system.inputs()),
+            ("output", &self.output_delays, system.outputs()),
+        ] {
+            let place = format!("{place}.delays.{key}");
+            counted(&place, delays.len(), count, key)?;
+            delays
+                .iter()
+                .try_for_each(|&delay| not_negative(&place, delay))?;
+        }
+        let list = format!("{place}.delays.state");
+        at_most(&list, self.state_delays.len(), limits::PARTS, "delays")?;
+        for (k, StateDelay { matrix, delay }) in self.state_delays.iter().enumerate() {
+            shaped(
+                format_args!("{list}[{k}].A"),
+                matrix,
+                system.a.shape(),
+                "states by states",
+            )?;
+            not_negative(format_args!("{list}[{k}].delay"), *delay)?;
+        }
+        let signals = self.delays().iter().map(|(_, delay)| delay.width()).sum();
+        at_most(
+            format_args!("{place}.delays"),
+            signals,
+            limits::STATES,
+            "delayed signals",
+        )
+    }
+}
