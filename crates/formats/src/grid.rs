@@ -9,8 +9,10 @@ pub(crate) struct Grid {
     pub columns: usize,
     /// Row by row.
     pub entries: Vec<f64>,
-    /// A flat list, held as one row, which may as well be a column.
+    /// A single row or column that may as well be the other.
     pub flat: bool,
+    /// Of the rows and of the columns, where a CSV file has them.
+    pub labels: [Vec<String>; 2],
 }
 
 impl Grid {
@@ -20,6 +22,7 @@ impl Grid {
             columns,
             entries,
             flat: false,
+            labels: Default::default(),
         }
     }
 
@@ -50,6 +53,16 @@ impl Grid {
 
     pub fn scalar(&self) -> Option<f64> {
         (self.entries.len() == 1).then(|| self.entries[0])
+    }
+
+    pub fn vector(self) -> Result<Vec<f64>, String> {
+        match self.rows.min(self.columns) {
+            0 | 1 => Ok(self.entries),
+            _ => Err(format!(
+                "expected a list of numbers, but found a {}×{} matrix",
+                self.rows, self.columns
+            )),
+        }
     }
 
     /// The shape that it takes where these rows and columns are wanted.

@@ -3,9 +3,12 @@
 //! Problems and designs share one schema, in TOML or JSON. Every reader reports the file, the
 //! line and the cause of what it refuses, and every writer replaces its file atomically.
 
+mod data;
 mod error;
+mod export;
 mod grid;
 pub mod limits;
+mod literal;
 mod output;
 mod read;
 mod schema;
@@ -14,7 +17,8 @@ mod tree;
 mod write;
 
 pub use error::Error;
+pub use export::{design_mat, design_npz};
 pub use output::{check_writable, write_atomic};
-pub use read::{parse_design, parse_problem, read_design, read_problem, read_system};
+pub use read::{parse_design, parse_problem, read_design, read_matrix, read_problem, read_system};
 pub use schema::{objective_name, problem_schema};
 pub use write::{design_json, problem_json, write_design};

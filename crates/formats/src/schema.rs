@@ -130,11 +130,19 @@ const HEADER: [&str; 2] = [
     "$schema: string: Where an editor finds the schema",
     "format: integer: The version of the file format, 1",
 ];
-const SYSTEM_KEYS: [&str; 4] = [
+const MATRICES: [&str; 4] = [
     "A: matrix: States by states, in dx/dt = A x + B u",
     "B: matrix: States by inputs",
     "C: matrix: Outputs by states, in y = C x + D u",
     "D: matrix: Outputs by inputs; zero by default",
+];
+const OTHER_FORMS: [&str; 6] = [
+    "E: matrix: An invertible matrix in E dx/dt = A x + B u",
+    "tf: transfer|[transfer]|[[transfer]]: A transfer function such as \"1/(s+1)\", or a matrix of them",
+    "file: string: A .mat or .npz file with the whole system",
+    "variable: string: The system within that file",
+    "Ts: number: The sample time, which must be 0",
+    "dt: number: The same",
 ];
 const ENDS: [&str; 2] = [
     "from!: name: The sending agent",
@@ -164,7 +172,7 @@ sections! {
         "controller: controller: Limits on the local controllers",
         "links: links: The communication that is on offer",
     ];
-    MODEL "model" SYSTEM_KEYS, [
+    MODEL "model" MATRICES, OTHER_FORMS, [
         "inputs: [name]|name: The names of the inputs",
         "outputs: [name]|name: The names of the outputs",
         "actuated: [name]|name: The inputs that the controller drives; all by default",
@@ -179,12 +187,12 @@ sections! {
     RELATIVE "relative" [
         "A: number: 0.04 for 4%", "B: number: 0.04 for 4%", "C: number: 0.04 for 4%", "D: number: 0.04 for 4%",
     ];
-    VERTEX "vertex" SYSTEM_KEYS;
+    VERTEX "vertex" MATRICES, ["file: string: A .mat or .npz file with the whole vertex", "variable: string: The system within that file"];
     WEIGHTS "weights" [
-        "disturbance: transfer|[transfer]: One for all inputs, or one each",
-        "noise: transfer|[transfer]: One for all measured outputs, or one each",
-        "output: transfer|[transfer]: One for all outputs, or one each",
-        "control: transfer|[transfer]: One for all actuated inputs, or one each",
+        "disturbance: transfer|[transfer]|file: One for all inputs, or one each",
+        "noise: transfer|[transfer]|file: One for all measured outputs, or one each",
+        "output: transfer|[transfer]|file: One for all outputs, or one each",
+        "control: transfer|[transfer]|file: One for all actuated inputs, or one each",
     ];
     FRACTION "fraction" [
         "num!: vector: The numerator, in descending powers of s",
@@ -218,7 +226,7 @@ sections! {
         "decimal: string: The decimal mark of a CSV file, where it is ambiguous",
         "directed: boolean: Whether a line of an edge list stands for one direction only",
     ];
-    SYSTEM "system" HEADER, SYSTEM_KEYS, ["name: name: Not used"];
+    SYSTEM "system" HEADER, MATRICES, OTHER_FORMS, ["name: name: Not used"];
     DESIGN "design" HEADER, [
         "problem!: problem|string: The problem, or its file",
         "controllers!: [local]: One per agent",
@@ -229,7 +237,7 @@ sections! {
         "blocks: integer: The number of nonzero blocks",
         "links: integer: The number of links",
     ];
-    LOCAL "local" AGENT_NAME, SYSTEM_KEYS;
+    LOCAL "local" AGENT_NAME, MATRICES, OTHER_FORMS;
     CERTIFICATE "certificate" PROOF, [
         "filter_poles: vector: The poles of the supply rates' filters",
         "bound: bound: The proof of certified_bound",

@@ -2,6 +2,10 @@
 
 mod certify;
 mod design;
+mod export;
+mod init;
+mod norm;
+mod schema;
 mod sweep;
 mod verify;
 
@@ -18,6 +22,14 @@ pub(crate) enum Command {
     Verify(verify::Arguments),
     /// Certify and evaluate controllers that you already have, as they are
     Certify(certify::Arguments),
+    /// Compute the H-infinity norm of one system, and its peak frequency
+    Norm(norm::Arguments),
+    /// Write a design's controllers for another tool
+    Export(export::Arguments),
+    /// Write a commented problem to start from
+    Init(init::Arguments),
+    /// Print the JSON Schema of a problem file
+    Schema,
 }
 
 impl Command {
@@ -27,6 +39,10 @@ impl Command {
             Self::Sweep(arguments) => arguments.run(),
             Self::Verify(arguments) => arguments.run(),
             Self::Certify(arguments) => arguments.run(),
+            Self::Norm(arguments) => arguments.run(),
+            Self::Export(arguments) => arguments.run(),
+            Self::Init(arguments) => arguments.run(),
+            Self::Schema => Ok(schema::run()),
         }
     }
 }

@@ -24,6 +24,7 @@ pub(super) fn design(root: Item) -> Result<Design> {
     let agents = Agents::new(&problem);
     let controllers = agents.each(table.need("controllers")?, &schema::LOCAL, |i, table| {
         system::system(table, Some(agents.commands[i]), Some(agents.readings[i]))
+            .map(|given| given.system)
     })?;
     let controller = ControllerNetwork::new(
         controllers,

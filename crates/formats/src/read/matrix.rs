@@ -1,7 +1,9 @@
 //! Matrices and vectors, in every way that a file may give them.
 
+use super::outside::Outside;
 use crate::error::Result;
 use crate::grid::Grid;
+use crate::literal;
 use crate::tree::{Item, Value};
 use linalg::{Mat, Matrix};
 
@@ -12,7 +14,9 @@ pub(super) fn grid(item: Item) -> Result<Grid> {
             Grid::from_rows(&rows).map_err(|(row, cause)| item.list()[row].error(cause))
         }
         Value::List(_) => Ok(Grid::flat(item.each(Item::number)?)),
-        Value::Number(_) | Value::Text(_) => Ok(Grid::new(1, 1, vec![item.number()?])),
+        Value::Number(_) => Ok(Grid::new(1, 1, vec![item.number()?])),
+        _ if Outside::is_named_by(item) => Outside::new(item)?.grid(),
+        Value::Text(text) => item.check(literal::evaluate(text).and_then(|value| value.grid())),
         _ => Err(item.expected("a matrix, such as [[1, 2], [3, 4]]")),
     }
 }
@@ -70,24 +74,23 @@ pub(super) fn scaled_identity(
 
 /// A block's gain: a matrix, or a bare number for that multiple of the identity.
 pub(super) fn gain(item: Item, rows: usize, columns: usize) -> Result<Matrix> {
-    match item.number() {
-        Ok(gain) => scaled_identity(item, gain, rows, columns),
-        Err(_) => sized(
+    let given = grid(item)?;
+    let is_bare = match item.value() {
+        Value::Text(text) => !text.contains('[') && !Outside::is_named_by(item),
+        value => matches!(value, Value::Number(_)),
+    };
+    match given.scalar() {
+        Some(gain) if is_bare => scaled_identity(item, gain, rows, columns),
+        _ => fit(
             item,
-            rows,
-            columns,
+            &given,
+            (Some(rows), Some(columns)),
             "the receiver's signals by the sender's",
         ),
     }
 }
 
 pub(super) fn vector(item: Item) -> Result<Vec<f64>> {
-    let grid = grid(item)?;
-    match grid.rows.min(grid.columns) {
-        0 | 1 => Ok(grid.entries),
-        _ => Err(item.error(format!(
-            "expected one row of numbers, but found {}",
-            grid.rows
-        ))),
-    }
+    let entries = item.check(grid(item)?.vector())?;
+    item.reserve(entries.len(), 1).map(|()| entries)
 }

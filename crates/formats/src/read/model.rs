@@ -1,6 +1,6 @@
 //! One entry of `models`.
 
-use super::{matrix, system};
+use super::{system, transfer};
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Names, Table, Value};
@@ -12,9 +12,7 @@ pub(super) fn model(name: &str, item: Item) -> Result<Model> {
     let names = |key, kind| table.optional(key, |list| Names::distinct(kind, &list.list()));
     let (inputs, outputs) = (names("inputs", "input")?, names("outputs", "output")?);
     let count = |names: &Option<Names>| names.as_ref().map(|names| names.all().len());
-    let nominal = system::system(&table, count(&outputs), count(&inputs))?;
-    let uncertainty = table.optional("uncertainty", |item| uncertainty(item, &nominal))?;
-    let dynamics = Dynamics::Linear(LinearAgent::new(nominal, uncertainty.unwrap_or_default()));
+    let dynamics = Dynamics::Linear(linear(&table, count(&outputs), count(&inputs))?);
 
     let mut model = Model::new(name, dynamics);
     let inputs = inputs.unwrap_or_else(|| Names::new("input", model.inputs.clone()));
@@ -39,6 +37,22 @@ pub(super) fn model(name: &str, item: Item) -> Result<Model> {
         }
     }
     Ok(model)
+}
+
+pub(super) fn linear(
+    table: &Table,
+    outputs: Option<usize>,
+    inputs: Option<usize>,
+) -> Result<LinearAgent> {
+    let given = system::system(table, outputs, inputs)?;
+    let uncertainty = table.optional("uncertainty", |item| {
+        given.require_own_states(item)?;
+        uncertainty(item, &given.system)
+    })?;
+    Ok(LinearAgent::new(
+        given.system,
+        uncertainty.unwrap_or_default(),
+    ))
 }
 
 fn ports(table: &Table, key: &str, signals: &Names) -> Result<Vec<usize>> {
@@ -75,7 +89,17 @@ fn uncertainty(item: Item, nominal: &StateSpace) -> Result<Uncertainty> {
 }
 
 fn weights(item: Item, count: usize, signal: &str) -> Result<Vec<Weight>> {
-    let given = item.each(weight)?;
+    let given = transfer::ratios(item)?
+        .entries
+        .into_iter()
+        .map(|ratio| match ratio.degree() {
+            0 => Weight::Constant(ratio.numerator[0]),
+            _ => Weight::Transfer {
+                numerator: ratio.numerator,
+                denominator: ratio.denominator,
+            },
+        });
+    let given: Vec<_> = given.collect();
     match &given[..] {
         _ if given.len() == count => Ok(given),
         [only] => Ok(vec![only.clone(); count]),
@@ -84,19 +108,4 @@ fn weights(item: Item, count: usize, signal: &str) -> Result<Vec<Weight>> {
             given.len()
         ))),
     }
-}
-
-fn weight(item: Item) -> Result<Weight> {
-    if !matches!(item.value(), Value::Table(_)) {
-        return Ok(Weight::Constant(item.number()?));
-    }
-    let table = item.table(&schema::FRACTION)?;
-    let (numerator, denominator) = (
-        matrix::vector(table.need("num")?)?,
-        matrix::vector(table.need("den")?)?,
-    );
-    Ok(Weight::Transfer {
-        numerator,
-        denominator,
-    })
 }

@@ -1,6 +1,8 @@
 //! A problem: its agents, their coupling and the rules.
 
+use super::outside::Outside;
 use super::{check_format, matrix, model};
+use crate::data::csv;
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Names, Table};
@@ -78,15 +80,42 @@ fn coupling(item: Item, problem: &Problem, names: &Names) -> Result<Vec<Edge>> {
         .agent_models()
         .map(|m| (m.inputs.len(), m.outputs.len()));
     let (inputs, outputs): (Vec<_>, Vec<_>) = sizes.unzip();
-    let mut edges = table.each("edges", |item| edge(item, names, &inputs, &outputs))?;
+    let mut edges = match table
+        .get("edges")
+        .filter(|&item| Outside::is_named_by(item))
+    {
+        None => table.each("edges", |item| edge(item, names, &inputs, &outputs))?,
+        Some(item) => {
+            let listed = Outside::new(item)?
+                .edges(names, true)?
+                .into_iter()
+                .map(|edge| {
+                    let gain = matrix::scaled_identity(
+                        item,
+                        edge.weight,
+                        inputs[edge.to],
+                        outputs[edge.from],
+                    )?;
+                    Ok(Edge::new(edge.from, edge.to, gain))
+                });
+            listed.collect::<Result<_>>()?
+        }
+    };
     let Some(item) = table.get("H") else {
         return Ok(edges);
     };
-    if item.number() == Ok(0.0) {
+    let given = matrix::grid(item)?;
+    item.check(csv::check_order(&given, names.all()))?;
+    if given.scalar() == Some(0.0) {
         return Ok(edges);
     }
     let meaning = "the inputs of all agents by their outputs";
-    let h = matrix::sized(item, inputs.iter().sum(), outputs.iter().sum(), meaning)?;
+    let h = matrix::fit(
+        item,
+        &given,
+        (Some(inputs.iter().sum()), Some(outputs.iter().sum())),
+        meaning,
+    )?;
     let spans = |sizes: &[usize]| {
         let ends = sizes.iter().scan(0, |end, size| {
             *end += size;
@@ -117,8 +146,14 @@ fn link_rules(item: Item, names: &Names) -> Result<LinkRules> {
     table.exclusive("allowed", &["radius"])?;
     let mut rules = LinkRules::default();
     if let Some(list) = table.get("allowed") {
-        rules.allowed =
-            AllowedLinks::Listed(list.each(|item| ends(&item.table(&schema::PAIR)?, names))?);
+        rules.allowed = AllowedLinks::Listed(match Outside::is_named_by(list) {
+            true => Outside::new(list)?
+                .edges(names, false)?
+                .iter()
+                .map(|edge| (edge.from, edge.to))
+                .collect(),
+            false => list.each(|item| ends(&item.table(&schema::PAIR)?, names))?,
+        });
     }
     if let Some(radius) = table.optional("radius", Item::non_negative)? {
         rules.allowed = AllowedLinks::Radius(radius);

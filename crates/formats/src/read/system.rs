@@ -1,77 +1,94 @@
-//! One linear system from the keys of a table.
+//! One linear system from the keys of a table: matrices, a transfer function, or a file.
 
-use super::matrix::{self, fit, grid};
+use super::outside::Outside;
+use super::{matrix, transfer};
+use crate::data::model::{Saved, discrete};
 use crate::error::Result;
-use crate::tree::Table;
-use linalg::{Mat, Matrix};
+use crate::grid::Grid;
+use crate::tree::{Item, Table};
+use linalg::{Lu, Mat, Matrix};
 use lti::StateSpace;
 
+const KEYS: [&str; 5] = ["A", "B", "C", "D", "E"];
+
+type Size = Option<usize>;
+
+pub(super) struct Given {
+    pub system: StateSpace,
+    /// Whether its matrices were computed, and so are not those that the user knows.
+    converted: bool,
+}
+
+impl Given {
+    /// Refuses `item`, which speaks of the matrices, if they were computed.
+    pub fn require_own_states(&self, item: Item) -> Result<()> {
+        let cause = "this refers to A, B, C and D, which a transfer function or a model with E does not fix; give those matrices";
+        if self.converted {
+            Err(item.error(cause))
+        } else {
+            Ok(())
+        }
+    }
+}
+
 /// The system in `table`, with these numbers of outputs and inputs where they are known.
-pub(super) fn system(
-    table: &Table,
-    outputs: Option<usize>,
-    inputs: Option<usize>,
-) -> Result<StateSpace> {
-    let a = table
-        .optional("A", matrix::square)?
-        .unwrap_or_else(Mat::new);
-    let n = a.nrows();
-    if n == 0 {
-        return static_gain(table, outputs, inputs);
-    }
-    let part = |key, shape, meaning| {
-        let item = table.need(key)?;
-        fit(item, &grid(item)?, shape, meaning)
-    };
-    let b = part("B", (Some(n), inputs), "the states of A by the inputs")?;
-    let c = part("C", (outputs, Some(n)), "the outputs by the states of A")?;
-    let d = feedthrough(table, c.nrows(), b.ncols())?;
-    table.item.check(StateSpace::new(a, b, c, d))
-}
-
-fn static_gain(table: &Table, outputs: Option<usize>, inputs: Option<usize>) -> Result<StateSpace> {
-    for item in ["B", "C"].iter().filter_map(|key| table.get(key)) {
-        if !grid(item)?.entries.is_empty() {
-            return Err(item.error("there are no states; add `A`, or give only `D`"));
+pub(super) fn system(table: &Table, outputs: Size, inputs: Size) -> Result<Given> {
+    for key in ["Ts", "dt"] {
+        if let Some(step) = table
+            .optional(key, Item::number)?
+            .filter(|&step| step != 0.0)
+        {
+            return Err(table.need(key)?.error(discrete(key, step)));
         }
     }
-    let d = match (table.get("D"), outputs, inputs) {
-        (Some(_), Some(p), Some(m)) => feedthrough(table, p, m)?,
-        (Some(item), ..) => fit(item, &grid(item)?, (outputs, inputs), "outputs by inputs")?,
-        (None, Some(p), Some(m)) if p.min(m) == 0 => Mat::zeros(p, m),
-        (None, ..) => {
-            let cause = "there is no system here; give `A`, `B` and `C`, or `D` for a static one";
-            return Err(table.item.error(cause));
-        }
+    table.exclusive("tf", &["A", "B", "C", "D", "E", "file"])?;
+    table.exclusive("file", &KEYS)?;
+    let (item, saved) = match (table.get("tf"), table.get("file").or(table.get("variable"))) {
+        (Some(item), None) if Outside::is_named_by(item) => (item, Outside::new(item)?.model()?),
+        (Some(item), None) => (item, Saved::Transfer(transfer::ratios(item)?)),
+        (_, Some(item)) => (item, Outside::in_table(table)?.model()?),
+        (None, None) => return Parts::written(table)?.system(outputs, inputs),
     };
-    Ok(StateSpace::gain(d))
-}
-
-/// As in MATLAB, `0` and `[]` stand for a zero matrix of any size.
-fn feedthrough(table: &Table, outputs: usize, inputs: usize) -> Result<Matrix> {
-    if let Some(item) = table.get("D") {
-        let given = grid(item)?;
-        let exact = (outputs, inputs) == (1, 1);
-        if !given.entries.is_empty() && (exact || given.scalar() != Some(0.0)) {
-            return fit(
-                item,
-                &given,
-                (Some(outputs), Some(inputs)),
-                "outputs by inputs",
+    match saved {
+        Saved::Matrices(grids) => {
+            let parts = grids
+                .into_iter()
+                .map(|(key, grid)| (key, item, grid))
+                .collect();
+            Parts { whole: item, parts }.system(outputs, inputs)
+        }
+        Saved::Transfer(ratios) => {
+            let (p, m) = (
+                outputs.unwrap_or(ratios.rows),
+                inputs.unwrap_or(ratios.columns),
             );
+            if (p, m) != (ratios.rows, ratios.columns) {
+                let found = format!("{}×{}", ratios.rows, ratios.columns);
+                return Err(item.error(format!(
+                    "it is {found}, but must be {p}×{m} (outputs by inputs)"
+                )));
+            }
+            Ok(Given {
+                system: transfer::realise(item, &ratios)?,
+                converted: true,
+            })
         }
     }
-    matrix::scaled_identity(table.item, 0.0, outputs, inputs)
 }
 
 /// `nominal`, with the matrices that `table` gives in place of its own.
 pub(super) fn vertex(table: &Table, nominal: &StateSpace) -> Result<StateSpace> {
-    let part = |key, own: &Matrix| match table.get(key) {
-        Some(_) if key == "D" => feedthrough(table, own.nrows(), own.ncols()),
-        Some(item) => matrix::sized(
-            item,
-            own.nrows(),
-            own.ncols(),
+    if let Some(item) = table.get("file").or(table.get("variable")) {
+        let given = system(table, Some(nominal.outputs()), Some(nominal.inputs()))?;
+        return given.require_own_states(item).map(|()| given.system);
+    }
+    let parts = Parts::written(table)?;
+    let part = |key, own: &Matrix| match parts.get(key) {
+        Some(_) if key == "D" => parts.feedthrough(own.nrows(), own.ncols()),
+        Some(_) => parts.fit(
+            key,
+            Some(own.nrows()),
+            Some(own.ncols()),
             "the size of the nominal one",
         ),
         None => table
@@ -82,4 +99,112 @@ pub(super) fn vertex(table: &Table, nominal: &StateSpace) -> Result<StateSpace> 
     let (a, b) = (part("A", &nominal.a)?, part("B", &nominal.b)?);
     let (c, d) = (part("C", &nominal.c)?, part("D", &nominal.d)?);
     table.item.check(StateSpace::new(a, b, c, d))
+}
+
+/// The matrices that are given, each with the place to blame for it.
+struct Parts<'a> {
+    whole: Item<'a>,
+    parts: Vec<(&'static str, Item<'a>, Grid)>,
+}
+
+impl<'a> Parts<'a> {
+    fn written(table: &Table<'a>) -> Result<Self> {
+        let given = KEYS
+            .into_iter()
+            .filter_map(|key| Some((key, table.get(key)?)));
+        let parts = given.map(|(key, item)| Ok((key, item, matrix::grid(item)?)));
+        Ok(Self {
+            whole: table.item,
+            parts: parts.collect::<Result<_>>()?,
+        })
+    }
+
+    fn get(&self, key: &str) -> Option<(Item<'a>, &Grid)> {
+        self.parts
+            .iter()
+            .find(|(own, ..)| *own == key)
+            .map(|(_, item, grid)| (*item, grid))
+    }
+
+    fn filled(&self, key: &str) -> Option<(Item<'a>, &Grid)> {
+        self.get(key).filter(|(_, grid)| !grid.entries.is_empty())
+    }
+
+    fn fit(&self, key: &str, rows: Size, columns: Size, meaning: &str) -> Result<Matrix> {
+        let (item, grid) = self
+            .get(key)
+            .ok_or_else(|| self.whole.error(format!("`{key}` is missing; add it")))?;
+        matrix::fit(item, grid, (rows, columns), &format!("{key}: {meaning}"))
+    }
+
+    fn system(&self, outputs: Size, inputs: Size) -> Result<Given> {
+        let Some((_, a)) = self.filled("A") else {
+            let system = StateSpace::gain(self.static_gain(outputs, inputs)?);
+            return Ok(Given {
+                system,
+                converted: false,
+            });
+        };
+        let n = Some(a.rows);
+        let a = self.fit("A", n, n, "states by states, as a list of rows")?;
+        let b = self.fit("B", n, inputs, "the states of A by the inputs")?;
+        let c = self.fit("C", outputs, n, "the outputs by the states of A")?;
+        let d = self.feedthrough(c.nrows(), b.ncols())?;
+        let mut system = self.whole.check(StateSpace::new(a, b, c, d))?;
+        let mut converted = false;
+        if let Some((item, _)) = self.filled("E") {
+            let e = self.fit("E", n, n, "states by states, in E dx/dt = A x + B u")?;
+            converted = e != Mat::<f64>::identity(e.nrows(), e.nrows());
+            if converted {
+                item.check(divide(&e, &mut system))?;
+            }
+        }
+        Ok(Given { system, converted })
+    }
+
+    fn static_gain(&self, outputs: Size, inputs: Size) -> Result<Matrix> {
+        if let Some((item, _)) = ["B", "C", "E"].iter().find_map(|key| self.filled(key)) {
+            return Err(item.error("there are no states; add `A`, or give only `D`"));
+        }
+        match (self.get("D"), outputs, inputs) {
+            (Some(_), Some(p), Some(m)) => self.feedthrough(p, m),
+            (Some(_), ..) => self.fit("D", outputs, inputs, "outputs by inputs"),
+            (None, Some(p), Some(m)) if p.min(m) == 0 => Ok(Mat::zeros(p, m)),
+            (None, ..) => Err(self
+                .whole
+                .error("there is no system here; give `A`, `B` and `C`, or `D` for a static one")),
+        }
+    }
+
+    /// As in MATLAB, `0` and `[]` stand for a zero matrix of any size.
+    fn feedthrough(&self, outputs: usize, inputs: usize) -> Result<Matrix> {
+        match self.filled("D") {
+            Some((_, d)) if d.scalar() != Some(0.0) || (outputs, inputs) == (1, 1) => {
+                self.fit("D", Some(outputs), Some(inputs), "outputs by inputs")
+            }
+            _ => matrix::scaled_identity(self.whole, 0.0, outputs, inputs),
+        }
+    }
+}
+
+/// Turns `E dx/dt = A x + B u` into `dx/dt = E⁻¹A x + E⁻¹B u`, if that keeps six digits or more.
+fn divide(e: &Matrix, system: &mut StateSpace) -> std::result::Result<(), &'static str> {
+    const SINGULAR: &str = "E is singular or nearly so; remove the algebraic states, as with MATLAB's ss(sys, 'explicit')";
+    let n = e.nrows();
+    // The units of the equations and of the states say nothing about the condition.
+    let rows: Vec<_> = e.row_iter().map(|row| row.norm_max()).collect();
+    let by_row = |m: &Matrix| Mat::from_fn(n, m.ncols(), |i, j| m[(i, j)] / rows[i]);
+    let e = by_row(e);
+    let columns: Vec<_> = e.col_iter().map(|column| column.norm_max()).collect();
+    let scaled = Mat::from_fn(n, n, |i, j| e[(i, j)] / columns[j]);
+    let inverse = Lu::new(scaled).ok_or(SINGULAR)?.inverse();
+    if !inverse.is_all_finite() || inverse.norm_max() > 1e10 {
+        return Err(SINGULAR);
+    }
+    let factors = Lu::new(e).ok_or(SINGULAR)?;
+    (system.a, system.b) = (
+        factors.solve(&by_row(&system.a)),
+        factors.solve(&by_row(&system.b)),
+    );
+    system.validate().or(Err(SINGULAR))
 }

@@ -3,7 +3,7 @@
 use super::{Document, Entry, Node, Value};
 use crate::error::{Error, Result, quote, suggest};
 use crate::schema::Section;
-use crate::{limits, text};
+use crate::{limits, literal, text};
 use std::collections::HashMap;
 use std::fmt::Display;
 
@@ -33,6 +33,9 @@ impl<'a> Item<'a> {
     }
 
     pub fn error(self, cause: impl Display) -> Error {
+        if !self.document.has_text() {
+            return Error::new(&self.document.path, cause);
+        }
         let path = self.document.root.path_to(self.node).unwrap_or_default();
         let place = path.strip_prefix('.').unwrap_or(&path).to_owned();
         Error {
@@ -89,8 +92,15 @@ impl<'a> Item<'a> {
     pub fn number(self) -> Result<f64> {
         match self.value() {
             Value::Number(x) => self.check(text::finite(*x)),
-            Value::Text(text) => self.check(text::number(text)),
+            Value::Text(text) => self.check(literal::evaluate(text).and_then(|x| x.scalar())),
             _ => Err(self.expected("a number")),
+        }
+    }
+
+    pub fn flag(self) -> Result<bool> {
+        match self.value() {
+            Value::Bool(flag) => Ok(*flag),
+            _ => Err(self.expected("true or false")),
         }
     }
 
@@ -277,9 +287,13 @@ impl Names {
         &self.names
     }
 
+    pub fn exact(&self, name: &str) -> Option<usize> {
+        self.indices.get(name).copied()
+    }
+
     /// The exact name, or the only one that differs from it in letter case alone.
     pub fn index(&self, name: &str) -> std::result::Result<usize, String> {
-        if let Some(&index) = self.indices.get(name) {
+        if let Some(index) = self.exact(name) {
             return Ok(index);
         }
         let alike = |&i: &usize| self.names[i].trim().eq_ignore_ascii_case(name.trim());

@@ -6,10 +6,12 @@ mod toml;
 
 pub(crate) use item::{Item, Names, Table, fold};
 
+use crate::data::{self, Workspace};
 use crate::error::{Error, Position, Result};
 use crate::{limits, text};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 #[derive(Debug)]
 pub(crate) struct Node {
@@ -54,6 +56,8 @@ pub(crate) struct Document {
     root: Node,
     /// The matrix entries that may still be made. A short text can stand for a huge matrix.
     entries_left: Cell<usize>,
+    /// The binary file read last, as models tend to take several matrices from one.
+    workspace: RefCell<Option<(PathBuf, Rc<Workspace>)>>,
 }
 
 impl Document {
@@ -88,12 +92,38 @@ impl Document {
         } else {
             toml::parse(&text, &lines)
         };
-        Ok(Self {
+        let root =
+            root.map_err(|(offset, cause)| Error::new(path, cause).at(lines.position(offset)))?;
+        Ok(Self::new(path, root))
+    }
+
+    /// `{file = reference}`, for a data file that is read on its own. It has no text to point at.
+    pub fn reference(path: &Path, reference: &str) -> Self {
+        let at = Position { line: 0, column: 0 };
+        let node = Node {
+            value: Value::Text(reference.into()),
+            at,
+        };
+        let value = Value::Table(vec![Entry {
+            key: "file".into(),
+            at,
+            node,
+        }]);
+        Self::new(path, Node { value, at })
+    }
+
+    fn new(path: &Path, root: Node) -> Self {
+        Self {
             path: path.to_owned(),
-            root: root
-                .map_err(|(offset, cause)| Error::new(path, cause).at(lines.position(offset)))?,
+            root,
             entries_left: Cell::new(limits::MATRIX_ENTRIES),
-        })
+            workspace: RefCell::default(),
+        }
+    }
+
+    /// False for a [`Document::reference`].
+    pub fn has_text(&self) -> bool {
+        self.root.at.line > 0
     }
 
     pub fn read(path: &Path) -> Result<Self> {
@@ -107,9 +137,21 @@ impl Document {
         }
     }
 
+    pub fn workspace(&self, path: &Path) -> Result<Rc<Workspace>> {
+        let kept = self.workspace.take().filter(|(own, _)| own == path);
+        let workspace = kept.map_or_else(|| data::read(path).map(Rc::new), |(_, kept)| Ok(kept))?;
+        self.workspace
+            .replace(Some((path.to_owned(), workspace.clone())));
+        Ok(workspace)
+    }
+
     /// A file that this one names.
     pub fn beside(&self, name: &str) -> PathBuf {
-        let folder = self.path.parent().unwrap_or(Path::new(""));
+        let folder = self
+            .path
+            .parent()
+            .filter(|_| self.has_text())
+            .unwrap_or(Path::new(""));
         let exact = folder.join(name);
         if exact.exists() {
             exact

@@ -1,0 +1,236 @@
+//! A whole linear model in a MATLAB or NumPy file. What is not continuous-time is refused.
+
+use super::{Datum, Decoded, Workspace};
+use crate::error::quote;
+use crate::grid::Grid;
+use crate::literal::{Ratio, Ratios};
+use std::rc::Rc;
+
+const SAMPLE_TIMES: [&str; 6] = [
+    "ts",
+    "dt",
+    "tsam",
+    "sampletime",
+    "samplingtime",
+    "samplingperiod",
+];
+
+/// A model as it was saved.
+pub(crate) enum Saved {
+    /// Those of `A`, `B`, `C`, `D` and `E` that are there.
+    Matrices(Vec<(&'static str, Grid)>),
+    Transfer(Ratios),
+}
+
+pub(crate) fn discrete(name: &str, step: f64) -> String {
+    format!(
+        "`{name}` is {step}, so the model is in discrete time; convert it, as with MATLAB's d2c"
+    )
+}
+
+/// The model at `path`; with none, the file's own matrices or its only model.
+pub(crate) fn find(workspace: &Workspace, path: Option<&str>) -> Decoded<Saved> {
+    let selected = workspace.select(path.unwrap_or(""))?;
+    let datum = workspace.resolve(&selected);
+    if is_model(datum) {
+        return extract(workspace, datum);
+    }
+    let members = datum
+        .fields()
+        .iter()
+        .map(|(name, value)| (name, workspace.resolve(value)));
+    let models: Vec<_> = members.filter(|(_, value)| is_model(value)).collect();
+    match models[..] {
+        [(_, only)] => extract(workspace, only),
+        [] => Err(format!(
+            "expected a model (ss, tf, or A, B, C and D), but this is {}",
+            datum.describe()
+        )),
+        _ => {
+            let names: Vec<_> = models.iter().map(|(name, _)| quote(name)).collect();
+            Err(format!(
+                "there are several models; name one of {}, as in FILE:NAME",
+                names.join(", ")
+            ))
+        }
+    }
+}
+
+/// `sys.A` of an object, which is checked as a whole first.
+pub(super) fn matrix_of_object(
+    workspace: &Workspace,
+    object: &Datum,
+    name: &str,
+) -> Decoded<Rc<Datum>> {
+    let Saved::Matrices(matrices) = extract(workspace, object)? else {
+        return Err("a `tf` object has no matrices; take it as a whole model".into());
+    };
+    let named = |wanted: &str| {
+        matrices
+            .iter()
+            .find(|(own, _)| own.eq_ignore_ascii_case(wanted))
+    };
+    if named("E").is_some_and(|(_, e)| !e.entries.is_empty()) {
+        return Err("this is a descriptor model; take it as a whole, so that its E counts".into());
+    }
+    let (_, grid) = named(name)
+        .ok_or_else(|| format!("there is no {}; choose from A, B, C, D", quote(name)))?;
+    let entries = grid
+        .entries
+        .iter()
+        .enumerate()
+        .map(|(k, &x)| (k / grid.columns, k % grid.columns, x));
+    Ok(Datum::Sparse {
+        rows: grid.rows,
+        columns: grid.columns,
+        entries: entries.collect(),
+    }
+    .into())
+}
+
+fn is_model(datum: &Datum) -> bool {
+    let has = |names: &[&str]| names.iter().all(|name| datum.field(name).is_some());
+    match datum {
+        Datum::Record {
+            class: Some(class), ..
+        } => matches!(class.as_str(), "ss" | "tf" | "zpk"),
+        _ => {
+            has(&["A", "B", "C"])
+                || has(&["a", "b", "c"])
+                || has(&["num", "den"])
+                || (has(&["D"]) && datum.fields().len() == 1)
+        }
+    }
+}
+
+fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Saved> {
+    let class = match model {
+        Datum::Record { class, .. } => class.as_deref(),
+        _ => None,
+    };
+    if !matches!(class, None | Some("ss" | "tf")) {
+        return Err(format!(
+            "this is {}; save ss(sys) instead",
+            model.describe()
+        ));
+    }
+    // MATLAB keeps the numbers in `Data_`; its old releases and Octave keep the timing in `lti`.
+    let inner = |name| model.field(name).map(|part| workspace.resolve(part));
+    let data = inner("Data_").unwrap_or(model);
+    if !matches!(data, Datum::Record { .. }) {
+        return Err("this is an array of models; save one of them".into());
+    }
+    let mut timed = false;
+    for (name, value) in [Some(model), inner("Data_"), inner("lti")]
+        .into_iter()
+        .flatten()
+        .flat_map(Datum::fields)
+    {
+        let advice =
+            "; if that is not about this model, name its matrices one by one, as in FILE:A";
+        let advice = if class.is_none() { advice } else { "" };
+        timed |= check_timing(name, value).map_err(|cause| cause + advice)?;
+    }
+    if class.is_some() && !timed {
+        return Err(
+            "the object's sample time cannot be found; save its A, B, C and D instead".into(),
+        );
+    }
+    let has_matrices = ["A", "a", "D"]
+        .iter()
+        .any(|name| data.field(name).is_some());
+    if let (Some(num), Some(den), false) = (data.field("num"), data.field("den"), has_matrices) {
+        return transfer(num, den);
+    }
+    // One letter case throughout: beside `A`, an `e` is some other variable.
+    let lower = data.field("A").is_none() && data.field("a").is_some();
+    let matrices = ["A", "B", "C", "D", "E"].into_iter().filter_map(|name| {
+        let value = data.field(&if lower {
+            name.to_lowercase()
+        } else {
+            name.into()
+        })?;
+        Some(
+            value
+                .grid()
+                .map(|grid| (name, grid))
+                .map_err(|cause| format!("{name}: {cause}")),
+        )
+    });
+    matrices.collect::<Decoded<_>>().map(Saved::Matrices)
+}
+
+/// Refuses a sample time, a delay or another unit of time. Says whether this is the sample time.
+fn check_timing(name: &str, value: &Datum) -> Decoded<bool> {
+    let key = crate::tree::fold(name);
+    if SAMPLE_TIMES.contains(&key.as_str()) {
+        let steps = value
+            .grid()
+            .map_err(|cause| format!("the sample time `{name}` cannot be read: {cause}"))?;
+        return steps
+            .entries
+            .iter()
+            .find(|&&step| step != 0.0)
+            .map_or(Ok(true), |&step| Err(discrete(name, step)));
+    }
+    if key.contains("delay") && delays(value) {
+        return Err(format!(
+            "`{name}` is not zero, and a saved delay is not read; remove it, and state it in the problem"
+        ));
+    }
+    match value {
+        Datum::Text(unit) if key == "timeunit" && !matches!(unit.as_str(), "" | "seconds") => {
+            Err(format!(
+                "time is in {}; convert it with chgTimeUnit(sys, 'seconds')",
+                quote(unit)
+            ))
+        }
+        _ => Ok(false),
+    }
+}
+
+/// An internal delay adds rows and columns to the matrices even when it is zero.
+fn delays(value: &Datum) -> bool {
+    match value {
+        Datum::Record { fields, .. } => fields.iter().any(|(name, part)| match &**part {
+            Datum::Array { values, .. } if name == "Internal" => !values.is_empty(),
+            part => delays(part),
+        }),
+        _ => !value
+            .grid()
+            .is_ok_and(|grid| grid.entries.iter().all(|&x| x == 0.0)),
+    }
+}
+
+/// Two vectors, or two cell arrays of them.
+fn transfer(num: &Datum, den: &Datum) -> Decoded<Saved> {
+    let ratio =
+        |num: &Datum, den: &Datum| Ratio::new(&num.grid()?.vector()?, &den.grid()?.vector()?);
+    match (num, den) {
+        (
+            Datum::List { dims, items },
+            Datum::List {
+                dims: other,
+                items: below,
+            },
+        ) => match dims[..] {
+            [p, m]
+                if dims == other
+                    && items.len() == below.len()
+                    && p.checked_mul(m) == Some(items.len()) =>
+            {
+                let places = (0..p * m).map(|k| k % m * p + k / m);
+                let entries = places
+                    .map(|k| ratio(&items[k], &below[k]))
+                    .collect::<Decoded<_>>()?;
+                Ok(Saved::Transfer(Ratios {
+                    rows: p,
+                    columns: m,
+                    entries,
+                }))
+            }
+            _ => Err("`num` and `den` must both be outputs by inputs".into()),
+        },
+        _ => Ok(Saved::Transfer(ratio(num, den)?.into())),
+    }
+}

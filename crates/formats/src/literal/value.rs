@@ -1,0 +1,280 @@
+//! What an expression stands for: a matrix of numbers or transfer functions.
+
+use super::{Parsed, Ratio};
+use crate::error::{quote, suggest};
+use crate::grid::Grid;
+use crate::{limits, text};
+use std::rc::Rc;
+
+const NAMES: [&str; 12] = [
+    "s", "pi", "eye", "zeros", "ones", "diag", "tf", "sqrt", "exp", "log", "sin", "cos",
+];
+
+/// The entries that one expression has made so far, as a bound on its time and memory.
+#[derive(Default)]
+pub(super) struct Work(usize);
+
+impl Work {
+    pub fn spend(&mut self, entries: usize) -> Parsed<()> {
+        self.0 = self.0.saturating_add(entries);
+        match self.0 > limits::VALUES {
+            true => Err(format!(
+                "the expression passes the limit of {} values; use a file",
+                limits::VALUES
+            )),
+            false => Ok(()),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Entry {
+    Number(f64),
+    Ratio(Rc<Ratio>),
+}
+
+impl Entry {
+    fn ratio(&self) -> Ratio {
+        match self {
+            Entry::Number(x) => Ratio::constant(*x),
+            Entry::Ratio(ratio) => Ratio::clone(ratio),
+        }
+    }
+
+    fn combine(&self, operator: char, other: &Entry, work: &mut Work) -> Parsed<Entry> {
+        if let (Entry::Number(x), Entry::Number(y)) = (self, other) {
+            return text::finite(match operator {
+                '+' => x + y,
+                '-' => x - y,
+                '*' => x * y,
+                _ => x / y,
+            })
+            .map(Entry::Number);
+        }
+        let (one, other) = (self.ratio(), other.ratio());
+        work.spend((one.degree() + 4) * (other.degree() + 4))?;
+        one.combine(operator, &other).map(Entry::from)
+    }
+}
+
+impl From<Ratio> for Entry {
+    fn from(ratio: Ratio) -> Self {
+        match ratio.degree() {
+            0 => Entry::Number(ratio.numerator[0]),
+            _ => Entry::Ratio(ratio.into()),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Literal {
+    pub rows: usize,
+    pub columns: usize,
+    /// Row by row.
+    entries: Vec<Entry>,
+}
+
+impl Literal {
+    fn single(entry: Entry) -> Self {
+        Self {
+            rows: 1,
+            columns: 1,
+            entries: vec![entry],
+        }
+    }
+
+    pub(super) fn number(x: f64) -> Parsed {
+        text::finite(x).map(|x| Self::single(Entry::Number(x)))
+    }
+
+    fn build(
+        rows: usize,
+        columns: usize,
+        work: &mut Work,
+        entry: impl Fn(usize, usize) -> Entry,
+    ) -> Parsed {
+        work.spend(rows.max(1).saturating_mul(columns.max(1)))?;
+        let entries = (0..rows * columns)
+            .map(|k| entry(k / columns, k % columns))
+            .collect();
+        Ok(Self {
+            rows,
+            columns,
+            entries,
+        })
+    }
+
+    pub fn ratios(&self) -> impl Iterator<Item = Ratio> {
+        self.entries.iter().map(Entry::ratio)
+    }
+
+    pub fn grid(&self) -> Parsed<Grid> {
+        let numbers = self.entries.iter().map(|entry| match entry {
+            Entry::Number(x) => Ok(*x),
+            Entry::Ratio(_) => Err("numbers are needed here, not a function of `s`".to_owned()),
+        });
+        Ok(Grid::new(
+            self.rows,
+            self.columns,
+            numbers.collect::<Parsed<_>>()?,
+        ))
+    }
+
+    pub fn scalar(&self) -> Parsed<f64> {
+        self.grid()?
+            .scalar()
+            .ok_or_else(|| "one number is needed here, not a matrix".into())
+    }
+
+    pub(super) fn named(name: &str) -> Parsed {
+        match name {
+            "pi" | "π" => Self::number(std::f64::consts::PI),
+            "s" => Ok(Self::single(Ratio::new(&[1.0, 0.0], &[1.0])?.into())),
+            "z" => Err("`z` makes a discrete-time model; convert it to continuous time".into()),
+            "i" | "j" => Err("complex numbers are not allowed".into()),
+            _ => text::spelt_number(name).map_or_else(|| Err(unknown(name)), Self::number),
+        }
+    }
+
+    pub(super) fn call(name: &str, arguments: &[Self], work: &mut Work) -> Parsed {
+        let size = |argument: &Self| match argument.scalar()? {
+            n if n >= 0.0 && n.fract() == 0.0 => Ok(n as usize),
+            n => Err(format!("a size must be a whole number, not {n}")),
+        };
+        let is_vector = |v: &Self| v.rows == 1 || v.columns == 1;
+        match (name, arguments) {
+            ("eye" | "zeros" | "ones", [rows @ columns] | [rows, columns]) => {
+                let one = |i, j| name == "ones" || (name == "eye" && i == j);
+                Self::build(size(rows)?, size(columns)?, work, |i, j| {
+                    Entry::Number(one(i, j).into())
+                })
+            }
+            ("diag", [v]) if is_vector(v) => {
+                let entry = |i: usize, j| {
+                    if i == j {
+                        v.entries[i].clone()
+                    } else {
+                        Entry::Number(0.0)
+                    }
+                };
+                Self::build(v.entries.len(), v.entries.len(), work, entry)
+            }
+            ("tf", [num, den]) if is_vector(num) && is_vector(den) => Ok(Self::single(
+                Ratio::new(&num.grid()?.entries, &den.grid()?.entries)?.into(),
+            )),
+            ("tf", [_, _, _]) => Err(
+                "a sample time makes a discrete-time model; convert it to continuous time".into(),
+            ),
+            ("exp", [x]) if x.grid().is_err() => {
+                Err("a delay cannot be part of a transfer function".into())
+            }
+            ("sqrt", [x]) => Self::number(x.scalar()?.sqrt()),
+            ("exp", [x]) => Self::number(x.scalar()?.exp()),
+            ("log", [x]) => Self::number(x.scalar()?.ln()),
+            ("sin", [x]) => Self::number(x.scalar()?.sin()),
+            ("cos", [x]) => Self::number(x.scalar()?.cos()),
+            ("s" | "pi", _) => Err(format!("write `*` between `{name}` and `(`")),
+            _ if NAMES.contains(&name) => Err(format!("`{name}` does not take these arguments")),
+            _ => Err(unknown(name)),
+        }
+    }
+
+    /// `operator` is one of `+-*/`. A single entry goes with every entry of the other side.
+    pub(super) fn combine(&self, operator: char, other: &Self, work: &mut Work) -> Parsed {
+        let (rows, columns) = match (self.entries.len(), other.entries.len(), operator) {
+            (_, 1, _) => (self.rows, self.columns),
+            (1, _, '+' | '-' | '*') => (other.rows, other.columns),
+            (_, _, '+' | '-') if (self.rows, self.columns) == (other.rows, other.columns) => {
+                (self.rows, self.columns)
+            }
+            (_, _, '+' | '-') => {
+                return Err(format!("the two sides of `{operator}` differ in size"));
+            }
+            _ => {
+                return Err(format!(
+                    "`{operator}` works here only with a number, not between matrices"
+                ));
+            }
+        };
+        work.spend(rows * columns)?;
+        let pairs = self
+            .entries
+            .iter()
+            .cycle()
+            .zip(other.entries.iter().cycle())
+            .take(rows * columns);
+        let entries = pairs
+            .map(|(x, y)| x.combine(operator, y, work))
+            .collect::<Parsed<_>>()?;
+        Ok(Self {
+            rows,
+            columns,
+            entries,
+        })
+    }
+
+    pub(super) fn power(&self, exponent: &Self, work: &mut Work) -> Parsed {
+        let exponent = exponent.scalar()?;
+        match &self.entries[..] {
+            [Entry::Number(base)] => Self::number(base.powf(exponent)),
+            [_] if exponent.fract() == 0.0 => {
+                // The limit on the degree ends a long loop.
+                let operator = if exponent < 0.0 { '/' } else { '*' };
+                (0..exponent.abs() as usize)
+                    .try_fold(Self::number(1.0)?, |p, _| p.combine(operator, self, work))
+            }
+            [_] => Err("a power of `s` must be a whole number".into()),
+            _ => Err("`^` does not work on a matrix".into()),
+        }
+    }
+
+    pub(super) fn transpose(&self, work: &mut Work) -> Parsed {
+        Self::build(self.columns, self.rows, work, |i, j| {
+            self.entries[j * self.columns + i].clone()
+        })
+    }
+
+    /// Side by side.
+    pub(super) fn join(mut parts: Vec<Self>, work: &mut Work) -> Parsed {
+        parts.retain(|part| !part.entries.is_empty());
+        let rows = parts.first().map_or(0, |part| part.rows);
+        if parts.iter().any(|part| part.rows != rows) {
+            return Err("these blocks stand side by side, but differ in height".into());
+        }
+        let columns = parts.iter().map(|part| part.columns).sum();
+        work.spend(rows * columns)?;
+        let row = |i| {
+            parts
+                .iter()
+                .flat_map(move |part| &part.entries[i * part.columns..][..part.columns])
+        };
+        Ok(Self {
+            rows,
+            columns,
+            entries: (0..rows).flat_map(row).cloned().collect(),
+        })
+    }
+
+    /// One above the other.
+    pub(super) fn stack(mut parts: Vec<Self>, work: &mut Work) -> Parsed {
+        parts.retain(|part| !part.entries.is_empty());
+        let columns = parts.first().map_or(0, |part| part.columns);
+        if let Some(i) = parts.iter().position(|part| part.columns != columns) {
+            let (row, length) = (i + 1, parts[i].columns);
+            return Err(format!(
+                "row {row} has length {length}, but row 1 has length {columns}"
+            ));
+        }
+        let rows = parts.iter().map(|part| part.rows).sum();
+        work.spend(rows)?;
+        Ok(Self {
+            rows,
+            columns,
+            entries: parts.into_iter().flat_map(|part| part.entries).collect(),
+        })
+    }
+}
+
+fn unknown(name: &str) -> String {
+    format!("{} is not known; {}", quote(name), suggest(name, NAMES))
+}
