@@ -3,6 +3,7 @@
 mod balance;
 mod connect;
 mod convert;
+mod doubling;
 mod error;
 mod hinf;
 mod lanczos;

@@ -1,16 +1,19 @@
 //! The H-infinity norm.
 //!
-//! Local searches find the highest peak. Then one Hamiltonian eigenvalue problem, at a level just
-//! above it, shows either that the gain never crosses that level, or where to search next.
+//! Local searches find the highest peak. Then a doubling iteration confirms that the gain stays
+//! below a level just above it. Where it cannot, the eigenvalues of the Hamiltonian show either
+//! that the gain never crosses that level, or where to search next.
 
 use crate::balance::{matrix_scale, similar};
+use crate::doubling::{Stretch, is_below};
 use crate::poles::{eigenvalues, spectrum};
 use crate::{Error, FrequencyResponse, StateSpace, local_peak};
-use linalg::{Cholesky, Matrix, block, c64, mul_tn, parallel_map};
+use linalg::{block, c64, join, parallel_map};
 
 /// The norm is below the value returned times one plus this.
 const ACCURACY: f64 = 2e-7;
 const MOST_LEVELS: usize = 40;
+const UNSETTLED: Error = Error::NotSettled("the level-set iteration for the norm");
 /// Residuals of the singular value when ranking frequencies, and when its digits count.
 const ROUGH: f64 = 3e-2;
 const FINE: f64 = 1e-7;
@@ -60,7 +63,12 @@ pub fn hinf_norm_near(system: &StateSpace, hints: &[f64]) -> Result<Norm, Error>
         true => system.dual().balanced(),
         false => system.balanced(),
     };
-    let poles = spectrum(&system.a)?;
+    let prepare = |reduce| FrequencyResponse::of_balanced(system.clone(), reduce);
+    let (poles, prepared) = match system.order() > LARGEST_UNREDUCED {
+        true => join(|| spectrum(&system.a), || Some(prepare(true))),
+        false => (spectrum(&system.a), None),
+    };
+    let poles = poles?;
     if !poles.stable {
         let rightmost = poles.values.iter().max_by(|p, q| p.re.total_cmp(&q.re));
         return Ok(Norm::new(
@@ -76,9 +84,8 @@ pub fn hinf_norm_near(system: &StateSpace, hints: &[f64]) -> Result<Norm, Error>
         return Ok(Norm::new(through, 0.0));
     }
     let (slowest, fastest) = span(&poles.values);
-    let reduce = fastest < STIFF * slowest || system.order() > LARGEST_UNREDUCED;
     let search = Search {
-        response: FrequencyResponse::of_balanced(system.clone(), reduce),
+        response: prepared.unwrap_or_else(|| prepare(fastest < STIFF * slowest)),
         poles: &poles.values,
     };
     let mut starts = peak_candidates(&poles.values, 8 + system.order().isqrt());
@@ -105,12 +112,15 @@ pub fn hinf_norm_near(system: &StateSpace, hints: &[f64]) -> Result<Norm, Error>
             return Err(Error::NotFinite("the frequency response"));
         }
         let level = best.value * (1.0 + ACCURACY);
+        if is_below(&system, &poles.values, level) {
+            return Ok(best);
+        }
         best = best.max(search.between(&crossings(&system, level)?, level));
         if best.value < level {
             return Ok(best);
         }
     }
-    Err(Error::NotSettled("the level-set iteration for the norm"))
+    Err(UNSETTLED)
 }
 
 /// The least and the greatest magnitude, zeros aside.
@@ -219,18 +229,9 @@ impl Search<'_> {
 
 /// The frequencies at which some singular value may equal `level`, in increasing order.
 fn crossings(system: &StateSpace, level: f64) -> Result<Vec<f64>, Error> {
-    // For the system divided by the level, with I - D'D = L L':
-    //   H = [F, B̃ B̃'; -C'C - C̃'C̃, -F']     B̃ = B L⁻'     C̃ = L⁻¹ D'C     F = A + B̃ C̃
-    let root = level.sqrt().recip();
-    let (c, d) = (&system.c * root, &system.d * level.recip());
-    let slack = Cholesky::new(Matrix::identity(d.ncols(), d.ncols()) - mul_tn(&d, &d))
-        .map_err(|_| Error::NotSettled("the level-set iteration for the norm"))?;
-    let (mut input, mut cross) = (system.b.transpose() * root, mul_tn(&d, &c));
-    slack.solve_lower(input.as_mut());
-    slack.solve_lower(cross.as_mut());
-    let f = &system.a + mul_tn(&input, &cross);
-    let cost = -(mul_tn(&c, &c) + mul_tn(&cross, &cross));
-    let hamiltonian = block(&[&[&f, &mul_tn(&input, &input)], &[&cost, &-f.transpose()]]);
+    let Stretch { e: f, g, h: q } =
+        Stretch::new([&system.a, &system.b, &system.c, &system.d], level).ok_or(UNSETTLED)?;
+    let hamiltonian = block(&[&[&f, &g], &[&-q, &-f.transpose()]]);
     let roots = eigenvalues(&similar(&hamiltonian, &matrix_scale(&hamiltonian)))?;
     // Off the axis, eigenvalues come in mirror pairs. One with no mirror image is on the axis,
     // however far rounding has moved it.
