@@ -1,8 +1,9 @@
 //! What is printed about a verified design.
 
 use crate::console::{Answer, counted, figure, figure_above};
+use dissipa::analysis::WorstCase;
 use dissipa::certificate::{CertifiedDesign, Design};
-use dissipa::network::Objective;
+use dissipa::network::{Objective, Problem};
 use dissipa::synthesis::Stop;
 use serde_json::json;
 
@@ -10,6 +11,7 @@ use serde_json::json;
 const FRAGILE: f64 = 1.5;
 /// Further links are left to `--json` and the design file.
 const LISTED_LINKS: usize = 60;
+const LISTED_AGENTS: usize = 12;
 
 /// `objective` is the figure that was minimised, if this run minimised one.
 pub(crate) fn design(certified: &CertifiedDesign, objective: Option<Objective>) -> Answer {
@@ -142,15 +144,76 @@ fn verdict(certified: &CertifiedDesign, answer: &mut Answer) {
         .certificate
         .as_ref()
         .map_or(&[][..], |c| &c.filter_poles);
+    let least = certified.margins().least();
+    let scope = match certified.region() {
+        None => "for every admissible agent",
+        Some(_) => "within the region below",
+    };
     answer.row(
         "Certificate",
-        "verified: the loop is L2-stable for every admissible agent",
+        format!("verified: the loop is L2-stable {scope} (least margin {least:.1e})"),
     );
+    assumptions(certified, answer);
+    answer.json["margin"] = least.into();
+    answer.json["frequency"] = certified.peak_frequency().into();
+    if let Some(region) = certified.region() {
+        answer.json["region"] = json!({
+            "initial_states": region.initial_states,
+            "disturbance_energy": region.disturbance_energy,
+            "level": region.level,
+        });
+    }
     if !poles.is_empty() {
         let poles: Vec<_> = poles.iter().map(|&pole| figure(pole)).collect();
         answer.row("Filter poles", format!("{} rad/s", poles.join(", ")));
     }
     answer.json["filter_poles"] = poles.into();
+}
+
+pub(crate) fn assumptions(certified: &CertifiedDesign, answer: &mut Answer) {
+    let sentences = certified.assumptions();
+    sentences
+        .iter()
+        .for_each(|sentence| answer.row("Assumption", sentence));
+    answer.json["assumptions"] = sentences.into();
+}
+
+/// Adds where the search of the uncertainty found its worst loop.
+pub(crate) fn worst(answer: &mut Answer, problem: &Problem, worst: &WorstCase) {
+    let frequency = match worst.frequency {
+        f64::INFINITY => "infinite frequency".into(),
+        omega => format!("{} rad/s", figure(omega)),
+    };
+    answer.row(
+        "Worst loop",
+        format!("{} at {frequency}, with", figure(worst.norm)),
+    );
+    let named = || {
+        problem
+            .agents
+            .iter()
+            .map(|agent| &agent.name)
+            .zip(&worst.parameters)
+    };
+    for (name, parameters) in named().take(LISTED_AGENTS) {
+        answer.row("", format!("{name}: {parameters}"));
+    }
+    if named().count() > LISTED_AGENTS {
+        answer.row(
+            "",
+            format!(
+                "and {} more; --json lists them all",
+                named().count() - LISTED_AGENTS
+            ),
+        );
+    }
+    if problem.links.latency > 0.0 {
+        answer.row("", format!("links delayed by {} s", figure(worst.latency)));
+    }
+    let agents: Vec<_> = named()
+        .map(|(name, parameters)| json!({"agent": name, "parameters": parameters}))
+        .collect();
+    answer.json["worst"] = json!({"norm": worst.norm, "frequency": worst.frequency, "latency": worst.latency, "agents": agents});
 }
 
 /// Adds how the run went.

@@ -29,7 +29,7 @@ pub(crate) struct Watch<'a> {
 }
 
 impl<'a> Watch<'a> {
-    /// Signals are held back until this is dropped, so keep it until the results are written.
+    /// Signals are held back until this is dropped.
     pub fn new(time_limit: Option<Duration>, keep: Option<Keep<'a>>) -> Self {
         Self {
             signals: Caught::new(),
@@ -41,6 +41,7 @@ impl<'a> Watch<'a> {
         }
     }
 
+    /// The job includes writing its results: a second signal must be able to end that too.
     pub fn run<T>(&self, job: impl FnOnce(&dyn Observer) -> T) -> T {
         std::thread::scope(|scope| {
             let (_running, ended) = mpsc::channel::<()>();

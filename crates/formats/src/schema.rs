@@ -63,8 +63,8 @@ impl Section {
             let mut parts = line.splitn(3, ": ");
             let [name, kind, meaning] = std::array::from_fn(|_| parts.next().unwrap_or(""));
             required.extend(name.strip_suffix('!'));
-            let options: Vec<_> = kind.split('|').map(type_schema).collect();
-            let property = json!({"description": meaning, "anyOf": options});
+            let mut property = type_schema(kind);
+            property["description"] = meaning.into();
             properties.insert(name.trim_end_matches('!').into(), property);
         }
         json!({"type": "object", "properties": properties, "required": required, "additionalProperties": false})
@@ -72,24 +72,34 @@ impl Section {
 }
 
 fn type_schema(kind: &str) -> Value {
+    let mut depth = 0;
+    let options: Vec<_> = kind
+        .split(|c| {
+            depth += i32::from("[{".contains(c)) - i32::from("]}".contains(c));
+            c == '|' && depth == 0
+        })
+        .collect();
+    if options.len() > 1 {
+        return json!({"anyOf": options.into_iter().map(type_schema).collect::<Value>()});
+    }
     let inner = || type_schema(&kind[1..kind.len() - 1]);
     match kind {
         "number" | "integer" | "string" | "boolean" => json!({"type": kind}),
         _ if kind.starts_with('[') => json!({"type": "array", "items": inner()}),
         _ if kind.starts_with('{') => json!({"type": "object", "additionalProperties": inner()}),
-        _ => json!({"$ref": format!("#/definitions/{kind}")}),
+        // Draft 7 ignores a description that stands beside a bare reference.
+        _ => json!({"allOf": [{"$ref": format!("#/definitions/{kind}")}]}),
     }
 }
 
 /// The JSON Schema (draft 7) of a problem file, for completion in editors.
 pub fn problem_schema() -> String {
-    let any = |kinds: &str| json!({"anyOf": kinds.split('|').map(type_schema).collect::<Vec<_>>()});
     let mut definitions = json!({
-        "name": any("string|integer"),
-        "entry": any("number|string"),
-        "vector": any("entry|[entry]|file"),
-        "matrix": any("entry|[entry]|[[entry]]|file"),
-        "transfer": any("entry|fraction"),
+        "name": type_schema("string|integer"),
+        "entry": type_schema("number|string"),
+        "vector": type_schema("entry|[entry]|file"),
+        "matrix": type_schema("entry|[entry]|[[entry]]|file"),
+        "transfer": type_schema("entry|fraction"),
         "objective": {"enum": OBJECTIVES.map(|(name, _)| name)},
     });
     for section in &PROBLEM_SECTIONS[1..] {
@@ -124,6 +134,15 @@ const PROBLEM_SECTIONS: &[&Section] = &[
     &PAIR,
     &COST,
     &FILE,
+    &SUPPLY,
+    &INDICES,
+    &NONLINEARITY,
+    &DELAYS,
+    &STATE_DELAY,
+    &STATE,
+    &INPUT,
+    &OUTPUT,
+    &PARAMETER,
 ];
 
 const HEADER: [&str; 2] = [
@@ -148,6 +167,7 @@ const ENDS: [&str; 2] = [
     "from!: name: The sending agent",
     "to!: name: The receiving agent",
 ];
+const LISTED_NAME: [&str; 1] = ["name: string: In a list, its name"];
 const AGENT_NAME: [&str; 1] = ["agent!: name: The agent"];
 const DISSIPATION: [&str; 5] = [
     "Q: matrix: Outputs by outputs",
@@ -173,12 +193,54 @@ sections! {
         "links: links: The communication that is on offer",
     ];
     MODEL "model" MATRICES, OTHER_FORMS, [
-        "inputs: [name]|name: The names of the inputs",
-        "outputs: [name]|name: The names of the outputs",
+        "inputs: [name|input]|name|{entry|input}: The names of the inputs",
+        "outputs: [name|output]|name|{entry|output}: The names of the outputs; with equations, their expressions",
         "actuated: [name]|name: The inputs that the controller drives; all by default",
         "measured: [name]|name: The outputs that the controller reads; all by default",
         "uncertainty: uncertainty: What else the system may be",
         "weights: weights: The weights of the cost; 0 drops a signal",
+        "supply: string|supply|[string|supply]: Supply rates that you vouch for, such as \"passive\"",
+        "nonlinearities: [nonlinearity]: Each closes one of the last outputs to one of the last inputs",
+        "delays: delays: Bounds on the agent's delays, in seconds",
+        "states: {entry|state}|[state]: The states of a model in equations, each with its derivative",
+        "parameters: {vector|parameter}|[parameter]: The equations' constants: a number, or [low, high]",
+    ];
+    SUPPLY "supply" [
+        "Q: matrix: Outputs by outputs, in y'Qy + 2y'Su + u'Ru",
+        "S: matrix: Outputs by inputs",
+        "R: matrix: Inputs by inputs",
+        "passive: boolean|indices: true, or the passivity indices",
+        "gain: number: A bound on the L2 gain",
+        "sector: vector: The lower and upper slope of a conic sector",
+    ];
+    INDICES "indices" [
+        "input: number: The input-feedforward index; 0 by default",
+        "output: number: The output-feedback index; 0 by default",
+    ];
+    NONLINEARITY "nonlinearity" [
+        "kind: string: sector (the default), saturation, dead-zone or friction",
+        "sector: vector: The lower and upper slope; by default the kind's own",
+        "limit: number: Where a saturation cuts off",
+        "width: number: Half the width of a dead zone",
+        "force: number: The level of friction, in force * tanh(q / speed)",
+        "speed: number: The speed over which friction reverses",
+    ];
+    DELAYS "delays" [
+        "input: vector: One for all inputs, or one each",
+        "output: vector: One for all outputs, or one each",
+        "state: [state_delay]: Further terms A x(t - delay) of dx/dt",
+    ];
+    STATE_DELAY "state_delay" ["A!: matrix: States by states", "delay!: number: The longest delay"];
+    STATE "state" LISTED_NAME, [
+        "rate!: entry: The state's derivative",
+        "equilibrium: entry: Its value at rest; 0 by default",
+        "range: vector: The least and greatest value that the certificate must cover",
+    ];
+    INPUT "input" LISTED_NAME, ["equilibrium: entry: Its value at rest; 0 by default"];
+    OUTPUT "output" LISTED_NAME, ["value: entry: Its expression; by default its name"];
+    PARAMETER "parameter" LISTED_NAME, [
+        "nominal: number: Its nominal value; by default the middle of its range",
+        "range: vector: Its least and greatest value",
     ];
     UNCERTAINTY "uncertainty" [
         "relative: relative: Each nonzero entry varies on its own by this fraction",

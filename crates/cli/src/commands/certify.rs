@@ -25,8 +25,10 @@ impl Arguments {
         let design = formats::read_design(&self.design)?;
         formats::check_writable(&self.output)?;
         let watch = Watch::new(settings.time_limit, None);
-        let outcome = watch.run(|observer| synthesis::certify(&design, &settings, observer))?;
-        paths::save(&self.output, &outcome.design)?;
+        let outcome = watch.run(|observer| {
+            let outcome = synthesis::certify(&design, &settings, observer)?;
+            paths::save(&self.output, &outcome.design).map(|()| outcome)
+        })?;
 
         let mut answer = summary::design(&outcome.design, None);
         summary::run(&mut answer, &watch, outcome.stopped, &outcome.notes);

@@ -25,8 +25,10 @@ impl Arguments {
         let problem = formats::read_problem(&self.problem)?;
         paths::check_output(&self.output, &self.problem)?;
         let watch = Watch::new(settings.time_limit, None);
-        let outcome = watch.run(|observer| synthesis::design(&problem, &settings, observer))?;
-        paths::save(&self.output, &outcome.design)?;
+        let outcome = watch.run(|observer| {
+            let outcome = synthesis::design(&problem, &settings, observer)?;
+            paths::save(&self.output, &outcome.design).map(|()| outcome)
+        })?;
 
         let objective = settings.objective.unwrap_or(problem.objective());
         let mut answer = summary::design(&outcome.design, Some(objective));

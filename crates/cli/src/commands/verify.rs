@@ -3,6 +3,7 @@
 use crate::console::Answer;
 use crate::failure::{Failure, Result};
 use crate::summary;
+use dissipa::analysis::{self, Search};
 use dissipa::certificate::{self, CertifiedDesign, Rejection};
 use std::path::{Path, PathBuf};
 
@@ -10,17 +11,41 @@ use std::path::{Path, PathBuf};
 pub(crate) struct Arguments {
     /// The design file
     design: PathBuf,
+    /// Also search the uncertainty again, and show the worst parameters found
+    #[arg(long)]
+    worst_case: bool,
 }
 
 impl Arguments {
     pub fn run(&self) -> Result<Answer> {
-        Ok(summary::design(&read_verified(&self.design)?, None))
+        let certified = read_verified(&self.design)?;
+        let (design, mut answer) = (certified.design(), summary::design(&certified, None));
+        if self.worst_case {
+            let worst = analysis::worst_case(&design.problem, &design.controller, &Search::new(0));
+            summary::worst(
+                &mut answer,
+                &design.problem,
+                &worst.map_err(Failure::bad_input)?,
+            );
+        }
+        if design
+            .performance
+            .worst_found
+            .or(design.performance.lower_bound)
+            .is_some()
+        {
+            answer.row("Note", "Worst found and lower bound are the file's, checked only against the other figures.");
+        }
+        Ok(answer)
     }
 }
 
 /// Reads a design file, and proves its certificate.
 pub(crate) fn read_verified(path: &Path) -> Result<CertifiedDesign> {
     certificate::verify(formats::read_design(path)?).map_err(|rejection| {
+        if rejection.is_malformed() {
+            return Failure::bad_input(format!("{}: {rejection}", path.display()));
+        }
         let advice = match rejection {
             Rejection::NoCertificate => "; `dissipa certify` looks for one",
             _ => "",

@@ -1,6 +1,8 @@
 //! From the tree to problems, designs and systems.
 
 mod design;
+mod equations;
+mod kinds;
 mod matrix;
 mod model;
 mod outside;

@@ -1,6 +1,6 @@
 //! One entry of `models`.
 
-use super::{system, transfer};
+use super::{equations, kinds, system, transfer};
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Names, Table, Value};
@@ -9,10 +9,19 @@ use lti::StateSpace;
 
 pub(super) fn model(name: &str, item: Item) -> Result<Model> {
     let table = item.table(&schema::MODEL)?;
-    let names = |key, kind| table.optional(key, |list| Names::distinct(kind, &list.list()));
-    let (inputs, outputs) = (names("inputs", "input")?, names("outputs", "output")?);
-    let count = |names: &Option<Names>| names.as_ref().map(|names| names.all().len());
-    let dynamics = Dynamics::Linear(linear(&table, count(&outputs), count(&inputs))?);
+    let (dynamics, inputs, outputs) = if table.get("states").is_some() {
+        let (agent, inputs, outputs) = equations::equations(&table)?;
+        (Dynamics::Equations(agent), Some(inputs), Some(outputs))
+    } else {
+        let names = |key, kind| table.optional(key, |list| Names::distinct(kind, &list.list()));
+        let (inputs, outputs) = (names("inputs", "input")?, names("outputs", "output")?);
+        let count = |names: &Option<Names>| names.as_ref().map(|names| names.all().len());
+        (
+            kinds::dynamics(&table, count(&outputs), count(&inputs))?,
+            inputs,
+            outputs,
+        )
+    };
 
     let mut model = Model::new(name, dynamics);
     let inputs = inputs.unwrap_or_else(|| Names::new("input", model.inputs.clone()));

@@ -178,25 +178,50 @@ impl Node {
         }
     }
 
-    /// The deepest node along a path such as `agents[2].name`.
+    /// The deepest node along a path such as `agents[2].name`. An index may pick from a table, and
+    /// a name from a list, since some things can be written either way.
     fn find(&self, path: &str) -> &Node {
-        let path = path.strip_prefix('.').unwrap_or(path);
-        let step = match &self.value {
-            Value::List(nodes) => path.strip_prefix('[').and_then(|path| {
-                let (index, rest) = path.split_once(']')?;
-                Some((nodes.get(index.parse::<usize>().ok()?)?, rest))
-            }),
-            Value::Table(entries) => {
-                let steps = entries.iter().filter_map(|entry| {
-                    let (head, rest) = path.split_at_checked(entry.key.len())?;
+        let members: Vec<_> = match &self.value {
+            Value::List(nodes) => nodes.iter().map(|node| (node.name(), node)).collect(),
+            Value::Table(entries) => entries
+                .iter()
+                .map(|e| (Some(e.key.as_str()), &e.node))
+                .collect(),
+            _ => Vec::new(),
+        };
+        let step = match path.strip_prefix('[').and_then(|path| path.split_once(']')) {
+            Some((index, rest)) => index
+                .parse()
+                .ok()
+                .and_then(|i: usize| Some((members.get(i)?.1, rest))),
+            None => {
+                let path = path.strip_prefix('.').unwrap_or(path);
+                let steps = members.iter().filter_map(|&(name, node)| {
+                    let (head, rest) = path.split_at_checked(name?.len())?;
                     let whole = rest.is_empty() || rest.starts_with(['.', '[']);
-                    (whole && head.eq_ignore_ascii_case(&entry.key)).then_some((entry, head, rest))
+                    (whole && head.eq_ignore_ascii_case(name?)).then_some((
+                        name != Some(head),
+                        node,
+                        rest,
+                    ))
                 });
-                let best = steps.min_by_key(|(entry, head, rest)| (rest.len(), entry.key != *head));
-                best.map(|(entry, _, rest)| (&entry.node, rest))
+                steps
+                    .min_by_key(|&(inexact, _, rest)| (rest.len(), inexact))
+                    .map(|(_, node, rest)| (node, rest))
             }
-            _ => None,
         };
         step.map_or(self, |(node, rest)| node.find(rest))
+    }
+
+    fn name(&self) -> Option<&str> {
+        match &self.value {
+            Value::Text(text) => Some(text),
+            Value::Table(entries) => entries
+                .iter()
+                .find(|entry| entry.key == "name")?
+                .node
+                .name(),
+            _ => None,
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! Problems and designs as JSON, with numbers that read back to the same bits.
 
 mod design;
+mod kinds;
 mod problem;
 
 use crate::error::Result;

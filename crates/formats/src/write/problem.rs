@@ -1,9 +1,8 @@
 //! A problem as a JSON value. Keys at their defaults are left out.
 
-use super::{edge, ends, put, rows};
+use super::{edge, ends, kinds, put};
 use crate::schema::{self, objective_name};
-use dissipa::network::{AllowedLinks, Dynamics, LinearAgent, Model, Problem, Uncertainty, Weight};
-use lti::StateSpace;
+use dissipa::network::{AllowedLinks, Model, Problem, Weight};
 use serde_json::{Value, json};
 
 pub(super) fn problem(problem: &Problem) -> Value {
@@ -58,11 +57,7 @@ fn link_rules(problem: &Problem) -> Value {
 }
 
 fn model(model: &Model) -> Value {
-    let mut out = match &model.dynamics {
-        Dynamics::Linear(agent) => linear(agent),
-        // The reader refuses this key, so the file cannot pass for another problem.
-        _ => json!({"unsupported_kind": true}),
-    };
+    let mut out = kinds::dynamics(model);
     for (key, letter, names, port_key, ports) in [
         ("inputs", 'u', &model.inputs, "actuated", &model.actuated),
         ("outputs", 'y', &model.outputs, "measured", &model.measured),
@@ -72,7 +67,8 @@ fn model(model: &Model) -> Value {
             .enumerate()
             .all(|(i, name)| *name == format!("{letter}[{i}]"));
         // An empty matrix cannot show its other dimension, so the names do.
-        if !plain || model.inputs.is_empty() || model.outputs.is_empty() {
+        let needed = !plain || model.inputs.is_empty() || model.outputs.is_empty();
+        if needed && out.get(key).is_none() {
             out[key] = json!(names);
         }
         if !ports.iter().copied().eq(0..names.len()) {
@@ -101,33 +97,6 @@ fn weight(weight: &Weight) -> Value {
             numerator,
             denominator,
         } => json!({"num": numerator, "den": denominator}),
-        _ => json!({"unsupported_kind": true}),
+        _ => kinds::unsupported(),
     }
-}
-
-fn system(system: &StateSpace) -> Value {
-    match system.order() {
-        0 => json!({"D": rows(&system.d)}),
-        _ => {
-            json!({"A": rows(&system.a), "B": rows(&system.b), "C": rows(&system.c), "D": rows(&system.d)})
-        }
-    }
-}
-
-fn linear(agent: &LinearAgent) -> Value {
-    let mut out = system(&agent.nominal);
-    match &agent.uncertainty {
-        Uncertainty::Relative(fractions) => {
-            let given = schema::RELATIVE
-                .names()
-                .zip(*fractions)
-                .filter(|&(_, x)| x != 0.0);
-            out["uncertainty"]["relative"] = given.collect();
-        }
-        Uncertainty::Vertices(vertices) => {
-            out["uncertainty"]["vertices"] = vertices.iter().map(system).collect();
-        }
-        _ => {}
-    }
-    out
 }

@@ -150,8 +150,11 @@ impl Points {
         }
         answer.row(
             "Certificates",
-            "verified: each loop is L2-stable for every admissible agent",
+            "all verified; `dissipa verify FILE` shows one in full",
         );
+        if let Some(point) = self.points.get(knee) {
+            summary::assumptions(point, &mut answer);
+        }
         answer
     }
 }
