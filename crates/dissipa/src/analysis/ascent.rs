@@ -213,3 +213,113 @@ pub(crate) fn worst_peaks(
         }
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::{Search, monte_carlo::generator, worst_case};
+    use crate::network::{Agent, Dynamics, Edge, LinearAgent, Model, Uncertainty, Weight};
+    use linalg::{Mat, Matrix, from_rows};
+    use lti::StateSpace;
+    use rand::Rng;
+
+    fn pair() -> (Problem, ControllerNetwork) {
+        let mut random = generator(0, 0);
+        let mut draw = |rows, columns, size: f64| {
+            Mat::from_fn(rows, columns, |_, _| random.random_range(-size..size))
+        };
+        let mut system = |m, p| {
+            let a = from_rows(&[[-1.0, 2.0], [-2.0, -1.0]]) + draw(2, 2, 0.3);
+            StateSpace::new(a, draw(2, m, 1.0), draw(p, 2, 1.0), draw(p, m, 0.1)).unwrap()
+        };
+        let uncertainties = [
+            Uncertainty::Relative([0.1; 4]),
+            Uncertainty::Vertices(vec![system(2, 2), system(2, 2)]),
+        ];
+        let models = uncertainties
+            .into_iter()
+            .zip(["box", "hull"])
+            .map(|(uncertainty, name)| {
+                let agent = LinearAgent::new(system(2, 2), uncertainty);
+                let mut model =
+                    Model::new(name, Dynamics::Linear(agent)).with_ports(vec![1], vec![1, 0]);
+                let lag = Weight::Transfer {
+                    numerator: vec![0.5, 2.0],
+                    denominator: vec![1.0, 1.0],
+                };
+                (model.weights.noise[1], model.weights.control[0]) = (lag.clone(), lag);
+                model
+            });
+        let mut problem = Problem::new(
+            "pair",
+            models.collect(),
+            vec![Agent::new("a", 0), Agent::new("b", 1)],
+        );
+        problem.coupling = vec![
+            Edge::new(0, 1, Matrix::ones(2, 2) * 0.3),
+            Edge::new(1, 0, Matrix::identity(2, 2) * 0.2),
+        ];
+        (
+            problem,
+            ControllerNetwork::decentralised(vec![system(2, 1), system(2, 1)]),
+        )
+    }
+
+    #[test]
+    fn slopes_match_finite_differences_and_plants_give_back_their_points() {
+        let (problem, controller) = pair();
+        let (layout, spaces) = (Layout::new(&problem), Spaces::new(&problem).unwrap());
+        let landscape = Landscape {
+            closed: Loop::trusted(&problem, &layout, (&controller).into()),
+            spaces: &spaces,
+        };
+        for omega in [0.0, 1.7, f64::INFINITY] {
+            let here = spaces
+                .choose(|i, space| space.random(&mut generator(1, i as u64)))
+                .at(Norm::new(0.0, omega));
+            let (gain, slopes) = landscape.slopes(&here).unwrap();
+            for (i, space) in spaces.iter().enumerate() {
+                let found = space.locate(&here.plants[i]);
+                assert!(
+                    found
+                        .iter()
+                        .zip(&here.points[i])
+                        .all(|(x, y)| (x - y).abs() < 1e-2)
+                );
+                for (k, slope) in slopes[i].iter().enumerate() {
+                    let mut plants = here.plants.clone();
+                    plants[i] = space.plant(&space.jump(&here.points[i], (k, 0.5e-6)));
+                    let difference = (landscape.closed.gain(&plants, omega, 1e-12) - gain) / 1e-6;
+                    assert!(
+                        (difference - slope).abs() < 1e-4 * gain,
+                        "{difference} is not {slope}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn peaks_rise_from_their_starts_and_stay_at_the_worst() {
+        let (problem, controller) = pair();
+        let (layout, worst) = (
+            Layout::new(&problem),
+            worst_case(&problem, &controller, &Search::default()).unwrap(),
+        );
+        let nominal = crate::analysis::nominal_plants(&problem).unwrap();
+        let start = crate::analysis::loop_norm(&problem, &controller, &nominal, &[]).unwrap();
+        let peaks = worst_peaks(
+            &problem,
+            &layout,
+            &controller,
+            &[(start.frequency, nominal), (worst.frequency, worst.plants)],
+        );
+        assert!(start.value * 1.01 < peaks[0].gain && peaks[0].gain <= worst.norm * (1.0 + 1e-4));
+        assert!((peaks[1].gain / worst.norm - 1.0).abs() < 1e-4);
+        let closed = Loop::trusted(&problem, &layout, (&controller).into());
+        assert!(
+            (closed.gain(&peaks[0].plants, peaks[0].frequency, 1e-12) / peaks[0].gain - 1.0).abs()
+                < 1e-8
+        );
+    }
+}

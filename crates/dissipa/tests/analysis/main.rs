@@ -1,6 +1,7 @@
 //! The figures of a loop, against their definitions and known answers.
 
 mod bounds;
+mod kinds;
 mod loops;
 mod worst;
 
