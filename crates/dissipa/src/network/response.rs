@@ -27,6 +27,27 @@ pub(crate) struct Sparse {
 }
 
 impl Sparse {
+    pub fn identity(order: usize) -> Self {
+        Self {
+            rows: order,
+            columns: order,
+            entries: (0..order).map(|i| (i, i, c64::ONE)).collect(),
+        }
+    }
+
+    pub fn transpose(&self) -> Self {
+        let entries = self
+            .entries
+            .iter()
+            .map(|&(i, j, value)| (j, i, value))
+            .collect();
+        Self {
+            rows: self.columns,
+            columns: self.rows,
+            entries,
+        }
+    }
+
     /// `dense · self`.
     pub fn after(&self, dense: &ComplexMatrix) -> ComplexMatrix {
         let mut out = Mat::zeros(dense.nrows(), self.columns);

@@ -1,9 +1,14 @@
 //! Designing controllers and links.
 
+mod diagnosis;
+mod direct;
+mod interior;
+mod job;
 mod outcome;
 pub mod overbounding;
 mod run;
 mod settings;
+mod units;
 
 pub use outcome::{Front, Outcome, Stop, SynthesisError};
 pub use run::{Observer, Progress, Silent, Stage};
@@ -11,18 +16,92 @@ pub use settings::{Budget, FilterPoles, Method, Settings};
 
 use crate::certificate::Design;
 use crate::network::Problem;
+use job::Job;
+use outcome::knee;
+use run::Run;
+
+/// Runs `work` on the threads that the settings ask for.
+fn execute<T: Send>(
+    problem: &Problem,
+    settings: &Settings,
+    observer: &dyn Observer,
+    work: impl FnOnce(&Job) -> Result<T, SynthesisError> + Send,
+) -> Result<(T, Option<Stop>, Vec<String>), SynthesisError> {
+    let run = Run::new(observer, settings.time_limit);
+    let job = Job::new(problem, settings, &run)?;
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(settings.threads.unwrap_or(0))
+        .build();
+    let pool = pool.map_err(|error| {
+        SynthesisError::Settings(format!("the threads could not be started: {error}"))
+    })?;
+    let result = pool.install(|| work(&job))?;
+    Ok((result, run.stopped(), run.into_notes()))
+}
 
 /// Designs controllers and links within the budget of `settings`.
-pub fn design(_: &Problem, _: &Settings, _: &dyn Observer) -> Result<Outcome, SynthesisError> {
-    todo!()
+pub fn design(
+    problem: &Problem,
+    settings: &Settings,
+    observer: &dyn Observer,
+) -> Result<Outcome, SynthesisError> {
+    let (design, stopped, notes) =
+        execute(problem, settings, observer, |job| match &settings.method {
+            Method::Direct => direct::design(job),
+            Method::Overbounding(_) => Err(SynthesisError::Settings(
+                "overbounding is not available".into(),
+            )),
+        })?;
+    Ok(Outcome {
+        design,
+        stopped,
+        notes,
+    })
 }
 
 /// Designs the front of cost against links, up to the budget of `settings`.
-pub fn sweep(_: &Problem, _: &Settings, _: &dyn Observer) -> Result<Front, SynthesisError> {
-    todo!()
+pub fn sweep(
+    problem: &Problem,
+    settings: &Settings,
+    observer: &dyn Observer,
+) -> Result<Front, SynthesisError> {
+    let ((knee, designs), stopped, notes) = execute(problem, settings, observer, |job| {
+        let designs = match &settings.method {
+            Method::Direct => direct::sweep(job),
+            Method::Overbounding(_) => Err(SynthesisError::Settings(
+                "overbounding is not available".into(),
+            )),
+        }?;
+        Ok((
+            knee(
+                &designs
+                    .iter()
+                    .map(|design| job.cost(design))
+                    .collect::<Vec<_>>(),
+            ),
+            designs,
+        ))
+    })?;
+    Ok(Front {
+        designs,
+        knee,
+        stopped,
+        notes,
+    })
 }
 
 /// Certifies and evaluates the controllers of `design` as they are.
-pub fn certify(_: &Design, _: &Settings, _: &dyn Observer) -> Result<Outcome, SynthesisError> {
-    todo!()
+pub fn certify(
+    design: &Design,
+    settings: &Settings,
+    observer: &dyn Observer,
+) -> Result<Outcome, SynthesisError> {
+    let (design, stopped, notes) = execute(&design.problem, settings, observer, |job| {
+        job.certify(design)
+    })?;
+    Ok(Outcome {
+        design,
+        stopped,
+        notes,
+    })
 }

@@ -56,3 +56,12 @@ pub enum SynthesisError {
     #[error("the run was stopped before it had a certified design")]
     Stopped(Stop),
 }
+
+/// The first of these costs that closes 95% of the gap between the first and the least.
+pub(super) fn knee(costs: &[f64]) -> usize {
+    let best = costs.iter().copied().fold(f64::INFINITY, f64::min);
+    costs
+        .iter()
+        .position(|&cost| cost == best || cost - best <= 0.05 * (costs[0] - best))
+        .unwrap_or(0)
+}

@@ -2,8 +2,8 @@
 
 use super::Stop;
 use crate::certificate::CertifiedDesign;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 /// What a run is busy with.
@@ -59,8 +59,11 @@ impl Observer for Silent {}
 /// What every stage of one run shares.
 pub(crate) struct Run<'a> {
     pub observer: &'a dyn Observer,
+    began: Instant,
     deadline: Option<Instant>,
-    steps: AtomicUsize,
+    /// Whether the observer may end it.
+    cancellable: bool,
+    steps: Arc<AtomicUsize>,
     notes: Mutex<Vec<String>>,
 }
 
@@ -70,14 +73,38 @@ impl<'a> Run<'a> {
         Self {
             observer,
             deadline,
-            steps: AtomicUsize::new(0),
+            began: Instant::now(),
+            cancellable: true,
+            steps: Arc::default(),
             notes: Mutex::default(),
+        }
+    }
+
+    pub fn elapsed(&self) -> f64 {
+        self.began.elapsed().as_secs_f64()
+    }
+
+    /// A run for a design's last figures. It has a second's grace past the end of this one.
+    pub fn winding_up(&self) -> Self {
+        let (stopped, grace) = (self.stopped().is_some(), Duration::from_secs(1));
+        let end = if stopped {
+            Some(Instant::now())
+        } else {
+            self.deadline
+        };
+        let deadline = end.and_then(|end| end.checked_add(grace));
+        Self {
+            deadline,
+            cancellable: !stopped,
+            steps: self.steps.clone(),
+            notes: Mutex::default(),
+            ..*self
         }
     }
 
     /// Whether, and why, the run must wind up.
     pub fn stopped(&self) -> Option<Stop> {
-        if self.observer.cancelled() {
+        if self.cancellable && self.observer.cancelled() {
             return Some(Stop::Cancelled);
         }
         self.deadline

@@ -1,8 +1,8 @@
 //! What the user asks of a synthesis.
 
-use super::overbounding;
+use super::{SynthesisError, overbounding};
 use crate::certificate::Design;
-use crate::network::Objective;
+use crate::network::{ControllerNetwork, LinkKind, Objective, Problem};
 use std::time::Duration;
 
 /// How much communication to use.
@@ -66,4 +66,130 @@ pub struct Settings {
     pub seed: u64,
     /// By default one per core.
     pub threads: Option<usize>,
+}
+
+impl Budget {
+    /// Whether a controller keeps to the budget.
+    pub(super) fn allows(self, controller: &ControllerNetwork) -> bool {
+        match self {
+            Budget::MaxLinks(most) => controller.links().len() <= most,
+            Budget::MaxBlocks(most) => controller.blocks() <= most,
+            _ => true,
+        }
+    }
+}
+
+/// Each filter adds a copy of every signal, and few are of any use.
+const MOST_FILTERS: usize = 8;
+
+/// Why these controllers and links do not fit the problem's agents, if they do not.
+pub(super) fn misfit(problem: &Problem, design: &Design) -> Option<String> {
+    let controllers = &design.controller.controllers;
+    if controllers.len() != problem.agents.len() {
+        return Some(format!(
+            "it has {} controllers, and the problem has {} agents",
+            controllers.len(),
+            problem.agents.len()
+        ));
+    }
+    for (i, (agent, system)) in problem.agents.iter().zip(controllers).enumerate() {
+        let (name, model) = (&agent.name, problem.model(i));
+        if let Some(other) = design
+            .problem
+            .agents
+            .get(i)
+            .filter(|other| other.name != *name)
+        {
+            return Some(format!(
+                "its agent {} is {:?}, and the problem's is {name:?}",
+                i + 1,
+                other.name
+            ));
+        }
+        let finite = [&system.a, &system.b, &system.c, &system.d]
+            .iter()
+            .all(|m| m.is_all_finite());
+        if system.check_shapes().is_err()
+            || !finite
+            || system.d.shape() != (model.actuated.len(), model.measured.len())
+        {
+            let (m, p) = (model.measured.len(), model.actuated.len());
+            return Some(format!(
+                "the controller of agent {name:?} must be a finite system with {m} inputs and {p} outputs"
+            ));
+        }
+    }
+    let mut seen = std::collections::BTreeSet::new();
+    design.controller.edges().find_map(|(kind, edge)| {
+        let width = |agent: usize| match kind {
+            LinkKind::Measurement => controllers.get(agent).map(|system| system.inputs()),
+            LinkKind::Command => controllers.get(agent).map(|system| system.outputs()),
+        };
+        let fits = width(edge.to).zip(width(edge.from)) == Some(edge.gain.shape())
+            && edge.gain.is_all_finite();
+        let sound = fits && seen.insert((kind, edge.from, edge.to));
+        (!sound).then(|| {
+            format!(
+                "its block from agent {} to agent {} is repeated, or of the wrong size",
+                edge.from + 1,
+                edge.to + 1
+            )
+        })
+    })
+}
+
+impl Settings {
+    /// Checks the settings against each other and against the problem.
+    pub(super) fn check(
+        &self,
+        problem: &Problem,
+        objective: Objective,
+    ) -> Result<(), SynthesisError> {
+        let refuse = |reason: String| Err(SynthesisError::Settings(reason));
+        if let Some(agent) =
+            (0..problem.agents.len()).find(|&i| problem.model(i).dynamics.nominal().is_none())
+            && objective != Objective::Certified
+        {
+            let name = &problem.agents[agent].name;
+            return refuse(format!(
+                "agent {name:?} has no linear model, so the objective must be `certified`"
+            ));
+        }
+        if let FilterPoles::Given(poles) = &self.filter_poles {
+            let repeated = (1..poles.len()).any(|k| poles[..k].contains(&poles[k]));
+            if repeated
+                || poles.len() > MOST_FILTERS
+                || !poles.iter().all(|pole| *pole > 0.0 && pole.is_finite())
+            {
+                return refuse(format!(
+                    "filter poles must be up to {MOST_FILTERS} different positive numbers, not {poles:?}"
+                ));
+            }
+        }
+        let own = problem
+            .agent_models()
+            .map(|m| usize::from(!m.actuated.is_empty()) + usize::from(!m.measured.is_empty()))
+            .sum();
+        match self.budget {
+            Budget::MaxBlocks(most) if most < own => {
+                return refuse(format!(
+                    "a budget of {most} blocks is below the {own} that join each agent to its own controller"
+                ));
+            }
+            Budget::Gamma(price) if !(price >= 0.0 && price.is_finite()) => {
+                return refuse(format!("gamma must be zero or positive, not {price}"));
+            }
+            _ => {}
+        }
+        if self
+            .threads
+            .is_some_and(|threads| !(1..=1024).contains(&threads))
+        {
+            return refuse("the number of threads must lie between 1 and 1024".into());
+        }
+        match self.start.as_ref().and_then(|start| misfit(problem, start)) {
+            Some(reason) => refuse(format!("the start does not fit the problem: {reason}")),
+            None => Ok(()),
+        }
+    }
 }

@@ -1,0 +1,99 @@
+//! Multipliers for controllers that are given. Both problems are convex.
+
+use super::formulation::{Freedom, Goal};
+use super::point::Point;
+use super::search::{Search, wide};
+use super::space::Space;
+use super::start::Obstacle;
+use super::{lift, local};
+use crate::network::ControllerNetwork;
+use crate::synthesis::interior::knob;
+use crate::synthesis::run::Run;
+use linalg::parallel_map;
+
+/// Each agent's multipliers on its own.
+pub(super) fn agent_multipliers(space: &Space) -> Result<Vec<Vec<linalg::Matrix>>, Obstacle> {
+    let agents = &space.problem.agents;
+    let first_user = |model: usize| agents.iter().position(|agent| agent.model == model);
+    let by_model = parallel_map(space.problem.models.len(), |model| {
+        local::multipliers(space.conditions(first_user(model)?))
+    });
+    agents
+        .iter()
+        .enumerate()
+        .map(|(i, agent)| by_model[agent.model].clone().ok_or(Obstacle::Agent(i)))
+        .collect()
+}
+
+/// Drives the violation below zero, or as low as it goes.
+pub(super) fn reduce_violation(search: &mut Search, least_gap: f64) -> bool {
+    loop {
+        let before = search.solver.level();
+        search.centre(knob("STOL", 0.05), knob("SMOST", 40.0) as usize);
+        if search.is_over() || search.solver.level() < 1e-100 {
+            return search.solver.level() < 0.0;
+        }
+        // While the violation keeps falling fast, the same gap serves.
+        if search.solver.level() > before / 10.0 || search.solver.level() < 1e-12 {
+            if search.gap <= least_gap * 1.001 {
+                return false;
+            }
+            search.narrow(least_gap);
+        }
+    }
+}
+
+/// A certificate of stability for these controllers and links.
+pub(in crate::synthesis) fn stability(
+    space: &Space,
+    run: &Run,
+    controller: &ControllerNetwork,
+) -> Result<Point, Obstacle> {
+    let own = |i: usize| {
+        local::multipliers(&space.controller_conditions(i, &controller.controllers[i]))
+            .ok_or(Obstacle::Controller(i))
+    };
+    let controllers = parallel_map(space.agents(), own)
+        .into_iter()
+        .collect::<Result<_, _>>()?;
+    let mut point = Point::new(controller.clone(), agent_multipliers(space)?, controllers);
+    point.controller = point.pruned_controller();
+    let point = lift::with_delays(space, point).ok_or(Obstacle::Numerical)?;
+    let point = lift::to_relaxed(space, point, Freedom::Multipliers).ok_or(Obstacle::Numerical)?;
+    let mut search = Search::new(
+        space,
+        run,
+        &point,
+        Goal::Stability,
+        Freedom::Multipliers,
+        knob("SGAP", 0.5),
+    )
+    .ok_or(Obstacle::Numerical)?;
+    match reduce_violation(&mut search, 1e-3) {
+        true => Ok(Point {
+            level: 1.0,
+            ..search.point()
+        }),
+        false => Err(Obstacle::network(&search)),
+    }
+}
+
+/// The least certified bound, to the relative `gap`, from a certificate of stability.
+pub(in crate::synthesis) fn bound(
+    space: &Space,
+    run: &Run,
+    certified: Point,
+    gap: f64,
+) -> Option<Point> {
+    let point = lift::to_bound(space, certified, Freedom::Multipliers)?;
+    let mut search = Search::new(
+        space,
+        run,
+        &point,
+        Goal::Bound,
+        Freedom::Multipliers,
+        knob("BGAP", 0.2).max(wide()),
+    )?;
+    search.descend(gap);
+    Some(search.point())
+}

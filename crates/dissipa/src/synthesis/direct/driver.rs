@@ -1,0 +1,207 @@
+//! The direct method from settings to verified designs.
+
+use super::front::{Candidate, Walk};
+use super::point::Point;
+use super::space::Space;
+use super::start;
+use crate::certificate::{Certificate, CertifiedDesign};
+use crate::network::{ControllerNetwork, Objective};
+use crate::synthesis::job::Job;
+use crate::synthesis::{Budget, SynthesisError, knee};
+
+fn first_point<'a>(job: &'a Job) -> Result<(Space<'a>, Point), SynthesisError> {
+    let Some(earlier) = &job.settings.start else {
+        return job.fresh_start(job.filter_choices(None));
+    };
+    let choices = job.filter_choices(earlier.certificate.as_ref());
+    job.with_filters(choices.clone(), |space| {
+        start::continue_from(space, job.run, job.settings.budget, earlier)
+    })
+    .or_else(|_| {
+        job.run.note(
+            "No certificate was found near the start that was given, so the design began afresh."
+                .into(),
+        );
+        job.fresh_start(choices)
+    })
+}
+
+fn walk<'a>(job: &'a Job, space: &'a Space<'a>, point: Point) -> Result<Walk<'a>, SynthesisError> {
+    let floor = job.lower_bound().unwrap_or(0.0);
+    Walk::new(
+        space,
+        job.run,
+        point,
+        job.objective,
+        job.settings.budget,
+        job.settings.seed,
+        floor,
+    )
+    .ok_or_else(|| {
+        SynthesisError::NotFound(
+            "the first certificate has too little margin for double precision".into(),
+        )
+    })
+}
+
+fn finish(
+    job: &Job,
+    space: &Space,
+    candidate: &Candidate,
+) -> Result<CertifiedDesign, SynthesisError> {
+    let attempt = |point: &Point| {
+        let certificate = Certificate::new(space.poles.clone(), point.proof(space));
+        let proved = candidate.bounded.then(|| point.bound(space));
+        job.finish_in(
+            space,
+            point.pruned_controller(),
+            certificate,
+            proved,
+            &candidate.hints,
+        )
+    };
+    attempt(&candidate.point).or_else(|_| attempt(&candidate.fallback))
+}
+
+/// What `--gamma` charges for: the blocks between agents, each at its link's cost.
+fn charge(job: &Job, controller: &ControllerNetwork) -> f64 {
+    let remote = controller
+        .edges()
+        .filter(|(_, edge)| edge.from != edge.to && !edge.is_zero());
+    remote
+        .map(|(_, edge)| job.problem.link_cost(edge.from, edge.to))
+        .sum()
+}
+
+/// Calls `visit` at each point of the front that improves on those before, while it returns true.
+fn follow(walk: &mut Walk, mut visit: impl FnMut(Candidate) -> bool) {
+    let mut best = f64::INFINITY;
+    loop {
+        let candidate = walk.polish();
+        if candidate.cost < best || best.is_infinite() {
+            best = candidate.cost;
+            if !visit(candidate) {
+                break;
+            }
+        }
+        if !walk.advance() {
+            break;
+        }
+    }
+}
+
+/// The start as it was given, if it keeps to the budget and the rules.
+fn unchanged_start(job: &Job, space: &Space) -> Option<CertifiedDesign> {
+    let earlier = job
+        .settings
+        .start
+        .as_ref()
+        .filter(|earlier| job.settings.budget.allows(&earlier.controller))?;
+    let certificate = earlier
+        .certificate
+        .clone()
+        .filter(|certificate| certificate.filter_poles == space.poles)?;
+    let proved = earlier
+        .performance
+        .certified_bound
+        .zip(certificate.bound.clone())
+        .filter(|_| job.objective == Objective::Certified);
+    crate::certificate::check_certificate(
+        job.problem,
+        &earlier.controller,
+        &certificate,
+        proved.as_ref().map(|p| p.0),
+    )
+    .ok()?;
+    job.finish_in(
+        space,
+        earlier.controller.clone(),
+        Certificate::new(space.poles.clone(), certificate.stability),
+        proved,
+        &[],
+    )
+    .ok()
+}
+
+pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, SynthesisError> {
+    let (space, point) = first_point(job)?;
+    let mut walk = walk(job, &space, point)?;
+    let mut front: Vec<Candidate> = Vec::new();
+    let chosen = match job.settings.budget {
+        Budget::Knee => {
+            follow(&mut walk, |candidate| {
+                front.push(candidate);
+                true
+            });
+            let costs: Vec<f64> = front.iter().map(|candidate| candidate.cost).collect();
+            // A front that was cut short has no knee; its last point is the best so far.
+            if job.run.stopped().is_some() {
+                costs.len() - 1
+            } else {
+                knee(&costs)
+            }
+        }
+        Budget::Gamma(price) => {
+            let total = |candidate: &Candidate| {
+                candidate.cost + price * charge(job, &candidate.point.controller)
+            };
+            let best = |front: &[Candidate]| {
+                (0..front.len())
+                    .min_by(|&a, &b| total(&front[a]).total_cmp(&total(&front[b])))
+                    .unwrap_or(0)
+            };
+            follow(&mut walk, |candidate| {
+                // No later point can pay for its blocks once even the lower bound would not.
+                let least = job.lower_bound().unwrap_or(0.0)
+                    + price * charge(job, &candidate.point.controller);
+                front.push(candidate);
+                least < total(&front[best(&front)])
+            });
+            best(&front)
+        }
+        _ => {
+            walk.spend();
+            front.push(walk.polish());
+            0
+        }
+    };
+    let designed = finish(job, &space, &front[chosen]);
+    let price = if let Budget::Gamma(price) = job.settings.budget {
+        price
+    } else {
+        0.0
+    };
+    let total = |design: &CertifiedDesign| {
+        job.cost(design) + price * charge(job, &design.design().controller)
+    };
+    match (designed, unchanged_start(job, &space)) {
+        (Ok(designed), Some(earlier)) if total(&designed) <= total(&earlier) => Ok(designed),
+        (_, Some(earlier)) => Ok(earlier),
+        (designed, None) => designed,
+    }
+}
+
+pub(in crate::synthesis) fn sweep(job: &Job) -> Result<Vec<CertifiedDesign>, SynthesisError> {
+    let (space, point) = first_point(job)?;
+    let mut walk = walk(job, &space, point)?;
+    let (mut designs, mut failure) = (Vec::<CertifiedDesign>::new(), None);
+    follow(&mut walk, |candidate| {
+        match finish(job, &space, &candidate) {
+            Ok(design)
+                if designs
+                    .last()
+                    .is_none_or(|last| job.cost(&design) < job.cost(last)) =>
+            {
+                job.run.observer.point(&design);
+                designs.push(design);
+            }
+            Ok(_) => {}
+            Err(error) => failure = Some(error),
+        }
+        true
+    });
+    match failure {
+        Some(error) if designs.is_empty() => Err(error),
+        _ => Ok(designs),
+    }
+}

@@ -1,0 +1,186 @@
+//! Keeping the samples in step with the true peaks of the gain.
+
+use super::formulation::{Freedom, Goal};
+use super::grid::{self, Probe};
+use super::point::Point;
+use super::search::Search;
+use super::space::Space;
+use crate::analysis;
+use crate::network::{ControllerNetwork, Plant};
+use crate::synthesis::interior::knob;
+use crate::synthesis::run::Run;
+use std::sync::Arc;
+
+/// What the samples are drawn from.
+#[derive(Clone, Debug)]
+pub(super) struct Sampling {
+    nominal: Arc<Vec<Plant>>,
+    /// The seed of the search over the uncertainty; `None` for the nominal objective.
+    worst_case: Option<u64>,
+    /// The frequencies that are never dropped.
+    fixed: Vec<f64>,
+}
+
+impl<'a> Search<'a> {
+    /// A search for the least gain, nominal or, given a seed, over the uncertainty.
+    pub fn sampled(
+        space: &'a Space<'a>,
+        run: &'a Run<'a>,
+        point: &Point,
+        worst_case: Option<u64>,
+        gap: f64,
+    ) -> Option<Self> {
+        let nominal = Arc::new(analysis::nominal_plants(space.problem)?);
+        let fixed = grid::first_frequencies(space);
+        let first = grid::probes(space, &point.controller, &nominal, &fixed);
+        let mut search = Self::new(space, run, point, Goal::Samples, Freedom::Design, gap)?;
+        search.sampling = Some(Sampling {
+            nominal,
+            worst_case,
+            fixed,
+        });
+        search.solver.set_level(f64::MIN_POSITIVE.sqrt());
+        search.cover(first);
+        search.refresh();
+        search.solver.reset_duals(search.target_mu());
+        Some(search)
+    }
+
+    /// Adds samples, and raises the level to keep it clear of them.
+    fn cover(&mut self, mut probes: Vec<Probe>) {
+        probes.retain(|(_, gain)| gain.is_finite());
+        let top = probes
+            .iter()
+            .fold(0.0, |most, (_, gain)| f64::max(most, gain * gain));
+        let (level, known) = (self.solver.level(), self.cost().powi(2));
+        let room = (knob("ROOM", 0.5) * (level - known))
+            .max(knob("EXCESS", 0.3) * (top - known))
+            .max(1e-9 * top);
+        if top + room > level {
+            self.solver.set_level(top + room);
+            if self.target_mu() > 2.0 * self.solver.mu {
+                self.solver.reset_duals(self.target_mu());
+            }
+        }
+        self.solver
+            .add_samples(probes.into_iter().map(|(sample, _)| sample).collect());
+    }
+
+    fn nominal_peaks(
+        &self,
+        sampling: &Sampling,
+        controller: &ControllerNetwork,
+        held: &[Probe],
+        floor: f64,
+    ) -> Vec<Probe> {
+        let sharp = grid::resonances(self.space, controller, &sampling.nominal);
+        grid::peaks(self.space, controller, held, &sharp, floor, self.gap / 50.0)
+    }
+
+    fn uncertain_peaks(&self, controller: &ControllerNetwork, held: &[Probe]) -> Vec<Probe> {
+        let space = self.space;
+        let starts: Vec<_> = held
+            .iter()
+            .map(|(sample, _)| (sample.frequency, sample.plants.to_vec()))
+            .collect();
+        let mut peaks = analysis::worst_peaks(space.problem, &space.layout, controller, &starts);
+        peaks.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+        peaks.dedup_by(|a, b| {
+            a.plants == b.plants && (a.gain - b.gain).abs() <= self.gap / 10.0 * b.gain
+        });
+        peaks
+            .into_iter()
+            .map(|peak| grid::probe(space, controller, &Arc::new(peak.plants), peak.frequency))
+            .collect()
+    }
+
+    /// Adds the peaks that the samples miss, and drops samples that have become idle. Returns by
+    /// how much, relatively, the highest peak's square lay above the samples.
+    pub fn refresh(&mut self) -> f64 {
+        let Some(sampling) = &self.sampling else {
+            return 0.0;
+        };
+        let controller = self.unknowns.feedback.value(self.solver.x());
+        let held: Vec<Probe> = self
+            .solver
+            .samples()
+            .into_iter()
+            .map(|(sample, gain, _)| (sample, gain))
+            .collect();
+        let (level, known) = (
+            self.solver.level(),
+            held.iter()
+                .fold(0.0, |most, (_, gain)| f64::max(most, gain * gain)),
+        );
+        let floor = (known - knob("NEAR", 1.0) * (level - known))
+            .max(0.0)
+            .sqrt();
+        let mut peaks = match sampling.worst_case {
+            None => self.nominal_peaks(sampling, &controller, &held, floor),
+            Some(_) => self.uncertain_peaks(&controller, &held),
+        };
+        // A peak is new unless a sample nearby has nearly as little room below the level.
+        let covered = |(peak, gain): &Probe| {
+            let near = |(sample, other): &Probe| {
+                let close = sample.frequency == peak.frequency
+                    || (sample.frequency / peak.frequency).ln().abs() < 0.3;
+                close
+                    && level - other * other < knob("COVER", 1.2) * (level - gain * gain)
+                    && sample.plants == peak.plants
+            };
+            held.iter().any(near)
+        };
+        let excess = peaks.iter().fold(0.0, |most, (_, gain)| {
+            f64::max(most, gain * gain / known - 1.0)
+        });
+        peaks.retain(|peak| peak.1 > floor && !covered(peak));
+        let idle = |(sample, gain): &Probe| {
+            let fixed = sampling.fixed.contains(&sample.frequency)
+                && Arc::ptr_eq(&sample.plants, &sampling.nominal);
+            !fixed && level - gain * gain > (knob("IDLE", 0.05) * level).max(30.0 * (level - known))
+        };
+        let keep: Vec<bool> = held.iter().map(|probe| !idle(probe)).collect();
+        self.solver.retain_samples(&keep);
+        self.cover(peaks);
+        excess
+    }
+
+    /// Checks the samples against the true norm, or the full search over the uncertainty, and adds
+    /// the peak if they miss it by more than `tolerance`. Returns whether they held.
+    pub fn confirm(&mut self, tolerance: f64) -> bool {
+        let Some(sampling) = &self.sampling else {
+            return true;
+        };
+        let (problem, controller) = (
+            self.space.problem,
+            self.unknowns.feedback.value(self.solver.x()),
+        );
+        let peak = match sampling.worst_case {
+            None => analysis::loop_norm(problem, &controller, &sampling.nominal, &self.hints())
+                .ok()
+                .map(|norm| (sampling.nominal.clone(), norm.frequency)),
+            Some(seed) => crate::synthesis::job::worst_case(problem, &controller, seed)
+                .map(|worst| (Arc::new(worst.plants), worst.frequency)),
+        };
+        let Some((plants, frequency)) = peak else {
+            return true;
+        };
+        let probe = grid::probe(self.space, &controller, &plants, frequency);
+        let held = probe.1 <= self.cost() * (1.0 + tolerance);
+        if !held {
+            self.cover(vec![probe]);
+        }
+        held
+    }
+
+    /// The frequencies of the highest samples.
+    pub fn hints(&self) -> Vec<f64> {
+        let mut samples = self.solver.samples();
+        samples.sort_by(|a, b| b.1.total_cmp(&a.1));
+        samples
+            .iter()
+            .take(8)
+            .map(|sample| sample.0.frequency)
+            .collect()
+    }
+}

@@ -1,0 +1,92 @@
+//! Every analytic derivative against central differences.
+
+use super::Solver;
+
+impl Solver {
+    /// The solver at `x + step · along`, on the central path and without dampings.
+    fn displaced(&self, step: f64, along: &[f64]) -> Self {
+        let mut program = self.prepared.program.clone();
+        program.start = self
+            .x
+            .iter()
+            .zip(along)
+            .map(|(x, d)| x + step * d)
+            .collect();
+        program.dampings.clear();
+        let mut moved = Self::new(program, self.mu).expect("the step is small");
+        moved.add_samples(self.held.iter().map(|held| held.sample.clone()).collect());
+        assert_eq!(moved.held.len(), self.held.len());
+        moved
+    }
+
+    fn barrier(&self) -> f64 {
+        let groups = self.prepared.program.groups.iter().zip(&self.cones);
+        let forms: f64 = groups
+            .flat_map(|(group, cones)| cones.iter().map(|cone| group.weight * cone.barrier))
+            .sum();
+        self.x[0] + self.mu * (forms + self.held.iter().map(|held| held.cone.barrier).sum::<f64>())
+    }
+
+    /// Panics unless the gradient, the Hessian and the first-order changes match differences.
+    pub(crate) fn assert_derivatives(&self) {
+        let n = self.x.len();
+        let here = self.displaced(0.0, &vec![0.0; n]);
+        let model = here.model(&here.prepared);
+        let shifts = (0..).map(|k| vec![self.mu * 10f64.powi(k); n]);
+        let (shift, factors) = shifts
+            .into_iter()
+            .find_map(|s| Some((s[0], model.hessian.factor(&s)?)))
+            .unwrap();
+        for wave in 1..4 {
+            // (H + shift) v = r, so the gradient must change along v by r - shift v.
+            let rhs: Vec<f64> = (0..n)
+                .map(|a| ((wave * (a + 1) * (a + 3)) as f64).sin())
+                .collect();
+            let along = factors.solve(&rhs);
+            let step =
+                1e-4 * (self.mu / rhs.iter().zip(&along).map(|(r, v)| r * v).sum::<f64>()).sqrt();
+            let (ahead, behind) = (self.displaced(step, &along), self.displaced(-step, &along));
+            let (up, down) = (
+                ahead.model(&ahead.prepared).gradient,
+                behind.model(&behind.prepared).gradient,
+            );
+            for a in 0..n {
+                let (found, wanted) = ((up[a] - down[a]) / (2.0 * step), rhs[a] - shift * along[a]);
+                assert!(
+                    (found - wanted).abs() < 1e-4 * (1.0 + wanted.abs()),
+                    "Hessian row {a}: {found} against {wanted}"
+                );
+            }
+            let slope: f64 = model.gradient.iter().zip(&along).map(|(g, v)| g * v).sum();
+            let found = (ahead.barrier() - behind.barrier()) / (2.0 * step);
+            assert!(
+                (found - slope).abs() * step < 1e-9 * self.mu,
+                "slope: {found} against {slope}"
+            );
+
+            for (k, tangent) in model.tangents.samples.iter().enumerate() {
+                let found = (&ahead.held[k].cone.value - &behind.held[k].cone.value) * (0.5 / step);
+                assert!(
+                    (tangent.change(&here.prepared.channels, &along) - &found).norm_max()
+                        < 1e-5 * found.norm_max()
+                );
+            }
+            let (network, tangent) = (
+                &here.prepared.program.groups[0],
+                &model.tangents.forms[0][0],
+            );
+            let found = (&ahead.cones[0][0].value - &behind.cones[0][0].value) * (0.5 / step);
+            assert!(
+                (tangent.change(&network.gather(&along)) - &found).norm_max()
+                    < 1e-5 * found.norm_max()
+            );
+        }
+        let largest = model.gradient.iter().fold(1.0, |most, g| g.abs().max(most));
+        for (a, (slope, gradient)) in here.slopes().iter().zip(&model.gradient).enumerate() {
+            assert!(
+                (slope + f64::from(a == 0) - gradient).abs() < 1e-9 * largest,
+                "adjoint {a}"
+            );
+        }
+    }
+}

@@ -1,0 +1,263 @@
+//! The unknowns, and the inequalities on them.
+
+use super::form::Form;
+use crate::network::layout::Layout;
+use crate::network::{ControllerNetwork, Edge, LinkKind};
+use linalg::{Mat, Matrix};
+use lti::StateSpace;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// A constant, or a multiple of one unknown.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Param {
+    pub factor: f64,
+    pub unknown: Option<usize>,
+}
+
+impl Param {
+    pub const fn fixed(value: f64) -> Self {
+        Self {
+            factor: value,
+            unknown: None,
+        }
+    }
+
+    pub fn value(self, x: &[f64]) -> f64 {
+        self.unknown.map_or(self.factor, |a| self.factor * x[a])
+    }
+
+    pub fn times(self, factor: f64) -> Self {
+        Self {
+            factor: self.factor * factor,
+            ..self
+        }
+    }
+}
+
+/// A matrix of [`Param`]s.
+#[derive(Clone, Debug)]
+pub(crate) struct ParamMatrix {
+    pub rows: usize,
+    pub columns: usize,
+    entries: Vec<Param>,
+}
+
+impl ParamMatrix {
+    pub fn from_fn(
+        rows: usize,
+        columns: usize,
+        mut entry: impl FnMut(usize, usize) -> Param,
+    ) -> Self {
+        let entries = (0..rows * columns)
+            .map(|k| entry(k / columns, k % columns))
+            .collect();
+        Self {
+            rows,
+            columns,
+            entries,
+        }
+    }
+
+    /// Calls `entry` once for each place on or below the diagonal.
+    pub fn symmetric(order: usize, mut entry: impl FnMut(usize, usize) -> Param) -> Self {
+        let mut entries = vec![Param::fixed(0.0); order * order];
+        for i in 0..order {
+            for j in 0..=i {
+                entries[i * order + j] = entry(i, j);
+                entries[j * order + i] = entries[i * order + j];
+            }
+        }
+        Self {
+            rows: order,
+            columns: order,
+            entries,
+        }
+    }
+
+    pub fn fixed(matrix: &Matrix) -> Self {
+        Self::from_fn(matrix.nrows(), matrix.ncols(), |i, j| {
+            Param::fixed(matrix[(i, j)])
+        })
+    }
+
+    pub fn at(&self, row: usize, column: usize) -> Param {
+        self.entries[row * self.columns + column]
+    }
+
+    /// `(row, column, unknown, factor)` for each entry that is not constant.
+    pub fn unknowns(&self) -> impl Iterator<Item = (usize, usize, usize, f64)> {
+        let entries = self.entries.iter().enumerate();
+        entries
+            .filter_map(|(k, p)| Some((k / self.columns, k % self.columns, p.unknown?, p.factor)))
+    }
+
+    pub fn value(&self, x: &[f64]) -> Matrix {
+        Mat::from_fn(self.rows, self.columns, |i, j| self.at(i, j).value(x))
+    }
+}
+
+/// The controllers and links in terms of the unknowns.
+#[derive(Clone, Debug)]
+pub(crate) struct Feedback {
+    pub layout: Arc<Layout>,
+    pub latency: f64,
+    /// Each controller's order, and its `[A B; C D]`.
+    pub controllers: Vec<(usize, ParamMatrix)>,
+    /// `(kind, from, to, gain)`.
+    pub blocks: Vec<(LinkKind, usize, usize, ParamMatrix)>,
+}
+
+impl Feedback {
+    pub fn value(&self, x: &[f64]) -> ControllerNetwork {
+        let controllers = self.controllers.iter().map(|&(n, ref packed)| {
+            let part = |top: usize, left: usize, rows, columns| {
+                Mat::from_fn(rows, columns, |i, j| packed.at(top + i, left + j).value(x))
+            };
+            let (p, m) = (packed.rows - n, packed.columns - n);
+            let mut system = StateSpace::gain(part(n, n, p, m));
+            (system.a, system.b, system.c) = (part(0, 0, n, n), part(0, n, n, m), part(n, 0, p, n));
+            system
+        });
+        let edges = |wanted: LinkKind| {
+            let blocks = self.blocks.iter().filter(|block| block.0 == wanted);
+            blocks
+                .map(|(_, from, to, gain)| Edge::new(*from, *to, gain.value(x)))
+                .collect()
+        };
+        ControllerNetwork::new(
+            controllers.collect(),
+            edges(LinkKind::Measurement),
+            edges(LinkKind::Command),
+        )
+    }
+}
+
+/// Inequalities on a few unknowns, such as those of one agent. Unknowns that no other group uses
+/// are eliminated before the large factorisation.
+#[derive(Clone, Debug)]
+pub(crate) struct Group {
+    /// In increasing order. The forms number their unknowns by position in this list.
+    pub(super) unknowns: Vec<usize>,
+    pub(super) forms: Vec<Form>,
+    /// The weight of each form's barrier.
+    pub(super) weight: f64,
+    /// The damping that makes its barrier independent of scale.
+    pub(super) damping: Option<usize>,
+}
+
+impl Group {
+    pub fn new(mut forms: Vec<Form>, weight: f64) -> Self {
+        forms.retain(|form| form.order() > 0);
+        let mut unknowns: Vec<usize> = forms
+            .iter_mut()
+            .flat_map(|f| f.unknowns_mut().map(|a| *a))
+            .collect();
+        unknowns.sort_unstable();
+        unknowns.dedup();
+        for unknown in forms.iter_mut().flat_map(Form::unknowns_mut) {
+            *unknown = unknowns.partition_point(|a| a < unknown);
+        }
+        Self {
+            unknowns,
+            forms,
+            weight,
+            damping: None,
+        }
+    }
+
+    /// How fast the barrier falls with the logarithm of a common factor on all forms.
+    pub fn degree(&self) -> f64 {
+        self.weight * self.forms.iter().map(Form::order).sum::<usize>() as f64
+    }
+
+    pub(super) fn gather(&self, x: &[f64]) -> Vec<f64> {
+        self.unknowns.iter().map(|&a| x[a]).collect()
+    }
+}
+
+/// The term `strength · log sqrt(floor + |x|²)` of the barrier, over a range of unknowns.
+///
+/// It keeps them finite without favouring any scale, and fades with the barrier. The same norm
+/// measures the length of a step.
+#[derive(Clone, Debug)]
+pub(super) struct Damping {
+    pub unknowns: Range<usize>,
+    pub strength: f64,
+    pub floor: f64,
+}
+
+impl Damping {
+    pub fn size(&self, x: &[f64]) -> f64 {
+        self.floor + x[self.unknowns.clone()].iter().map(|v| v * v).sum::<f64>()
+    }
+}
+
+/// Minimise the level, with every form positive definite.
+#[derive(Clone, Debug)]
+pub(crate) struct Program {
+    /// The unknowns' first values.
+    pub start: Vec<f64>,
+    pub groups: Vec<Group>,
+    pub(super) dampings: Vec<Damping>,
+    /// What the samples depend on, where there are samples.
+    pub feedback: Option<Feedback>,
+    /// The last unknowns, which are never eliminated: see [`Solver::reduced_model`](super::Solver).
+    pub shared: Range<usize>,
+}
+
+impl Program {
+    /// The unknown to minimise. Samples bound the square of the gain by it.
+    pub const LEVEL: Param = Param {
+        factor: 1.0,
+        unknown: Some(0),
+    };
+
+    pub fn new(level: f64) -> Self {
+        Self {
+            start: vec![level],
+            groups: Vec::new(),
+            dampings: Vec::new(),
+            feedback: None,
+            shared: 0..0,
+        }
+    }
+
+    /// A new unknown that stands for `value`, in multiples of `unit`.
+    pub fn unknown(&mut self, value: f64, unit: f64) -> Param {
+        self.start.push(value / unit);
+        Param {
+            factor: unit,
+            unknown: Some(self.start.len() - 1),
+        }
+    }
+
+    /// Damps these unknowns together.
+    pub fn damp(&mut self, unknowns: Range<usize>, strength: f64, floor: f64) {
+        if !unknowns.is_empty() {
+            self.dampings.push(Damping {
+                unknowns,
+                strength,
+                floor,
+            });
+        }
+    }
+
+    /// Adds a group that is homogeneous in these unknowns, and damps them.
+    pub fn push_scale_free(&mut self, mut group: Group, unknowns: Range<usize>, strength: f64) {
+        group.damping = (!unknowns.is_empty()).then_some(self.dampings.len());
+        self.damp(unknowns, strength, 0.0);
+        self.groups.push(group);
+    }
+
+    /// The first pivot of a group's first form that is not positive at the start.
+    pub fn failing_pivot(&self, group: usize) -> Option<usize> {
+        linalg::Cholesky::new(self.first_form(group, &self.start)?).err()
+    }
+
+    /// The value of a group's first form.
+    pub fn first_form(&self, group: usize, x: &[f64]) -> Option<Matrix> {
+        let group = &self.groups[group];
+        Some(group.forms.first()?.value(&group.gather(x)))
+    }
+}

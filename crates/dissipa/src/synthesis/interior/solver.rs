@@ -1,0 +1,419 @@
+//! The iterate, and the barrier problem around it.
+
+use super::cone::{Cone, Value};
+use super::newton::{Hessian, Pattern};
+use super::program::Program;
+use super::sample::{Channels, Response, Sample};
+use super::sample_hessian::{self, Grams};
+use super::{form, sample};
+use linalg::{Mat, Matrix, c64, parallel_map};
+use std::sync::Arc;
+
+/// A sample at the current iterate.
+#[derive(Clone, Debug)]
+pub(super) struct Held {
+    pub sample: Arc<Sample>,
+    pub response: Response,
+    pub cone: Cone<c64>,
+}
+
+/// A program, with what follows from its structure alone.
+#[derive(Debug)]
+pub(super) struct Prepared {
+    pub program: Program,
+    pub channels: Channels,
+    pub pattern: Pattern,
+}
+
+/// A strictly feasible point, with its duals.
+#[derive(Clone, Debug)]
+pub(crate) struct Solver {
+    pub(super) prepared: Arc<Prepared>,
+    pub(super) x: Vec<f64>,
+    pub(super) cones: Vec<Vec<Cone<f64>>>,
+    pub(super) held: Vec<Held>,
+    /// The weight `μ` of the barrier.
+    pub mu: f64,
+    /// The Levenberg-Marquardt shift, in multiples of `μ`.
+    pub(super) shift: f64,
+}
+
+/// The first derivatives of every inequality.
+pub(super) struct Tangents {
+    pub forms: Vec<Vec<form::Tangent>>,
+    pub samples: Vec<sample::Tangent>,
+}
+
+/// The quadratic model of the barrier problem.
+pub(super) struct Model<'a> {
+    pub tangents: Tangents,
+    pub gradient: Vec<f64>,
+    pub hessian: Hessian<'a>,
+    /// The diagonal of the norm that steps are measured in.
+    pub metric: Vec<f64>,
+    /// The dampings' part of the Hessian.
+    pub damping: Vec<f64>,
+}
+
+impl Model<'_> {
+    /// What to add to the Hessian's diagonal.
+    pub fn diagonal(&self, shift: f64) -> Vec<f64> {
+        self.damping
+            .iter()
+            .zip(&self.metric)
+            .map(|(damping, metric)| damping + shift * metric)
+            .collect()
+    }
+}
+
+/// Runs one job per group and one per sample, sharing both kinds between the threads.
+pub(super) fn side_by_side<A: Send, B: Send>(
+    (groups, on_group): (usize, impl Fn(usize) -> A + Sync),
+    (samples, on_sample): (usize, impl Fn(usize) -> B + Sync),
+) -> (Vec<A>, Vec<B>) {
+    if samples == 0 && groups < 3 {
+        return ((0..groups).map(on_group).collect(), Vec::new());
+    }
+    let job = |k: usize| {
+        if k < samples {
+            Err(on_sample(k))
+        } else {
+            Ok(on_group(k - samples))
+        }
+    };
+    let (mut first, mut second) = (Vec::with_capacity(groups), Vec::with_capacity(samples));
+    for result in parallel_map(groups + samples, job) {
+        match result {
+            Ok(a) => first.push(a),
+            Err(b) => second.push(b),
+        }
+    }
+    (first, second)
+}
+
+impl Solver {
+    /// At the program's start, with no samples yet; `None` unless that is strictly feasible.
+    pub fn new(program: Program, mu: f64) -> Option<Self> {
+        let x = program.start.clone();
+        let cones = parallel_map(program.groups.len(), |g| {
+            let group = &program.groups[g];
+            let local = group.gather(&x);
+            let cone =
+                |form: &form::Form| Cone::new(Value::new(form.value(&local)), mu * group.weight);
+            group.forms.iter().map(cone).collect::<Option<Vec<_>>>()
+        });
+        let cones = cones.into_iter().collect::<Option<_>>()?;
+        let channels = program
+            .feedback
+            .as_ref()
+            .map(Channels::new)
+            .unwrap_or_default();
+        let pattern = Pattern::new(
+            &program,
+            channels
+                .unknowns
+                .iter()
+                .copied()
+                .chain(program.shared.clone()),
+        );
+        let prepared = Arc::new(Prepared {
+            program,
+            channels,
+            pattern,
+        });
+        Some(Self {
+            prepared,
+            x,
+            cones,
+            held: Vec::new(),
+            mu,
+            shift: 1.0,
+        })
+    }
+
+    /// Moves to a program with other unknowns, keeping the samples and every dual that still fits.
+    pub fn continued(&self, program: Program) -> Option<Self> {
+        let mut next = Self::new(program, self.mu)?;
+        next.shift = self.shift;
+        for (new, old) in next
+            .cones
+            .iter_mut()
+            .flatten()
+            .zip(self.cones.iter().flatten())
+        {
+            if new.dual.shape() == old.dual.shape() && (new.barrier - old.barrier).abs() < 1e-3 {
+                new.dual = old.dual.clone();
+            }
+        }
+        next.add_samples(self.held.iter().map(|held| held.sample.clone()).collect());
+        if next.held.len() == self.held.len() {
+            next.held
+                .iter_mut()
+                .zip(&self.held)
+                .for_each(|(new, old)| new.cone.dual = old.cone.dual.clone());
+        }
+        Some(next)
+    }
+
+    /// The unknowns.
+    pub fn x(&self) -> &[f64] {
+        &self.x
+    }
+
+    /// The unknown that is minimised.
+    pub fn level(&self) -> f64 {
+        self.x[0]
+    }
+
+    /// The dual of a group's first form.
+    pub fn dual(&self, group: usize) -> Option<&Matrix> {
+        self.cones[group].first().map(|cone| &cone.dual)
+    }
+
+    /// Puts every dual on the central path of this `μ`.
+    pub fn reset_duals(&mut self, mu: f64) {
+        self.mu = mu;
+        for (cones, group) in self.cones.iter_mut().zip(&self.prepared.program.groups) {
+            cones
+                .iter_mut()
+                .for_each(|cone| cone.dual = &cone.inverse * (mu * group.weight));
+        }
+        self.held
+            .iter_mut()
+            .for_each(|held| held.cone.dual = &held.cone.inverse * mu);
+    }
+
+    /// Each sample, with its gain and its share of the duals, which add up to about 1.
+    pub fn samples(&self) -> Vec<(Arc<Sample>, f64, f64)> {
+        parallel_map(self.held.len(), |k| {
+            let Held {
+                sample,
+                response,
+                cone,
+            } = &self.held[k];
+            (
+                sample.clone(),
+                response.gain(),
+                (0..cone.dual.nrows()).map(|i| cone.dual[(i, i)].re).sum(),
+            )
+        })
+    }
+
+    /// Keeps the samples for which `keep` is true.
+    pub fn retain_samples(&mut self, keep: &[bool]) {
+        let mut keep = keep.iter();
+        self.held.retain(|_| keep.next().is_none_or(|&keep| keep));
+    }
+
+    /// Sets the level, where no form depends on it; samples that it does not cover are dropped.
+    pub fn set_level(&mut self, level: f64) {
+        let (mu, held) = (self.mu, std::mem::take(&mut self.held));
+        self.x[0] = level;
+        let cones = parallel_map(held.len(), |k| {
+            Cone::new(Value::new(held[k].response.value(level)), mu)
+        });
+        let renew = |(old, cone): (Held, Option<Cone<c64>>)| {
+            Some(Held {
+                cone: Cone {
+                    dual: old.cone.dual,
+                    ..cone?
+                },
+                ..old
+            })
+        };
+        self.held = held.into_iter().zip(cones).filter_map(renew).collect();
+    }
+
+    /// Adds those of the samples that the level covers.
+    pub fn add_samples(&mut self, samples: Vec<Arc<Sample>>) {
+        let Some(feedback) = &self.prepared.program.feedback else {
+            return;
+        };
+        let controller = feedback.value(&self.x);
+        let held = parallel_map(samples.len(), |k| {
+            let response = samples[k].response(&feedback.layout, feedback.latency, &controller)?;
+            let cone = Cone::new(Value::new(response.value(self.x[0])), self.mu)?;
+            Some(Held {
+                sample: samples[k].clone(),
+                response,
+                cone,
+            })
+        });
+        self.held.extend(held.into_iter().flatten());
+    }
+
+    /// Adds up one vector per group and one per sample.
+    pub(super) fn scatter<'a>(
+        &self,
+        groups: impl Iterator<Item = &'a Vec<f64>>,
+        samples: impl Iterator<Item = &'a Vec<f64>>,
+    ) -> Vec<f64> {
+        let mut sum = vec![0.0; self.x.len()];
+        for (group, local) in self.prepared.program.groups.iter().zip(groups) {
+            group
+                .unknowns
+                .iter()
+                .zip(local)
+                .for_each(|(&a, value)| sum[a] += value);
+        }
+        for part in samples {
+            sum.iter_mut()
+                .zip(part)
+                .for_each(|(sum, value)| *sum += value);
+        }
+        sum
+    }
+
+    fn sample_tangents(&self) -> impl Fn(usize) -> Option<sample::Tangent> + Sync {
+        let Prepared {
+            program, channels, ..
+        } = &*self.prepared;
+        let controller = program
+            .feedback
+            .as_ref()
+            .map(|feedback| feedback.value(&self.x));
+        move |k| {
+            let Held {
+                sample, response, ..
+            } = &self.held[k];
+            Some(sample::Tangent::new(
+                sample,
+                response,
+                program.feedback.as_ref()?,
+                channels,
+                controller.as_ref()?,
+            ))
+        }
+    }
+
+    /// The gradient of the Lagrangian, less that of the level.
+    pub fn slopes(&self) -> Vec<f64> {
+        let Prepared {
+            program, channels, ..
+        } = &*self.prepared;
+        let on_group = |g: usize| {
+            let group = &program.groups[g];
+            let (x, mut out) = (group.gather(&self.x), vec![0.0; group.unknowns.len()]);
+            group
+                .forms
+                .iter()
+                .zip(&self.cones[g])
+                .for_each(|(form, cone)| form.tangent(&x).add_adjoint(&cone.dual, &mut out));
+            out
+        };
+        let tangent = self.sample_tangents();
+        let on_sample =
+            |k| Some(tangent(k)?.adjoint(channels, &self.held[k].cone.dual, self.x.len()));
+        let (groups, samples) = side_by_side(
+            (program.groups.len(), on_group),
+            (self.held.len(), on_sample),
+        );
+        self.scatter(groups.iter(), samples.iter().flatten())
+            .into_iter()
+            .map(|slope| -slope)
+            .collect()
+    }
+
+    pub(super) fn model<'a>(&self, prepared: &'a Prepared) -> Model<'a> {
+        let (
+            Prepared {
+                program,
+                channels,
+                pattern,
+            },
+            n,
+        ) = (prepared, self.x.len());
+        let on_group = |g: usize| {
+            let group = &program.groups[g];
+            let x = group.gather(&self.x);
+            let (mut gradient, mut hessian) = (vec![0.0; x.len()], Mat::zeros(x.len(), x.len()));
+            let tangents = group.forms.iter().zip(&self.cones[g]).map(|(form, cone)| {
+                let tangent = form.tangent(&x);
+                form.add_hessian(
+                    &x,
+                    &tangent,
+                    (&cone.inverse, &cone.dual),
+                    &mut gradient,
+                    &mut hessian,
+                );
+                tangent
+            });
+            let tangents: Vec<_> = tangents.collect();
+            gradient.iter_mut().for_each(|value| *value *= group.weight);
+            if let Some(term) = group.damping.and_then(|k| program.dampings.get(k)) {
+                // Most of the damping's negative curvature along x; the rest fixes the common scale.
+                let factor = super::knob("RADIAL", 1.8) * self.mu * term.strength
+                    / term.size(&self.x).powi(2);
+                let own = || (0..x.len()).filter(|&k| term.unknowns.contains(&group.unknowns[k]));
+                own().for_each(|j| own().for_each(|i| hessian[(i, j)] -= factor * x[i] * x[j]));
+            }
+            (tangents, gradient, hessian)
+        };
+        let tangent = self.sample_tangents();
+        let on_sample =
+            |k: usize| tangent(k).map(|t| (Grams::new(&t, &self.held[k].cone, channels, n), t));
+        let (groups, samples) = side_by_side(
+            (program.groups.len(), on_group),
+            (self.held.len(), on_sample),
+        );
+        let samples: Vec<_> = samples.into_iter().flatten().collect();
+
+        let mut gradient = self.scatter(
+            groups.iter().map(|g| &g.1),
+            samples.iter().map(|s| &s.0.gradient),
+        );
+        gradient.iter_mut().for_each(|value| *value *= -self.mu);
+        gradient[0] += 1.0;
+        let mut hessian = Hessian::new(pattern);
+        program
+            .groups
+            .iter()
+            .zip(&groups)
+            .for_each(|(group, (.., local))| hessian.add_group(&group.unknowns, local));
+        if let Some(feedback) = &program.feedback {
+            let parts: Vec<_> = samples
+                .iter()
+                .map(|(grams, tangent)| (tangent, grams))
+                .collect();
+            sample_hessian::add_hessian(feedback, channels, &parts, |a, b, value| {
+                hessian.add(a, b, value)
+            });
+        }
+        let (mut metric, mut damping) = (vec![1.0; n], vec![0.0; n]);
+        metric[0] = 0.0;
+        for term in &program.dampings {
+            let size = term.size(&self.x);
+            for a in term.unknowns.clone() {
+                (metric[a], damping[a]) = (1.0 / size, self.mu * term.strength / size);
+                gradient[a] += damping[a] * self.x[a];
+            }
+        }
+        let forms = groups.into_iter().map(|group| group.0).collect();
+        let tangents = Tangents {
+            forms,
+            samples: samples.into_iter().map(|sample| sample.1).collect(),
+        };
+        Model {
+            tangents,
+            gradient,
+            hessian,
+            metric,
+            damping,
+        }
+    }
+
+    /// The Hessian and gradient in the program's last unknowns, those marked as shared, once all
+    /// others have taken their best values.
+    pub fn reduced_model(&self) -> Option<(Matrix, Vec<f64>)> {
+        let (model, count) = (
+            self.model(&self.prepared),
+            self.prepared.program.shared.len(),
+        );
+        let shifts = (0..40).map(|k| self.mu * self.shift.max(1e-2) * 4f64.powi(k));
+        shifts.into_iter().find_map(|shift| {
+            model
+                .hessian
+                .reduced(&model.diagonal(shift), &model.gradient, count)
+        })
+    }
+}

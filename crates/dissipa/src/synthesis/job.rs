@@ -1,0 +1,277 @@
+//! What both methods share: the checked settings, the start, and a design's figures.
+
+use super::direct::start::{self, Obstacle};
+use super::direct::{Point, Space, certify};
+use super::run::{Run, Stage};
+use super::units::{geometric_mean, model_units};
+use super::{FilterPoles, Settings, SynthesisError, diagnosis};
+use crate::analysis;
+use crate::certificate::{self, Bound, Certificate, CertifiedDesign, Design};
+use crate::network::conditions::Units;
+use crate::network::{ControllerNetwork, Dynamics, Objective, Problem};
+use std::sync::OnceLock;
+
+/// The relative accuracy of a certified bound that is not the objective.
+const BOUND_GAP: f64 = 2e-3;
+
+/// One call of `design`, `sweep` or `certify`.
+pub(super) struct Job<'a> {
+    pub problem: &'a Problem,
+    pub settings: &'a Settings,
+    pub run: &'a Run<'a>,
+    pub objective: Objective,
+    units: Vec<Units>,
+    lower_bound: OnceLock<Option<f64>>,
+}
+
+pub(super) fn worst_case(
+    problem: &Problem,
+    controller: &ControllerNetwork,
+    seed: u64,
+) -> Option<analysis::WorstCase> {
+    analysis::worst_case(problem, controller, &analysis::Search::new(seed)).ok()
+}
+
+impl<'a> Job<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        settings: &'a Settings,
+        run: &'a Run<'a>,
+    ) -> Result<Self, SynthesisError> {
+        problem.validate()?;
+        let objective = settings.objective.unwrap_or(problem.objective());
+        settings.check(problem, objective)?;
+        Ok(Self {
+            problem,
+            settings,
+            run,
+            objective,
+            units: model_units(problem),
+            lower_bound: OnceLock::new(),
+        })
+    }
+
+    /// The typical magnitudes of one agent's signals.
+    pub fn units(&self, agent: usize) -> &Units {
+        &self.units[self.problem.agents[agent].model]
+    }
+
+    pub fn space(&self, poles: Vec<f64>) -> Space<'_> {
+        Space::new(self.problem, &self.units, poles)
+    }
+
+    /// A filter somewhat slower than the agents, which tells low frequencies from the rest.
+    fn automatic_poles(&self) -> Vec<f64> {
+        let rate =
+            geometric_mean((0..self.problem.agents.len()).map(|agent| self.units(agent).rate));
+        vec![rate.unwrap_or(1.0) / super::interior::knob("POLE", 3.0)]
+    }
+
+    /// The sets of filter poles to try, in order. `known` are those of an earlier certificate.
+    pub fn filter_choices(&self, known: Option<&Certificate>) -> Vec<Vec<f64>> {
+        match (&self.settings.filter_poles, known) {
+            (FilterPoles::Given(poles), _) => vec![poles.clone()],
+            (FilterPoles::Auto, _) => vec![self.automatic_poles()],
+            (_, Some(known)) if !known.filter_poles.is_empty() => vec![known.filter_poles.clone()],
+            _ => vec![Vec::new(), self.automatic_poles()],
+        }
+    }
+
+    /// Tries each set of filter poles until `attempt` finds a certified point.
+    pub fn with_filters<'s>(
+        &'s self,
+        choices: Vec<Vec<f64>>,
+        attempt: impl Fn(&Space) -> Result<Point, Obstacle>,
+    ) -> Result<(Space<'s>, Point), SynthesisError> {
+        let mut obstacle = Obstacle::Numerical;
+        for (k, poles) in choices.into_iter().enumerate() {
+            let space = self.space(poles);
+            match attempt(&space) {
+                Ok(point) => {
+                    if k > 0 {
+                        self.run.note("No certificate with constant supply rates was found, so this one uses a filter.".into());
+                    }
+                    return Ok((space, point));
+                }
+                Err(found) => obstacle = found,
+            }
+            if let Some(stop) = self.run.stopped() {
+                return Err(SynthesisError::Stopped(stop));
+            }
+        }
+        Err(SynthesisError::NotFound(diagnosis::explain(
+            self.problem,
+            self.settings.budget,
+            &obstacle,
+        )))
+    }
+
+    /// A first certified point, from nothing.
+    pub fn fresh_start(
+        &self,
+        choices: Vec<Vec<f64>>,
+    ) -> Result<(Space<'_>, Point), SynthesisError> {
+        if let Some(reason) = diagnosis::hopeless(self.problem) {
+            return Err(SynthesisError::NotFound(reason));
+        }
+        self.with_filters(choices, |space| {
+            start::find(
+                space,
+                self.run,
+                self.settings.budget,
+                self.settings.seed,
+                0..6,
+            )
+        })
+    }
+
+    /// A first design with a certificate of constant supply rates.
+    pub fn general_start(&self) -> Result<(ControllerNetwork, Certificate), SynthesisError> {
+        let (space, point) = self.fresh_start(vec![Vec::new()])?;
+        Ok((
+            point.pruned_controller(),
+            Certificate::new(Vec::new(), point.proof(&space)),
+        ))
+    }
+
+    /// A certificate of constant supply rates for these controllers, if there is one.
+    pub fn find_certificate(&self, controller: &ControllerNetwork) -> Option<Certificate> {
+        let space = self.space(Vec::new());
+        let point = certify::stability(&space, self.run, controller).ok()?;
+        Some(Certificate::new(Vec::new(), point.proof(&space)))
+    }
+
+    /// Finds a certificate for the controllers of `design`, and their figures.
+    pub fn certify(&self, design: &Design) -> Result<CertifiedDesign, SynthesisError> {
+        if let Some(reason) = super::settings::misfit(self.problem, design) {
+            return Err(SynthesisError::Settings(format!(
+                "the design does not fit its problem: {reason}"
+            )));
+        }
+        if let Some(reason) =
+            diagnosis::unstable(self.problem, &design.controller, self.settings.seed)
+        {
+            return Err(SynthesisError::NotFound(reason));
+        }
+        let choices = self.filter_choices(design.certificate.as_ref());
+        let (space, point) = self.with_filters(choices, |space| {
+            certify::stability(space, self.run, &design.controller)
+        })?;
+        let certificate = Certificate::new(space.poles.clone(), point.proof(&space));
+        self.finish_in(&space, point.controller, certificate, None, &[])
+    }
+
+    /// The best nominal norm of any controller, where it can be computed.
+    pub fn lower_bound(&self) -> Option<f64> {
+        *self.lower_bound.get_or_init(|| {
+            let found = self
+                .problem
+                .has_linear_model()
+                .then(|| analysis::lower_bound(self.problem))?;
+            found
+                .map_err(|reason| self.run.note(format!("There is no lower bound: {reason}.")))
+                .ok()
+        })
+    }
+
+    /// Whether the loop has a worse case than its nominal one, or no nominal one at all.
+    fn needs_bound(&self) -> bool {
+        let linear = self
+            .problem
+            .agent_models()
+            .all(|model| matches!(model.dynamics, Dynamics::Linear(_)));
+        !linear
+            || self.problem.is_uncertain()
+            || self.problem.links.latency > 0.0
+            || self.objective == Objective::Certified
+    }
+
+    fn bound(
+        &self,
+        space: &Space,
+        controller: &ControllerNetwork,
+        certificate: &Certificate,
+    ) -> Option<(f64, Bound)> {
+        let run = self.run.winding_up();
+        let point = Point::from_proof(space, controller, &certificate.stability)?;
+        let (gain, bound) = certify::bound(space, &run, point, BOUND_GAP)?.bound(space);
+        if run.stopped().is_some() {
+            self.run.note("The run was stopped before the certified bound had settled; it holds, but may be loose.".into());
+        }
+        Some((gain, bound))
+    }
+
+    /// Adds the figures to a design, and verifies it.
+    pub fn finish(
+        &self,
+        controller: ControllerNetwork,
+        certificate: Certificate,
+    ) -> Result<CertifiedDesign, SynthesisError> {
+        self.finish_in(
+            &self.space(certificate.filter_poles.clone()),
+            controller,
+            certificate,
+            None,
+            &[],
+        )
+    }
+
+    /// The same, perhaps with a bound already proved, and with frequencies near the peak.
+    pub fn finish_in(
+        &self,
+        space: &Space,
+        controller: ControllerNetwork,
+        mut certificate: Certificate,
+        proved: Option<(f64, Bound)>,
+        hints: &[f64],
+    ) -> Result<CertifiedDesign, SynthesisError> {
+        let mut design = Design::new(self.problem.clone(), controller);
+        design.problem.objective = Some(self.objective);
+        let bound = proved.or_else(|| {
+            self.needs_bound()
+                .then(|| self.bound(space, &design.controller, &certificate))?
+        });
+        self.run.step(Stage::Verify, design.blocks, None);
+        if let Some((gain, bound)) = bound {
+            certificate.bound = Some(bound);
+            match certificate::check_certificate(
+                self.problem,
+                &design.controller,
+                &certificate,
+                Some(gain),
+            ) {
+                Ok(_) => design.performance.certified_bound = Some(gain),
+                Err(_) => certificate.bound = None,
+            }
+        }
+        if self.needs_bound() && certificate.bound.is_none() {
+            self.run.note(
+                "No certified bound was found: the certificate of stability has too little margin."
+                    .into(),
+            );
+        }
+        if self.problem.is_uncertain() && self.problem.has_linear_model() {
+            design.performance.worst_found =
+                worst_case(self.problem, &design.controller, self.settings.seed)
+                    .map(|worst| worst.norm);
+        }
+        design.performance.lower_bound = self.lower_bound();
+        design.certificate = Some(certificate);
+        certificate::verify_measuring(design, hints).map_err(|rejection| {
+            SynthesisError::NotFound(format!(
+                "the verifier refused the optimiser's result: {rejection}"
+            ))
+        })
+    }
+
+    /// The figure that the objective names.
+    pub fn cost(&self, design: &CertifiedDesign) -> f64 {
+        let figures = &design.design().performance;
+        let cost = match self.objective {
+            Objective::Nominal => figures.nominal,
+            Objective::WorstCase => figures.worst_found.or(figures.nominal),
+            Objective::Certified => figures.certified_bound,
+        };
+        cost.unwrap_or(f64::INFINITY)
+    }
+}
