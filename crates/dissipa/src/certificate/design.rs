@@ -95,7 +95,9 @@ pub struct Bound {
     /// Behind a constant weight the copies are those of the entry itself; behind a transfer
     /// function, those of the weight's output. Empty when no entry has either.
     pub disturbance_storage: Vec<Matrix>,
-    /// One per entry of `z`, over its weight's states. Empty when no entry has any.
+    /// One per entry of `z`, over its weight's states. The filtered copies of the signal that it
+    /// weighs may come first, which lets the bound follow the weight's shape. Empty when no entry
+    /// has any states.
     pub output_storage: Vec<Matrix>,
 }
 

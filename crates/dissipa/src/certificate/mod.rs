@@ -6,3 +6,6 @@ mod verify;
 pub use design::{Bound, Certificate, Design, Dissipation, LinkDissipation, Performance, Proof};
 pub use verify::{CertifiedDesign, Component, Margin, Margins, Region, Rejection, verify};
 pub(crate) use verify::{check_certificate, verify_measuring};
+
+#[cfg(test)]
+mod tests;

@@ -33,6 +33,8 @@ pub mod limits {
     pub const PARTS: usize = 200;
     /// Characters in one equation.
     pub const EQUATION_LENGTH: usize = 10_000;
+    /// Characters in all equations of one model.
+    pub const MODEL_LENGTH: usize = 100_000;
     /// Levels of nesting in one equation.
     pub const EQUATION_DEPTH: usize = 100;
 }

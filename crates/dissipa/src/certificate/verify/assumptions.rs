@@ -1,7 +1,7 @@
 //! What a certificate takes on trust, in words.
 
 use super::Region;
-use crate::network::kinds::{Characteristic, Nonlinearity};
+use crate::network::kinds::{Characteristic, Nonlinearity, State};
 use crate::network::{Dynamics, Model, Problem};
 use std::collections::BTreeSet;
 
@@ -55,15 +55,26 @@ fn of_region(problem: &Problem, region: &Region) -> Vec<String> {
          disturbance of energy up to {}.",
         at_most(region.disturbance_energy)
     )];
-    for (i, widths) in region.initial_states.iter().enumerate() {
-        if let Dynamics::Equations(agent) = &problem.model(i).dynamics {
-            let states = agent.states.iter().zip(widths);
-            let states: Vec<_> = states
-                .map(|(x, &width)| format!("{} ± {}", x.name, at_most(width)))
-                .collect();
+    for (k, model) in problem.models.iter().enumerate() {
+        let Dynamics::Equations(agent) = &model.dynamics else {
+            continue;
+        };
+        let least = |(j, state): (usize, &State)| {
+            let all = problem.agents.iter().zip(&region.initial_states);
+            let widths = all
+                .filter(|(a, _)| a.model == k)
+                .map(|(_, widths)| widths[j]);
+            Some(format!(
+                "{} ± {}",
+                state.name,
+                at_most(widths.reduce(f64::min)?)
+            ))
+        };
+        let states: Vec<String> = agent.states.iter().enumerate().filter_map(least).collect();
+        if !states.is_empty() {
             sentences.push(format!(
-                "With no disturbance, agent `{}` may start as far from rest as {}.",
-                problem.agents[i].name,
+                "With no disturbance, the agents of model `{}` may start as far from rest as {}.",
+                model.name,
                 states.join(", ")
             ));
         }

@@ -144,7 +144,7 @@ impl<'a> Check<'a> {
         form.add(
             -2.0,
             &Rows::variables(0..rates.len()),
-            &self.storage.times(&rates),
+            self.storage.times(&rates),
         );
         form
     }

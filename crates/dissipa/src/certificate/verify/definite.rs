@@ -184,8 +184,8 @@ mod tests {
     fn nearly_singular(extra: f64, unit: f64) -> Verdict {
         let differences = Rows::from(&linalg::from_rows(&[[unit, -1.0, 0.0], [0.0, 1.0, -1.0]]));
         let mut form = Form::default();
-        form.add(1.0, &differences, &differences);
-        form.add(extra, &Rows::variables(2..3), &Rows::variables(2..3));
+        form.add(1.0, &differences, differences.clone());
+        form.add(extra, &Rows::variables(2..3), Rows::variables(2..3));
         positive(&form, 3)
     }
 

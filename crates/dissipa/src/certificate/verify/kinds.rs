@@ -93,7 +93,7 @@ fn sector(entry: &Entry, ledger: &mut Ledger, agent: &SectorAgent) -> Judged {
             form.add(
                 multiplier.0[k][0].1,
                 &p.plus(-sector.lower, &q),
-                &p.plus(-sector.upper, &q),
+                p.plus(-sector.upper, &q),
             );
         }
         form

@@ -109,7 +109,7 @@ impl Assembly<'_> {
                 Ok(_) => {}
                 failure => return self.ledger.record(format_args!("{key}[{k}] > 0"), failure),
             }
-            self.form.add(-2.0, states, &storage.times(rates));
+            self.form.add(-2.0, states, storage.times(rates));
         }
         self.ledger
             .record(format_args!("{key}[{}] > 0", least.0), Ok(least.1))
@@ -197,7 +197,7 @@ impl Loop<'_> {
             }
             assembly
                 .form
-                .add(Ball::from(gain) * gain.into(), &raw, &raw);
+                .add(Ball::from(gain) * gain.into(), &raw, raw.clone());
         }
         assembly.store(
             "disturbance_storage",
@@ -209,16 +209,28 @@ impl Loop<'_> {
     }
 
     /// Takes away `z'z` and the rate of its weights' storage.
-    fn charge(&self, bound: &Bound, raw: &Wiring, assembly: &mut Assembly) -> Judged {
-        let errors =
-            kept(self.problem, |w| &w.output).map(|(i, k, w)| (raw.outputs[i].pick([k]), w));
-        let efforts =
-            kept(self.problem, |w| &w.control).map(|(i, k, w)| (raw.commands[i].pick([k]), w));
+    fn charge(&self, bound: &Bound, wirings: &[Wiring], assembly: &mut Assembly) -> Judged {
+        let every_copy = |part: fn(&Wiring) -> &Vec<Rows>, (i, k, weight): (usize, usize, _)| {
+            let copies = wirings.iter().map(|wiring| part(wiring)[i].0[k].clone());
+            (Rows(copies.collect()), weight)
+        };
+        let errors = kept(self.problem, |w| &w.output).map(|z| every_copy(|w| &w.outputs, z));
+        let efforts = kept(self.problem, |w| &w.control).map(|z| every_copy(|w| &w.commands, z));
         let mut parts = Vec::new();
-        for (signal, weight) in errors.chain(efforts) {
-            let [states, rates, output] = realise(weight, &signal, &mut assembly.variables);
-            assembly.form.add(-1.0, &output, &output);
-            parts.push((states, rates));
+        for (k, (signal, weight)) in errors.chain(efforts).enumerate() {
+            let (raw, copies) = (signal.pick([0]), signal.pick(1..signal.len()));
+            let [states, rates, output] = realise(weight, &raw, &mut assembly.variables);
+            assembly.form.add(-1.0, &output, output.clone());
+            let order = bound.output_storage.get(k).map_or(0, Matrix::nrows);
+            parts.push(if order > states.len() {
+                let filters = raw.filter_rates(self.poles, &copies);
+                (
+                    Rows::stack([&copies, &states]),
+                    Rows::stack([&filters, &rates]),
+                )
+            } else {
+                (states, rates)
+            });
         }
         assembly.store(
             "output_storage",
@@ -250,7 +262,7 @@ impl Loop<'_> {
         let wire = |signals: &Vec<Row>| self.wire(proof, signals, &mut assembly.variables);
         let copies: Vec<Wiring> = entering.iter().map(wire).collect();
         if let Some((bound, _)) = gain {
-            self.charge(bound, &copies[0], &mut assembly)?;
+            self.charge(bound, &copies, &mut assembly)?;
         }
         let (order, limit) = (assembly.variables.0, limits::INEQUALITY_ORDER);
         if order > limit {

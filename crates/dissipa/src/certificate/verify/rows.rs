@@ -137,15 +137,23 @@ pub(super) struct Form {
 
 impl Form {
     /// Adds `factor · left' right`.
-    pub fn add(&mut self, factor: impl Into<Ball>, left: &Rows, right: &Rows) {
+    pub fn add(&mut self, factor: impl Into<Ball>, left: &Rows, mut right: Rows) {
         assert_eq!(left.len(), right.len());
+        let factor = factor.into();
+        if factor != 1.0.into() {
+            right
+                .0
+                .iter_mut()
+                .flatten()
+                .for_each(|entry| entry.1 = factor * entry.1);
+        }
         self.left.extend_from_slice(&left.0);
-        self.right.extend(right.scaled(factor).0);
+        self.right.extend(right.0);
     }
 
     /// Adds `factor · signal' weight signal`.
     pub fn add_square(&mut self, factor: impl Into<Ball>, weight: &Rows, signal: &Rows) {
-        self.add(factor, signal, &weight.times(signal));
+        self.add(factor, signal, weight.times(signal));
     }
 
     /// Twice the mixed term of two forms that were built by the same steps.

@@ -98,6 +98,17 @@ impl Equations {
             limits::SIGNALS,
             "outputs",
         )?;
+        let texts = agent.states.iter().flat_map(|x| [&x.rate, &x.equilibrium]);
+        let texts = texts
+            .chain(agent.inputs.iter().map(|u| &u.equilibrium))
+            .chain(&agent.outputs);
+        let length = texts.map(|text| text.chars().count()).sum();
+        at_most(
+            place,
+            length,
+            limits::MODEL_LENGTH,
+            "characters in its equations",
+        )?;
         let parameters = agent.parameters.iter().map(|p| ("parameters", &p.name));
         let states = agent.states.iter().map(|x| ("states", &x.name));
         let named: Vec<_> = parameters
