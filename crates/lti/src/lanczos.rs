@@ -16,7 +16,21 @@ pub struct Singular {
 
 /// `x* y`.
 pub(crate) fn dot(x: &[c64], y: &[c64]) -> c64 {
-    x.iter().zip(y).map(|(x, y)| x.conj() * y).sum()
+    // Four independent sums, each of which fills a vector register.
+    let (mut sums, pairs) = ([c64::ZERO; 4], x.len().min(y.len()) / 2 * 2);
+    for (x, y) in x[..pairs].chunks_exact(2).zip(y[..pairs].chunks_exact(2)) {
+        sums = [
+            sums[0] + y[0] * x[0].re,
+            sums[1] + y[0] * x[0].im,
+            sums[2] + y[1] * x[1].re,
+            sums[3] + y[1] * x[1].im,
+        ];
+    }
+    let last = x
+        .get(pairs)
+        .zip(y.get(pairs))
+        .map_or(c64::ZERO, |(x, y)| x.conj() * y);
+    sums[0] + sums[2] - c64::I * (sums[1] + sums[3]) + last
 }
 
 /// `y += factor · x`.

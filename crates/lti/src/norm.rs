@@ -12,10 +12,13 @@ use linalg::{block, c64, join, parallel_map};
 
 /// The norm is below the value returned times one plus this.
 const ACCURACY: f64 = 2e-7;
+const MOST_CLIMBS: usize = 4;
 const MOST_LEVELS: usize = 40;
 const UNSETTLED: Error = Error::NotSettled("the level-set iteration for the norm");
-/// Residuals of the singular value when ranking frequencies, and when its digits count.
+/// Residuals of the singular value when ranking frequencies, on the first climbs, and on later
+/// ones, which must tell nearly equal singular values apart.
 const ROUGH: f64 = 3e-2;
+const FAIR: f64 = 1e-5;
 const FINE: f64 = 1e-7;
 /// With poles spread wider than this, the Hessenberg form costs digits of the slowest.
 const STIFF: f64 = 1e7;
@@ -172,17 +175,21 @@ impl Search<'_> {
     }
 
     /// The highest peak reached from the few best of these points.
-    fn climb(&self, mut points: Vec<Norm>) -> Norm {
+    fn climb(&self, mut points: Vec<Norm>, tolerance: f64) -> Norm {
         points.sort_by(|p, q| q.value.total_cmp(&p.value));
         let highest = points.first().map_or(0.0, |point| point.value);
         points.retain(|point| point.value >= 0.8 * highest);
-        let peaks = parallel_map(points.len().min(4), |k| {
+        let peaks = parallel_map(points.len().min(MOST_CLIMBS), |k| {
             let start = points[k].frequency;
             // The response changes little within the distance to the nearest pole.
             let distances = self.poles.iter().map(|pole| pole.re.hypot(pole.im - start));
             let step = 0.2 * distances.fold(f64::INFINITY, f64::min);
-            let (frequency, value) =
-                local_peak(|omega| self.response.gain(omega, FINE), start, step, 1e-10);
+            let (frequency, value) = local_peak(
+                |omega| self.response.gain(omega, tolerance),
+                start,
+                step,
+                1e-3 * tolerance,
+            );
             Norm::new(value, frequency)
         });
         peaks.into_iter().fold(Norm::new(0.0, 0.0), Norm::max)
@@ -199,7 +206,23 @@ impl Search<'_> {
             let uphill = if slope > 0.0 || k == 0 { k + 1 } else { k - 1 };
             gains.get(uphill).is_none_or(|next| next.0 <= value)
         });
-        self.climb(summits.map(|k| Norm::new(gains[k].0, grid[k])).collect())
+        // Rough values cannot rank the nearly equal peaks of an optimised loop.
+        let highest = gains.iter().map(|gain| gain.0).fold(0.0, f64::max);
+        let mut points: Vec<Norm> = summits.map(|k| Norm::new(gains[k].0, grid[k])).collect();
+        if points
+            .iter()
+            .filter(|point| point.value > 0.95 * highest)
+            .count()
+            > MOST_CLIMBS
+        {
+            let close: Vec<f64> = (0..grid.len())
+                .filter(|&k| gains[k].0 > 0.95 * highest)
+                .map(|k| grid[k])
+                .collect();
+            let fair = self.gains(&close, FAIR).into_iter().zip(close);
+            points = fair.map(|(gain, omega)| Norm::new(gain.0, omega)).collect();
+        }
+        self.climb(points, FAIR)
     }
 
     /// The highest peak found between the crossings of a level.
@@ -214,15 +237,13 @@ impl Search<'_> {
         if let [only] = crossings {
             middles.push(*only);
         }
-        let gains = self.gains(&middles, FINE);
-        let points = gains
-            .iter()
-            .zip(&middles)
-            .map(|(gain, &omega)| Norm::new(gain.0, omega));
+        let gains = self.gains(&middles, FINE).into_iter().zip(middles);
+        let points = gains.map(|(gain, omega)| Norm::new(gain.0, omega));
         self.climb(
             points
                 .filter(|point| point.value > level * (1.0 - 1e-3))
                 .collect(),
+            FINE,
         )
     }
 }

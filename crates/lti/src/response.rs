@@ -123,7 +123,15 @@ impl Resolvent {
 
 /// `sum + m x`.
 fn add_product(mut sum: Vec<c64>, m: &Matrix, x: &[c64]) -> Vec<c64> {
-    for (j, x) in x.iter().enumerate() {
+    // Four columns at a time, to read and write the sum less often.
+    for (group, x) in x.chunks_exact(4).enumerate() {
+        let [a, b, c, d] = [0, 1, 2, 3].map(|k| m.col_as_slice(4 * group + k));
+        let (p, q, r, s) = (x[0], x[1], x[2], x[3]);
+        for ((((sum, a), b), c), d) in sum.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+            *sum += (p * a + q * b) + (r * c + s * d);
+        }
+    }
+    for (j, x) in x.iter().enumerate().skip(x.len() / 4 * 4) {
         sum.iter_mut()
             .zip(m.col_as_slice(j))
             .for_each(|(sum, entry)| *sum += x * entry);
