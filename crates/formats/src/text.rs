@@ -15,6 +15,16 @@ pub(crate) fn too_large(path: &Path, limit: u64) -> Error {
     )
 }
 
+pub(crate) fn too_many_values(path: &Path) -> Error {
+    Error::new(
+        path,
+        format!(
+            "the file has more than the limit of {} values",
+            limits::VALUES
+        ),
+    )
+}
+
 pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let failed = |error| Error::new(path, format!("cannot be read: {error}"));
     let file = std::fs::File::open(path).map_err(failed)?;
@@ -55,6 +65,19 @@ pub(crate) fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
         _ if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
         _ => (WINDOWS_1252, 0),
     });
+    // Beside characters that are plainly UTF-8, a stray byte is damage, not another encoding.
+    if let Err(stray) = std::str::from_utf8(bytes)
+        && encoding == WINDOWS_1252
+        && bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii())
+    {
+        let line = 1 + bytes[..stray.valid_up_to()]
+            .iter()
+            .filter(|&&b| b == b'\n')
+            .count();
+        return Err(format!(
+            "line {line} is not text in UTF-8, as other parts are; save the file as UTF-8"
+        ));
+    }
     match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
         Some(text) if !text.contains('\0') => Ok(text.into_owned()),
         _ => Err("this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8".into()),

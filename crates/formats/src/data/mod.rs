@@ -35,11 +35,15 @@ pub(crate) fn is_binary(path: &Path) -> bool {
 /// The file and the variable in `plant.mat:A` or `H.csv`; `None` for any other text.
 pub(crate) fn reference(text: &str) -> Option<(&str, Option<&str>)> {
     let text = text.trim();
-    match text.rsplit_once(':') {
-        Some((file, variable)) if is_binary(file.as_ref()) => Some((file, Some(variable))),
-        _ => (is_binary(text.as_ref()) || has_extension(text.as_ref(), &TEXT))
-            .then_some((text, None)),
-    }
+    // A drive's letter and a page of an array have colons too.
+    let mut cuts = text
+        .match_indices(':')
+        .map(|(at, _)| (&text[..at], Some(&text[at + 1..])));
+    let whole = is_binary(text.as_ref()) || has_extension(text.as_ref(), &TEXT);
+    cuts.find(|(file, _)| {
+        file.as_bytes().iter().rev().nth(3) == Some(&b'.') && is_binary(file.as_ref())
+    })
+    .or(whole.then_some((text, None)))
 }
 
 pub(crate) fn read(path: &Path) -> Result<Workspace> {

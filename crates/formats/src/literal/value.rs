@@ -47,6 +47,7 @@ impl Entry {
                 '+' => x + y,
                 '-' => x - y,
                 '*' => x * y,
+                _ if *y == 0.0 => return Err("the denominator is zero".into()),
                 _ => x / y,
             })
             .map(Entry::Number);

@@ -92,7 +92,7 @@ fn coupling(item: Item, problem: &Problem, names: &Names) -> Result<Vec<Edge>> {
                 .map(|edge| {
                     let gain = matrix::scaled_identity(
                         item,
-                        edge.weight,
+                        edge.weight.unwrap_or(1.0),
                         inputs[edge.to],
                         outputs[edge.from],
                     )?;

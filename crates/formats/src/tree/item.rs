@@ -6,6 +6,7 @@ use crate::schema::Section;
 use crate::{limits, literal, text};
 use std::collections::HashMap;
 use std::fmt::Display;
+use unicode_normalization::UnicodeNormalization;
 
 /// A key or a keyword, without the differences that people do not mean.
 pub(crate) fn fold(word: &str) -> String {
@@ -291,12 +292,15 @@ impl Names {
         self.indices.get(name).copied()
     }
 
-    /// The exact name, or the only one that differs from it in letter case alone.
+    /// The exact name, or the only one that differs from it only in letter case or in how
+    /// its accents are encoded.
     pub fn index(&self, name: &str) -> std::result::Result<usize, String> {
         if let Some(index) = self.exact(name) {
             return Ok(index);
         }
-        let alike = |&i: &usize| self.names[i].trim().eq_ignore_ascii_case(name.trim());
+        let plain = |name: &str| name.trim().nfkc().collect::<String>().to_lowercase();
+        let wanted = plain(name);
+        let alike = |&i: &usize| plain(&self.names[i]) == wanted;
         match (0..self.names.len()).filter(alike).collect::<Vec<_>>()[..] {
             [only] => Ok(only),
             _ => {

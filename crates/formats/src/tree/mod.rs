@@ -71,11 +71,7 @@ impl Document {
             return Err(Error::new(path, "the file is empty"));
         }
         if text.bytes().filter(|b| b",=[{".contains(b)).count() > limits::VALUES {
-            let cause = format!(
-                "the file has more than the limit of {} values",
-                limits::VALUES
-            );
-            return Err(Error::new(path, cause));
+            return Err(text::too_many_values(path));
         }
         let named_json = path
             .extension()

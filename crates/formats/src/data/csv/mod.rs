@@ -4,22 +4,23 @@ mod numbers;
 
 use crate::error::{Error, Position, Result, quote};
 use crate::grid::Grid;
+use crate::tree::fold;
 use crate::{limits, text};
 use numbers::{decimal_mark, is_number, looks_numeric};
 use std::path::Path;
 
 /// In order of preference. A space stands for any run of spaces and tabs.
-const DELIMITERS: [u8; 5] = [b';', b'\t', b'|', b',', b' '];
+pub(super) const DELIMITERS: [u8; 5] = [b';', b'\t', b'|', b',', b' '];
 /// Headings under which even numbers are labels.
 const LABEL_HEADINGS: [&str; 8] = ["", "id", "index", "name", "agent", "node", "row", "#"];
 
-struct Row {
-    line: u32,
-    cells: Vec<String>,
+pub(super) struct Row {
+    pub line: u32,
+    pub cells: Vec<String>,
 }
 
 impl Row {
-    fn cell(&self, column: usize) -> &str {
+    pub fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", String::as_str)
     }
 
@@ -32,33 +33,37 @@ impl Row {
 pub(crate) fn parse(text: &str, path: &Path, decimal: Option<char>) -> Result<Grid> {
     let text = text::plain_lines(text);
     let delimiter = delimiter(&text, decimal);
-    let mut rows = split(&text, delimiter).ok_or_else(|| {
-        Error::new(
-            path,
-            format!(
-                "the file has more than the limit of {} values",
-                limits::VALUES
-            ),
-        )
-    })?;
+    let mut rows = split(&text, delimiter).ok_or_else(|| text::too_many_values(path))?;
     let width = rows.last().map_or(0, Row::filled);
-    let first = rows.iter().position(|row| is_data(row, width));
+    let first = rows.iter().position(|row| is_data(row, width, delimiter));
     let mut body =
         rows.split_off(first.ok_or_else(|| Error::new(path, "there are no numbers in this file"))?);
     let mut header = rows.pop();
 
-    // Columns that are empty throughout are margins.
-    let mut used = vec![false; body.iter().map(|row| row.cells.len()).max().unwrap_or(0)];
-    for (j, cell) in body.iter().flat_map(|row| row.cells.iter().enumerate()) {
-        used[j] |= !cell.is_empty();
-    }
-    let mut columns: Vec<_> = (0..used.len()).filter(|&j| used[j]).collect();
+    // Empty columns at the two sides are margins.
+    let used = || {
+        body.iter()
+            .flat_map(|row| (0..row.cells.len()).filter(|&j| !row.cell(j).is_empty()))
+    };
+    let mut columns: Vec<_> = (used().min().unwrap_or(0)..=used().max().unwrap_or(0)).collect();
     if has_numbered_header(&body, &columns) {
         header = Some(body.remove(0));
     }
     let header = header.filter(|row| row.filled() + 1 >= columns.len());
     let labelled = columns.len() > 1 && has_labels(&body, header.as_ref(), &columns);
-    let label_column = labelled.then(|| columns.remove(0));
+    let mut label_column = labelled.then(|| columns.remove(0));
+    if let Some(header) = &header {
+        // Under a heading, a column of words is labels or remarks, and an empty one lacks its numbers.
+        let is_words =
+            |j: usize| !header.cell(j).is_empty() && body.len() > 1 && all_words(&body, j);
+        label_column = label_column.or(columns.iter().copied().find(|&j| is_words(j)));
+        let end = columns.last().map_or(0, |last| last + 1);
+        columns.retain(|&j| !is_words(j));
+        columns.extend(
+            (end..header.cells.len())
+                .find(|&j| j < body[0].cells.len() && !header.cell(j).is_empty()),
+        );
+    }
 
     let fault = |row: &Row, j: usize, cause: String| {
         Error::new(path, cause).at(Position {
@@ -66,6 +71,16 @@ pub(crate) fn parse(text: &str, path: &Path, decimal: Option<char>) -> Result<Gr
             column: j as u32 + 1,
         })
     };
+    let is_total = |row: &&Row| {
+        label_column.is_some_and(|j| ["total", "sum"].contains(&fold(row.cell(j)).as_str()))
+    };
+    if let Some(row) = body.last().filter(is_total) {
+        return Err(fault(
+            row,
+            0,
+            "a row of totals is no part of the matrix; remove it".into(),
+        ));
+    }
     let cells = || {
         body.iter()
             .flat_map(|row| columns.iter().map(move |&j| (row, j)))
@@ -140,7 +155,7 @@ fn delimiter(text: &str, decimal: Option<char>) -> u8 {
 }
 
 /// The rows that are neither empty nor comments; `None` past the limit on values.
-fn split(text: &str, delimiter: u8) -> Option<Vec<Row>> {
+pub(super) fn split(text: &str, delimiter: u8) -> Option<Vec<Row>> {
     if text
         .bytes()
         .filter(|&b| b == delimiter || b == b'\n')
@@ -200,13 +215,14 @@ fn split(text: &str, delimiter: u8) -> Option<Vec<Row>> {
     Some(rows)
 }
 
-/// Not a title or a header: those have no numbers, or open with words and are short.
-fn is_data(row: &Row, width: usize) -> bool {
-    let mut filled = row.cells.iter().filter(|cell| !cell.is_empty());
-    let opens_with_number = filled
-        .next()
-        .is_some_and(|cell| looks_numeric(cell) && (is_number(cell) || row.filled() >= width));
-    opens_with_number || (row.filled() >= width && filled.any(|cell| looks_numeric(cell)))
+/// Not a title or a header. Those have no numbers, except that spaces part a short title's words.
+fn is_data(row: &Row, width: usize, delimiter: u8) -> bool {
+    let mut cells = row.cells.iter();
+    match delimiter {
+        _ if row.filled() >= width => cells.any(|cell| looks_numeric(cell)),
+        b' ' => cells.all(|cell| is_number(cell)),
+        _ => cells.any(|cell| is_number(cell)),
+    }
 }
 
 /// Whether the cells count up from 0 or 1.
@@ -243,7 +259,13 @@ fn has_labels(body: &[Row], header: Option<&Row>, columns: &[usize]) -> bool {
             || (counts(first())
                 && (is_short || is_numbered || LABEL_HEADINGS.contains(&heading.as_str())))
     });
-    announced || first().all(|cell| !cell.is_empty() && !looks_numeric(cell))
+    announced || all_words(body, columns[0])
+}
+
+fn all_words(body: &[Row], column: usize) -> bool {
+    body.iter()
+        .map(|row| row.cell(column))
+        .all(|cell| !cell.is_empty() && !looks_numeric(cell))
 }
 
 /// Refuses labels that are the expected `names` in another order.

@@ -40,7 +40,9 @@ pub(super) fn looks_numeric(cell: &str) -> bool {
         "NA", "N/A", "#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NUM!", "#NAME?",
     ];
     let digits = cell.trim_start_matches(['+', '-', '.', '(']);
-    digits.starts_with(|c: char| c.is_ascii_digit()) || is_number(cell) || errors.contains(&cell)
+    digits.starts_with(|c: char| c.is_ascii_digit())
+        || is_number(cell)
+        || errors.iter().any(|error| error.eq_ignore_ascii_case(cell))
 }
 
 /// The mark of the first cell that can be read in only one way, or else the delimiter's usual one.
