@@ -104,7 +104,7 @@ impl Stretch {
         });
         let (q, r) = linalg::qr(&mul(&self.e, &probe));
         let rank =
-            (0..n / 2).find(|&k| r.get(k..n / 2, k..).norm_max() < 0.1 * NEGLIGIBLE * size)?;
+            (0..n / 2).find(|&k| (k..n / 2).all(|j| r[(k, j)].abs() < 0.1 * NEGLIGIBLE * size))?;
         let right = q.subcols(0, (rank + 4).min(n / 2)).to_owned();
         let left = mul_tn(&right, &self.e);
         ((&self.e - mul(&right, &left)).norm_l2() <= 10.0 * NEGLIGIBLE * size)
