@@ -27,20 +27,15 @@ pub(super) fn agent_multipliers(space: &Space) -> Result<Vec<Vec<linalg::Matrix>
 
 /// Drives the violation below zero, or as low as it goes.
 pub(super) fn reduce_violation(search: &mut Search, least_gap: f64) -> bool {
-    loop {
-        let before = search.solver.level();
+    for _ in 0..30 {
         search.centre(knob("STOL", 0.05), knob("SMOST", 40.0) as usize);
-        if search.is_over() || search.solver.level() < 1e-100 {
-            return search.solver.level() < 0.0;
+        let gap = search.solver.mu * search.space.size() / search.solver.level();
+        if search.is_over() || gap < least_gap {
+            break;
         }
-        // While the violation keeps falling fast, the same gap serves.
-        if search.solver.level() > before / 10.0 || search.solver.level() < 1e-12 {
-            if search.gap <= least_gap * 1.001 {
-                return false;
-            }
-            search.narrow(least_gap);
-        }
+        search.solver.mu /= knob("SSTRIDE", 4.0);
     }
+    search.solver.level() < 0.0
 }
 
 /// A certificate of stability for these controllers and links.
@@ -69,7 +64,7 @@ pub(in crate::synthesis) fn stability(
         knob("SGAP", 0.5),
     )
     .ok_or(Obstacle::Numerical)?;
-    match reduce_violation(&mut search, 1e-3) {
+    match reduce_violation(&mut search, 1e-4) {
         true => Ok(Point {
             level: 1.0,
             ..search.point()

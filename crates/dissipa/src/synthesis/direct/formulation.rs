@@ -74,7 +74,7 @@ fn free_block(program: &mut Program, space: &Space, kind: LinkKind, edge: &Edge)
     let gain = ParamMatrix::from_fn(rows.len(), columns.len(), |i, j| {
         program.unknown(edge.gain[(i, j)], rows[i] / columns[j])
     });
-    program.damp(first..program.start.len(), knob("SL", 1.0), 1.0);
+    program.damp(first..program.start.len(), knob("SL", 1.0), 1.0, Vec::new());
     gain
 }
 
@@ -146,6 +146,9 @@ pub(super) fn formulate(
             )
         };
         controllers.push(install(&mut program, controller, system.outputs()));
+        if let Some(group) = program.groups.last_mut().filter(|_| designed) {
+            group.controller = Some(i);
+        }
     }
     let mut delays = BTreeMap::new();
     for (&block, values) in &point.delays {

@@ -279,7 +279,7 @@ fn link_up(mut search: Search, budget: Budget) -> Result<Point, Obstacle> {
         };
         let before = search.solver.level();
         search = wider;
-        if reduce_violation(&mut search, 0.02) {
+        if reduce_violation(&mut search, knob("SLEAST", 0.003)) {
             return Ok(search.point());
         }
         if round >= 3 && search.solver.level() > 0.97 * before {
@@ -308,7 +308,7 @@ pub(in crate::synthesis) fn find(
         ) else {
             continue;
         };
-        if reduce_violation(&mut search, 0.02) {
+        if reduce_violation(&mut search, knob("SLEAST", 0.003)) {
             return Ok(Point {
                 level: 1.0,
                 ..search.point()
@@ -400,7 +400,7 @@ pub(in crate::synthesis) fn continue_from(
     }
     let mut search =
         relaxed(space, run, &agent_multipliers(space)?, controller).ok_or(Obstacle::Numerical)?;
-    let point = if reduce_violation(&mut search, 0.02) {
+    let point = if reduce_violation(&mut search, knob("SLEAST", 0.003)) {
         search.point()
     } else {
         link_up(search, budget)?

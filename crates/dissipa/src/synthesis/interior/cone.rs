@@ -1,7 +1,7 @@
 //! One inequality `F > 0` with its dual `Z`, real or complex.
 
 use super::knob;
-use linalg::{Cholesky, Mat, Scalar, mul};
+use linalg::{Cholesky, Mat, Op, Scalar, mul};
 
 /// `a + factor · b`.
 pub(super) fn add<T: Scalar>(a: &Mat<T>, factor: f64, b: &Mat<T>) -> Mat<T> {
@@ -23,13 +23,38 @@ fn scaled<T: Scalar>(factor: f64, a: &Mat<T>) -> Mat<T> {
     Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] * factor)
 }
 
-/// The largest of `limit, 0.7 limit, ..` at which `at + step · along` keeps `1 - reach` of `at`.
-fn longest_step<T: Scalar>(at: &Mat<T>, along: &Mat<T>, limit: f64, reach: f64) -> f64 {
-    let mut step = limit;
-    while step > 1e-12 && Cholesky::new(add(at, step / reach, along)).is_err() {
-        step *= if step > 0.1 { 0.7 } else { 0.4 };
+/// `α first + α² second`.
+#[derive(Clone, Debug)]
+struct Curve<T> {
+    first: Mat<T>,
+    second: Option<Mat<T>>,
+}
+
+impl<T: Scalar> Curve<T> {
+    fn add_to(&self, sum: &mut Mat<T>, factor: f64, step: f64) {
+        add_to(sum, factor * step, &self.first);
+        self.second.iter().for_each(|second| add_to(sum, factor * step * step, second));
     }
-    step
+
+    /// The longest of some ever shorter steps that keeps `1 - reach` of `from`.
+    fn longest(&self, from: &Mat<T>, limit: f64, reach: f64) -> f64 {
+        let mut step = limit;
+        loop {
+            let mut moved = from.clone();
+            self.add_to(&mut moved, 1.0 / reach, step);
+            if step < 1e-12 || Cholesky::new(moved).is_ok() {
+                return step;
+            }
+            step *= if step > 0.1 { 0.7 } else { 0.4 };
+        }
+    }
+}
+
+/// How one cone moves with the step's length, to first or second order.
+#[derive(Clone, Debug)]
+pub(super) struct Motion<T> {
+    primal: Curve<T>,
+    dual: Curve<T>,
 }
 
 /// The value of `F` at some point, with its factor if it is positive definite.
@@ -78,45 +103,57 @@ impl<T: Scalar> Cone<T> {
         })
     }
 
-    /// The Hermitian part of `W X Z`.
-    pub fn weigh(&self, x: &Mat<T>) -> Mat<T> {
-        linalg::symmetric_part(&mul(&mul(&self.inverse, x), &self.dual))
+    /// The Hermitian part of `W X`.
+    fn weigh(&self, x: &Mat<T>) -> Mat<T> {
+        linalg::symmetric_part(&mul(&self.inverse, x))
     }
 
-    /// How far `F` may move along `change`, up to a full step.
-    pub fn longest_step(&self, change: &Mat<T>) -> f64 {
-        longest_step(&self.value, change, 1.0, knob("REACH", 0.9))
+    /// Newton's step for `F Z = μ I`, given the change of `F`.
+    pub fn motion(&self, change: Mat<T>, mu: f64) -> Motion<T> {
+        let mut dual = scaled(mu, &self.inverse);
+        add_to(&mut dual, -1.0, &self.dual);
+        add_to(&mut dual, -1.0, &self.weigh(&mul(&change, &self.dual)));
+        Motion { primal: Curve { first: change, second: None }, dual: Curve { first: dual, second: None } }
     }
 
-    /// The part of a trial value that the linear model missed.
-    pub fn remainder(&self, trial: &Value<T>, step: f64, change: &Mat<T>) -> Mat<T> {
-        let mut remainder = add(&trial.matrix, -1.0, &self.value);
-        add_to(&mut remainder, -step, change);
-        remainder
+    /// How far `F` may move, up to a full step.
+    pub fn longest_step(&self, motion: &Motion<T>) -> f64 {
+        motion.primal.longest(&self.value, 1.0, knob("REACH", 0.9))
     }
 
-    /// Moves to an accepted trial. The dual follows Newton's step for `F Z = μ I`.
-    pub fn advance(&mut self, trial: Value<T>, step: f64, change: &Mat<T>, mu: f64) {
-        let Some(mut next) = Self::new(trial, mu) else {
-            return;
-        };
-        if knob("PRIMAL", 0.0) == 0.0 {
-            let mut along = self.weigh(change);
-            add_to(&mut along, 1.0, &self.dual);
-            add_to(&mut along, -mu, &self.inverse);
-            let along = scaled(-1.0, &along);
-            let length = longest_step(
-                &self.dual,
-                &along,
-                step.powf(knob("DPOW", 1.0)),
-                knob("DREACH", 0.95),
-            );
-            // A share of μW keeps the dual from vanishing where the primal nears the boundary.
-            let share = knob("SHARE", 0.02);
-            next.dual = scaled(share, &next.dual);
-            add_to(&mut next.dual, 1.0 - share, &self.dual);
-            add_to(&mut next.dual, (1.0 - share) * length, &along);
+    /// Takes the curvature of `F` from its value after a straight step, and returns the
+    /// second-order error of `Z` that the unknowns have to cancel.
+    pub fn bend(&self, motion: &mut Motion<T>, trial: &Value<T>, step: f64) -> Mat<T> {
+        let mut curvature = add(&trial.matrix, -1.0, &self.value);
+        add_to(&mut curvature, -step, &motion.primal.first);
+        let curvature = scaled(step.powi(-2), &curvature);
+        let mut error = mul(&curvature, &self.dual);
+        linalg::gemm(error.as_mut(), false, knob("MEHROTRA", 1.0), Op::Plain(motion.primal.first.as_ref()), Op::Plain(motion.dual.first.as_ref()));
+        let error = self.weigh(&error);
+        (motion.primal.second, motion.dual.second) = (Some(curvature), Some(scaled(-1.0, &error)));
+        error
+    }
+
+    /// Adds the change of `F` from the unknowns' second-order term.
+    pub fn correct(&self, motion: &mut Motion<T>, change: &Mat<T>) {
+        if let (Some(primal), Some(dual)) = (&mut motion.primal.second, &mut motion.dual.second) {
+            add_to(primal, 1.0, change);
+            add_to(dual, -1.0, &self.weigh(&mul(change, &self.dual)));
         }
+    }
+
+    /// Moves to an accepted trial.
+    pub fn advance(&mut self, trial: Value<T>, motion: &mut Motion<T>, step: f64, bent: bool, mu: f64) {
+        let Some(mut next) = Self::new(trial, mu) else { return };
+        if !bent || knob("DBENT", 1.0) == 0.0 {
+            motion.dual.second = None;
+        }
+        let step = motion.dual.longest(&self.dual, step.powf(if bent { knob("DPOWB", 1.0) } else { knob("DPOW", 0.5) }), knob("DREACH", 0.95));
+        // A share of μW keeps the dual from vanishing where the primal nears the boundary.
+        let share = knob("SHARE", 0.02);
+        next.dual = scaled(share, &next.dual);
+        add_to(&mut next.dual, 1.0 - share, &self.dual);
+        motion.dual.add_to(&mut next.dual, 1.0 - share, step);
         *self = next;
     }
 }

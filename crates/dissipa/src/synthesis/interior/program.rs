@@ -144,6 +144,8 @@ pub(crate) struct Group {
     pub(super) weight: f64,
     /// The damping that makes its barrier independent of scale.
     pub(super) damping: Option<usize>,
+    /// The controller whose dissipativity this is, if it is being designed.
+    pub controller: Option<usize>,
 }
 
 impl Group {
@@ -162,8 +164,7 @@ impl Group {
             unknowns,
             forms,
             weight,
-            damping: None,
-        }
+            damping: None, controller: None }
     }
 
     /// How fast the barrier falls with the logarithm of a common factor on all forms.
@@ -185,11 +186,17 @@ pub(super) struct Damping {
     pub unknowns: Range<usize>,
     pub strength: f64,
     pub floor: f64,
+    /// Where it pulls to; empty for the origin.
+    pub centre: Vec<f64>,
 }
 
 impl Damping {
     pub fn size(&self, x: &[f64]) -> f64 {
-        self.floor + x[self.unknowns.clone()].iter().map(|v| v * v).sum::<f64>()
+        self.floor + self.unknowns.clone().map(|a| self.offset(x, a).powi(2)).sum::<f64>()
+    }
+
+    pub fn offset(&self, x: &[f64], unknown: usize) -> f64 {
+        x[unknown] - self.centre.get(unknown - self.unknowns.start).unwrap_or(&0.0)
     }
 }
 
@@ -233,20 +240,16 @@ impl Program {
     }
 
     /// Damps these unknowns together.
-    pub fn damp(&mut self, unknowns: Range<usize>, strength: f64, floor: f64) {
+    pub fn damp(&mut self, unknowns: Range<usize>, strength: f64, floor: f64, centre: Vec<f64>) {
         if !unknowns.is_empty() {
-            self.dampings.push(Damping {
-                unknowns,
-                strength,
-                floor,
-            });
+            self.dampings.push(Damping { unknowns, strength, floor, centre });
         }
     }
 
     /// Adds a group that is homogeneous in these unknowns, and damps them.
     pub fn push_scale_free(&mut self, mut group: Group, unknowns: Range<usize>, strength: f64) {
         group.damping = (!unknowns.is_empty()).then_some(self.dampings.len());
-        self.damp(unknowns, strength, 0.0);
+        self.damp(unknowns, strength, 0.0, Vec::new());
         self.groups.push(group);
     }
 

@@ -108,19 +108,20 @@ impl Grams {
     }
 }
 
-/// One owner's columns of the Hessian, from its own first unknown down.
+/// One owner's columns of the Hessian, from its own first unknown down, and apart from them the
+/// terms from its own second derivatives.
 fn columns(
     index: usize,
     feedback: &Feedback,
     channels: &Channels,
-    samples: &[(&Tangent, &Grams)],
-) -> Matrix {
+    samples: &[(&Tangent, &Grams)]) -> (Matrix, Matrix) {
     let owner = &channels.owners[index];
     let (first, top) = (owner.channels.start, owner.unknowns.start);
     let ends = &channels.ends[first..];
     let mut out = Mat::<f64>::zeros(channels.unknowns.len() - top, owner.unknowns.len());
+    let mut inner = Mat::<f64>::zeros(out.ncols(), out.ncols());
     if owner.unknowns.is_empty() {
-        return out;
+        return (out, inner);
     }
     let mut pairs = vec![(c64::ZERO, c64::ZERO); ends.len() * owner.channels.len()];
     let mut image = vec![c64::ZERO; ends.len()];
@@ -193,26 +194,27 @@ fn columns(
                         * factor_a
                         * factor_b
                         * (resolvent[(column_a, row_b)] * around[(column_b, row_a)]).re;
-                    out[(a, b)] += value;
-                    out[(b, a)] += value;
+                    inner[(a, b)] += value;
+                    inner[(b, a)] += value;
                 }
             }
         }
     }
-    out
+    (out, inner)
 }
 
-/// Calls `add(a, b, value)` once for each pair of unknowns.
+/// Calls `add(a, b, value)` once for each pair of unknowns. Returns what remains: the terms from
+/// each controller's own second derivatives.
 pub(super) fn add_hessian(
     feedback: &Feedback,
     channels: &Channels,
     samples: &[(&Tangent, &Grams)],
     mut add: impl FnMut(usize, usize, f64),
-) {
+) -> Vec<Matrix> {
     let parts = linalg::parallel_map(channels.owners.len(), |k| {
         columns(k, feedback, channels, samples)
     });
-    for (owner, part) in channels.owners.iter().zip(parts) {
+    for (owner, (part, _)) in channels.owners.iter().zip(&parts) {
         let unknowns = &channels.unknowns[owner.unknowns.start..];
         for b in 0..part.ncols() {
             unknowns
@@ -225,4 +227,5 @@ pub(super) fn add_hessian(
     for &a in [0].iter().chain(&channels.unknowns) {
         add(a, 0, samples.iter().map(|(_, grams)| grams.level[a]).sum());
     }
+    parts.into_iter().take(feedback.controllers.len()).map(|(_, inner)| inner).collect()
 }

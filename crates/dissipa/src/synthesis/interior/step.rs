@@ -1,14 +1,17 @@
-//! One step: a shifted Newton direction, bent to follow the inequalities' curvature.
+//! One step: a shifted Newton direction, bent to follow the boundary.
 //!
-//! The shift makes the Hessian positive definite and acts as a trust region. A straight step
-//! along a curved boundary leaves the cone at once, so the step is corrected for the part of each
-//! `F` that the linear model missed, and the search runs along `x + α d + α² c`.
+//! The shift makes the Hessian positive definite and acts as a trust region. A straight step along
+//! the boundary soon leaves the cone, which is curved, as are the inequalities. So where it falls
+//! short, the search runs along `x + α d + α² c`, where `c` cancels the second-order error of
+//! `F Z = μ I` (Mehrotra's corrector, with the curvature of `F` added).
 
-use super::cone::Value;
+use super::cone::{Motion, Value};
 use super::knob;
+use super::newton::Factors;
 use super::sample::Response;
 use super::solver::{Prepared, Solver, Tangents, side_by_side};
-use linalg::{ComplexMatrix, Matrix, c64, parallel_map_mut};
+use linalg::c64;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// What a step achieved, in multiples of `μ`.
 #[derive(Clone, Copy, Debug)]
@@ -19,10 +22,14 @@ pub(crate) struct Step {
     pub length: f64,
 }
 
-/// The linear model's change of every `F` over a full step.
-struct Changes {
-    forms: Vec<Vec<Matrix>>,
-    samples: Vec<ComplexMatrix>,
+/// How every cone moves. Each job takes its own entry, so no lock is ever contended.
+struct Motions {
+    forms: Vec<Mutex<Vec<Motion<f64>>>>,
+    samples: Vec<Mutex<Motion<c64>>>,
+}
+
+fn own<T>(entry: &Mutex<T>) -> MutexGuard<'_, T> {
+    entry.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Every `F` at a point that may be infeasible.
@@ -32,6 +39,9 @@ struct Trial {
     samples: Vec<(Response, Value<c64>)>,
     /// The increase of the barrier function over the current iterate.
     increase: f64,
+    /// The step that led here, and whether it was curved.
+    length: f64,
+    bent: bool,
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -39,7 +49,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Solver {
-    fn trial(&self, x: Vec<f64>) -> Option<Trial> {
+    fn trial(&self, x: Vec<f64>, length: f64, bent: bool) -> Option<Trial> {
         let program = &self.prepared.program;
         let on_group = |g: usize| {
             let local = program.groups[g].gather(&x);
@@ -84,9 +94,7 @@ impl Solver {
             barrier += term.strength / 2.0 * (term.size(&x) / term.size(&self.x)).ln();
         }
         let increase = x[0] - self.x[0] + self.mu * barrier;
-        Some(Trial {
-            x,
-            forms,
+        Some(Trial { length, bent, x, forms,
             samples,
             increase: if increase.is_nan() {
                 f64::INFINITY
@@ -96,227 +104,144 @@ impl Solver {
         })
     }
 
-    /// The changes along `direction`, and the longest step that they allow.
-    fn changes(&self, tangents: &Tangents, direction: &[f64]) -> (Changes, f64) {
-        let Prepared {
-            program, channels, ..
-        } = &*self.prepared;
+    /// The motions along `direction`, and the longest step that they allow.
+    fn motions(&self, tangents: &Tangents, direction: &[f64]) -> (Motions, f64) {
+        let Prepared { program, channels, .. } = &*self.prepared;
         let on_group = |g: usize| {
-            let local = program.groups[g].gather(direction);
-            let changes: Vec<_> = tangents.forms[g]
-                .iter()
-                .map(|tangent| tangent.change(&local))
-                .collect();
-            let steps = self.cones[g]
-                .iter()
-                .zip(&changes)
-                .map(|(cone, change)| cone.longest_step(change));
-            (steps.fold(1.0, f64::min), changes)
+            let (local, mu) = (program.groups[g].gather(direction), self.mu * program.groups[g].weight);
+            let cones = self.cones[g].iter();
+            let motions: Vec<_> = cones.clone().zip(&tangents.forms[g]).map(|(cone, tangent)| cone.motion(tangent.change(&local), mu)).collect();
+            (cones.zip(&motions).map(|(cone, motion)| cone.longest_step(motion)).fold(1.0, f64::min), Mutex::new(motions))
         };
         let on_sample = |k: usize| {
-            let change = tangents.samples[k].change(channels, direction);
-            (self.held[k].cone.longest_step(&change), change)
+            let motion = self.held[k].cone.motion(tangents.samples[k].change(channels, direction), self.mu);
+            (self.held[k].cone.longest_step(&motion), Mutex::new(motion))
         };
-        let (forms, samples) = side_by_side(
-            (program.groups.len(), on_group),
-            (self.held.len(), on_sample),
-        );
-        let longest = forms
-            .iter()
-            .map(|f| f.0)
-            .chain(samples.iter().map(|s| s.0))
-            .fold(1.0, f64::min);
-        let (forms, samples) = (
-            forms.into_iter().map(|f| f.1).collect(),
-            samples.into_iter().map(|s| s.1).collect(),
-        );
-        (Changes { forms, samples }, longest)
+        let (forms, samples) = side_by_side((program.groups.len(), on_group), (self.held.len(), on_sample));
+        let longest = forms.iter().map(|f| f.0).chain(samples.iter().map(|s| s.0)).fold(1.0, f64::min);
+        (Motions { forms: forms.into_iter().map(|f| f.1).collect(), samples: samples.into_iter().map(|s| s.1).collect() }, longest)
     }
 
-    /// The right-hand side whose solution cancels what the linear model missed at `trial`.
-    fn missed(
-        &self,
-        tangents: &Tangents,
-        changes: &Changes,
-        trial: &Trial,
-        length: f64,
-    ) -> Vec<f64> {
-        let Prepared {
-            program, channels, ..
-        } = &*self.prepared;
+    /// The second-order term `c`, from a straight trial, and the longest step along the curve.
+    fn bend(&self, tangents: &Tangents, factors: &Factors, motions: &Motions, trial: &Trial) -> (Vec<f64>, f64) {
+        let Prepared { program, channels, .. } = &*self.prepared;
+        let counts = (program.groups.len(), self.held.len());
         let on_group = |g: usize| {
             let mut out = vec![0.0; program.groups[g].unknowns.len()];
-            for (f, cone) in self.cones[g].iter().enumerate() {
-                let remainder = cone.remainder(&trial.forms[g][f], length, &changes.forms[g][f]);
-                if remainder.norm_max() > 1e-14 * cone.value.norm_max() {
-                    tangents.forms[g][f].add_adjoint(&cone.weigh(&remainder), &mut out);
-                }
+            for (f, motion) in own(&motions.forms[g]).iter_mut().enumerate() {
+                tangents.forms[g][f].add_adjoint(&self.cones[g][f].bend(motion, &trial.forms[g][f], trial.length), &mut out);
             }
             out
         };
         let on_sample = |k: usize| {
-            let cone = &self.held[k].cone;
-            let remainder = cone.remainder(&trial.samples[k].1, length, &changes.samples[k]);
-            tangents.samples[k].adjoint(channels, &cone.weigh(&remainder), self.x.len())
+            let error = self.held[k].cone.bend(&mut own(&motions.samples[k]), &trial.samples[k].1, trial.length);
+            tangents.samples[k].adjoint(channels, &error, self.x.len())
         };
-        let (groups, samples) = side_by_side(
-            (program.groups.len(), on_group),
-            (self.held.len(), on_sample),
-        );
-        self.scatter(groups.iter(), samples.iter())
+        let (groups, samples) = side_by_side((counts.0, on_group), (counts.1, on_sample));
+        let second: Vec<f64> = factors.solve(&self.scatter(groups.iter(), samples.iter())).iter().map(|c| -c).collect();
+
+        let on_group = |g: usize| {
+            let (local, mut longest) = (program.groups[g].gather(&second), 1.0);
+            for ((cone, tangent), motion) in self.cones[g].iter().zip(&tangents.forms[g]).zip(own(&motions.forms[g]).iter_mut()) {
+                cone.correct(motion, &tangent.change(&local));
+                longest = cone.longest_step(motion).min(longest);
+            }
+            longest
+        };
+        let on_sample = |k: usize| {
+            let (cone, mut motion) = (&self.held[k].cone, own(&motions.samples[k]));
+            cone.correct(&mut motion, &tangents.samples[k].change(channels, &second));
+            cone.longest_step(&motion)
+        };
+        let (groups, samples) = side_by_side((counts.0, on_group), (counts.1, on_sample));
+        (second, groups.into_iter().chain(samples).fold(1.0, f64::min))
     }
 
-    fn accept(&mut self, trial: Trial, changes: &Changes, length: f64) {
-        let (mu, groups) = (self.mu, &self.prepared.program.groups);
-        let mut forms: Vec<_> = self.cones.iter_mut().zip(trial.forms).collect();
-        let mut samples: Vec<_> = self
-            .held
-            .iter_mut()
-            .zip(trial.samples.into_iter().map(Some))
-            .collect();
-        parallel_map_mut(&mut samples, |k, (held, new)| {
+    fn accept(&mut self, trial: Trial, motions: &Motions) {
+        let (mu, groups, Trial { length, bent, .. }) = (self.mu, &self.prepared.program.groups, &trial);
+        let (length, bent) = (*length, *bent);
+        let forms: Vec<_> = self.cones.iter_mut().zip(trial.forms).map(Mutex::new).collect();
+        let samples: Vec<_> = self.held.iter_mut().zip(trial.samples.into_iter().map(Some)).map(Mutex::new).collect();
+        let on_group = |g: usize| {
+            let (cones, values) = &mut *own(&forms[g]);
+            for ((cone, value), motion) in cones.iter_mut().zip(values.drain(..)).zip(own(&motions.forms[g]).iter_mut()) {
+                cone.advance(value, motion, length, bent, mu * groups[g].weight);
+            }
+        };
+        let on_sample = |k: usize| {
+            let (held, new) = &mut *own(&samples[k]);
             if let Some((response, value)) = new.take() {
                 held.response = response;
-                held.cone.advance(value, length, &changes.samples[k], mu);
+                held.cone.advance(value, &mut own(&motions.samples[k]), length, bent, mu);
             }
-        });
-        parallel_map_mut(&mut forms, |g, (cones, values)| {
-            for ((cone, value), change) in cones
-                .iter_mut()
-                .zip(values.drain(..))
-                .zip(&changes.forms[g])
-            {
-                cone.advance(value, length, change, mu * groups[g].weight);
-            }
-        });
+        };
+        side_by_side((forms.len(), on_group), (samples.len(), on_sample));
         self.x = trial.x;
+    }
+
+    /// The best point found along the direction or its curve, if any lowers the barrier enough.
+    fn search(&self, tangents: &Tangents, factors: &Factors, direction: &[f64], slope: f64) -> Option<(Trial, Motions, f64)> {
+        let (motions, longest) = self.motions(tangents, direction);
+        let along = |length: f64, second: Option<&[f64]>| {
+            let moved = |(a, x): (usize, &f64)| x + length * (direction[a] + second.map_or(0.0, |c| length * c[a]));
+            self.trial(self.x.iter().enumerate().map(moved).collect(), length, second.is_some())
+        };
+        let gains = |trial: &Trial, share: f64| -trial.increase > share * trial.length * (1.0 - trial.length / 2.0) * slope;
+        let straight = along(longest, None)?;
+        if longest >= knob("LONG", 0.6) && gains(&straight, knob("GOOD", 0.6)) {
+            return Some((straight, motions, longest));
+        }
+        let (second, reach) = self.bend(tangents, factors, &motions, &straight);
+        let mut best = Some(straight).filter(|trial| gains(trial, 0.05));
+        let mut length = reach;
+        // Beside a straight step that works, only a longer curved one is worth a trial.
+        while length > longest * if best.is_some() { 0.99 } else { 1e-3 } {
+            if let Some(trial) = along(length, Some(&second)).filter(|trial| gains(trial, 0.05)) {
+                best = best.filter(|best| best.increase < trial.increase * knob("PREFER", 1.0)).or(Some(trial));
+                break;
+            }
+            length *= 0.6;
+        }
+        Some((best?, motions, longest.max(reach)))
     }
 
     /// Takes one step; `None` if rounding leaves no way down.
     pub fn step(&mut self) -> Option<Step> {
         let prepared = self.prepared.clone();
-        let model = self.model(&prepared);
+        let mut model = self.model(&prepared);
         let descent: Vec<f64> = model.gradient.iter().map(|g| -g).collect();
-        let linear = self.held.is_empty()
-            && prepared
-                .program
-                .groups
-                .iter()
-                .flat_map(|g| &g.forms)
-                .all(|f| f.is_linear());
-        let (mut factorings, mut trials) = (0, 0);
-        let mut failures = 0;
+        let (mut factorings, mut failures) = (0, 0);
         while failures < 4 && self.shift < 1e30 {
             factorings += 1;
-            let Some(factors) = model.hessian.factor(&model.diagonal(self.shift * self.mu)) else {
-                self.shift = (self.shift * knob("UP", 4.0)).max(knob("MINSHIFT", 0.1));
+            model.convexify(self.convexity);
+            let factors = model.hessian.factor(&model.diagonal(self.shift * self.mu));
+            let direction = factors.as_ref().map(|factors| factors.solve(&descent)).unwrap_or_default();
+            let radius = direction.iter().zip(&model.metric).map(|(d, m)| d * d * m).fold(0.0, f64::max).sqrt();
+            let Some(factors) = factors.filter(|_| radius <= knob("RADIUS", 1.5)) else {
+                let spent = self.convexity >= knob("KMAX", 2.0) || !model.has_concave_parts();
+                self.convexity = (self.convexity * knob("KUP", 2.5)).max(knob("KFIRST", 0.1)).min(knob("KMAX", 2.0));
+                self.shift = (self.shift * if spent { knob("UP", 4.0) } else { knob("UP2", 2.0) }).max(knob("MINSHIFT", 0.3));
                 continue;
             };
-            let direction = factors.solve(&descent);
             let slope = dot(&descent, &direction);
-            let radius = direction
-                .iter()
-                .zip(&model.metric)
-                .map(|(d, m)| d * d * m)
-                .fold(0.0, f64::max)
-                .sqrt();
-            if radius > knob("RADIUS", 2.0) && !linear {
-                self.shift = (self.shift * knob("UP", 4.0)).max(knob("MINSHIFT", 0.1));
-                continue;
-            }
-            let (changes, longest) = self.changes(&model.tangents, &direction);
-            let (mut length, mut bend) = (longest, vec![0.0; direction.len()]);
-            let mut corrections = if linear { 0 } else { knob("SOC", 2.0) as usize };
-            let mut best: Option<Trial> = None;
-            while length > 1e-3 * longest {
-                let x = self
-                    .x
-                    .iter()
-                    .zip(&direction)
-                    .zip(&bend)
-                    .map(|((x, d), c)| x + length * (d + length * c));
-                trials += 1;
-                let trial = self.trial(x.collect());
-                let expected = length * (1.0 - length / 2.0) * slope;
-                let good = |trial: &Trial, share: f64| trial.increase < -share * expected;
-                if let Some(trial) = trial
-                    .as_ref()
-                    .filter(|trial| corrections > 0 && !good(trial, knob("GOOD", 0.6)))
-                {
-                    let extra =
-                        factors.solve(&self.missed(&model.tangents, &changes, trial, length));
-                    let size = |v: &[f64]| {
-                        v.iter()
-                            .zip(&model.metric)
-                            .map(|(v, m)| v * v * m)
-                            .sum::<f64>()
-                            .sqrt()
-                    };
-                    // A correction as long as the step itself means that the step is too long.
-                    let ratio = size(&extra) / (length * size(&direction));
-                    bend.iter_mut()
-                        .zip(&extra)
-                        .for_each(|(c, e)| *c -= e / (length * length));
-                    corrections -= 1;
-                    if ratio > knob("BEND", 0.5) && !good(trial, 0.05) && best.is_none() {
-                        length *= (knob("BEND", 0.5) / ratio).max(0.1);
-                        continue;
-                    }
-                } else {
-                    corrections = usize::MAX;
-                }
-                let done = corrections == usize::MAX;
-                if let Some(trial) = trial.filter(|trial| good(trial, 0.05)) {
-                    if best
-                        .as_ref()
-                        .is_none_or(|best| trial.increase < best.increase)
-                    {
-                        best = Some(trial);
-                    }
-                }
-                if done {
-                    if best.is_some() {
-                        break;
-                    }
-                    corrections = 0;
-                    length *= 0.5;
-                }
-            }
-            let Some(trial) = best else {
+            let Some((trial, motions, longest)) = self.search(&model.tangents, &factors, &direction, slope) else {
                 failures += 1;
                 self.shift = (self.shift * 30.0).max(1.0);
                 continue;
             };
-            let gained = -trial.increase / (length * (1.0 - length / 2.0) * slope);
+            let length = trial.length;
             if knob("TRACE", 0.0) > 1.0 && self.cones.len() > 2 {
-                eprintln!(
-                    "  level {:.6e} sqrt {:.5} mu {:.1e} dec {:.2e} len {:.3}/{:.3} ratio {:.2} shift {:.1e} rad {:.2} f{} t{} s{}",
-                    trial.x[0],
-                    trial.x[0].sqrt(),
-                    self.mu,
-                    slope / self.mu,
-                    length,
-                    longest,
-                    gained,
-                    self.shift,
-                    radius,
-                    factorings,
-                    trials,
-                    self.held.len()
-                );
+                let gained = -trial.increase / (length * (1.0 - length / 2.0) * slope);
+                eprintln!("  {:.5} mu {:.1e} dec {:.1e} len {:.3}/{:.3}{} r {:.2} shift {:.1e} k {:.2} rad {:.2} f{} s{}", trial.x[0].sqrt(), self.mu, slope / self.mu, length, longest, if trial.bent { "b" } else { " " }, gained, self.shift, self.convexity, radius, factorings, self.held.len());
             }
-            if length < longest * 0.99 {
-                self.shift = (self.shift * (longest / length).min(knob("MAXUP", 4.0)))
-                    .max(knob("MINSHIFT", 0.1));
-            } else if gained > 0.3 && factorings == 1 {
+            if length < knob("SHORT", 0.3) && radius > knob("SHORTRAD", 0.2) {
+                self.shift = (self.shift * knob("MAXUP", 3.0)).max(knob("MINSHIFT", 0.3));
+            } else if factorings == 1 {
                 self.shift = (self.shift / knob("DOWN", 3.0)).max(1e-3);
+                self.convexity = (self.convexity / knob("KDOWN", 1.5)).max(knob("KMIN", 0.0));
             }
-            drop(factors);
-            self.accept(trial, &changes, length);
-            return Some(Step {
-                promised: slope / self.mu / 2.0,
-                length,
-            });
+            self.accept(trial, &motions);
+            return Some(Step { promised: slope / self.mu / 2.0, length });
         }
         self.shift = 1.0;
         None
