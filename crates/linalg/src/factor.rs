@@ -1,6 +1,6 @@
 //! Cholesky and LU factorisations.
 
-use crate::Scalar;
+use crate::{Scalar, small};
 use faer::{Mat, MatMut};
 
 /// `A = L L*`, for a positive definite `A`.
@@ -12,6 +12,10 @@ pub struct Cholesky<T: Scalar = f64> {
 impl<T: Scalar> Cholesky<T> {
     /// Factors `a`, reading its lower triangle. The error is the first pivot that is not positive.
     pub fn new(mut a: Mat<T>) -> Result<Self, usize> {
+        assert_eq!(a.nrows(), a.ncols());
+        if a.nrows() <= small::SMALL {
+            return small::cholesky(&mut a).map(|()| Self { lower: a });
+        }
         T::cholesky(a.as_mut())?;
         for j in 0..a.ncols() {
             let pivot = a[(j, j)].re();
@@ -59,6 +63,9 @@ impl<T: Scalar> Cholesky<T> {
 
     /// `A⁻¹`, both triangles.
     pub fn inverse(&self) -> Mat<T> {
+        if self.lower.nrows() <= small::SMALL {
+            return small::inverse(&self.lower);
+        }
         let mut inverse = T::lower_gram(self.lower_inverse().as_ref());
         for j in 0..inverse.ncols() {
             for i in 0..j {

@@ -8,6 +8,7 @@ mod build;
 mod factor;
 mod product;
 mod scalar;
+mod small;
 mod spectral;
 mod threads;
 

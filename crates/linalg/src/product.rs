@@ -1,6 +1,6 @@
 //! Matrix products.
 
-use crate::Scalar;
+use crate::{Scalar, small};
 use faer::{Mat, MatMut, MatRef};
 
 /// One factor of a product.
@@ -34,6 +34,9 @@ fn product<T: Scalar>(a: Op<T>, b: Op<T>) -> Mat<T> {
 
 /// `a b`.
 pub fn mul<T: Scalar>(a: &Mat<T>, b: &Mat<T>) -> Mat<T> {
+    if a.nrows().max(a.ncols()).max(b.ncols()) <= small::SMALL {
+        return small::mul(a, b);
+    }
     product(Op::Plain(a.as_ref()), Op::Plain(b.as_ref()))
 }
 

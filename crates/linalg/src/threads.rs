@@ -3,6 +3,8 @@
 use faer::Par;
 use rayon::prelude::*;
 use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 thread_local! {
     static IN_PARALLEL_LOOP: Cell<bool> = const { Cell::new(false) };
@@ -32,13 +34,32 @@ fn serially<R>(job: impl FnOnce() -> R) -> R {
     job()
 }
 
+/// Runs `job(0)` to `job(count - 1)`. Each thread takes the next one when it is free, so jobs of
+/// unequal length share well if the long ones come first.
+#[inline(never)]
+fn run_all(count: usize, job: &(dyn Fn(usize) + Sync)) {
+    let threads = rayon::current_num_threads().min(count);
+    if threads < 2 || IN_PARALLEL_LOOP.get() {
+        return (0..count).for_each(job);
+    }
+    let next = AtomicUsize::new(0);
+    let claimed = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < count);
+    (0..threads)
+        .into_par_iter()
+        .for_each(|_| serially(|| std::iter::from_fn(claimed).for_each(job)));
+}
+
 /// `[job(0), .., job(count - 1)]` on the current rayon pool. Kernels inside use one thread each.
 pub fn parallel_map<R: Send>(count: usize, job: impl Fn(usize) -> R + Sync) -> Vec<R> {
-    if count < 2 || IN_PARALLEL_LOOP.get() {
-        return (0..count).map(job).collect();
-    }
-    let indices = (0..count).into_par_iter();
-    indices.map(|i| serially(|| job(i))).collect()
+    let slots: Vec<Mutex<Option<R>>> = (0..count).map(|_| Mutex::new(None)).collect();
+    run_all(count, &|index| {
+        let result = job(index);
+        *slots[index].lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
+    });
+    slots
+        .into_iter()
+        .filter_map(|slot| slot.into_inner().ok()?)
+        .collect()
 }
 
 /// As [`parallel_map`], with each job free to change its own item.
@@ -46,12 +67,13 @@ pub fn parallel_map_mut<T: Send, R: Send>(
     items: &mut [T],
     job: impl Fn(usize, &mut T) -> R + Sync,
 ) -> Vec<R> {
-    if items.len() < 2 || IN_PARALLEL_LOOP.get() {
-        let items = items.iter_mut().enumerate();
-        return items.map(|(i, item)| job(i, item)).collect();
-    }
-    let items = items.par_iter_mut().enumerate();
-    items.map(|(i, item)| serially(|| job(i, item))).collect()
+    let items: Vec<_> = items.iter_mut().map(Mutex::new).collect();
+    parallel_map(items.len(), |index| {
+        job(
+            index,
+            &mut items[index].lock().unwrap_or_else(PoisonError::into_inner),
+        )
+    })
 }
 
 /// Runs two jobs side by side. Kernels inside use one thread each.

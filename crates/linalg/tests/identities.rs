@@ -2,7 +2,7 @@
 
 use dissipa_linalg::*;
 
-const SIZES: [usize; 5] = [0, 1, 3, 17, 260];
+const SIZES: [usize; 6] = [0, 1, 3, 6, 17, 260];
 
 fn sample(rows: usize, columns: usize) -> ComplexMatrix {
     let wave = |k: usize| ((k * k) as f64).sin();

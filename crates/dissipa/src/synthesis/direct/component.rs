@@ -289,14 +289,22 @@ pub(super) fn free_controller(
     let mut entries = vec![Param::fixed(0.0); packed.nrows() * packed.ncols()];
     // With B = C = 0 a state is dead: a saddle with no gradient. So idle states are held at
     // distinct poles, each listening to the inputs, which gives C a gradient.
-    let pole = |k: usize| knob("SPEED", 2.0) * knob("SPREAD", 6.0).powf((k as f64 + 0.5) / n as f64 - 0.5);
+    let pole =
+        |k: usize| knob("SPEED", 2.0) * knob("SPREAD", 6.0).powf((k as f64 + 0.5) / n as f64 - 0.5);
     let resting = |i: usize, j: usize| match (i < n, j < n) {
         (true, true) => -pole(i) * f64::from(i == j),
-        (true, false) => knob("ANCHOR", 1.0) * pole(i).sqrt() * if (i * (j - n)) % 2 == 0 { 1.0 } else { -1.0 },
+        (true, false) => {
+            knob("ANCHOR", 1.0) * pole(i).sqrt() * if (i * (j - n)) % 2 == 0 { 1.0 } else { -1.0 }
+        }
         _ => 0.0,
     };
     // The barrier gains n log |A| from fast poles, so A needs the strongest damping.
-    let parts = [(false, false, knob("SD", 1.0), 1.0), (false, true, knob("SC", 1.0), 1.0), (true, false, knob("SB", 2.0), 1.0), (true, true, knob("SA", 3.0) * n as f64, knob("FA", 1.0))];
+    let parts = [
+        (false, false, knob("SD", 1.0), 1.0),
+        (false, true, knob("SC", 1.0), 1.0),
+        (true, false, knob("SB", 2.0), 1.0),
+        (true, true, knob("SA", 3.0) * n as f64, knob("FA", 1.0)),
+    ];
     for (state_row, state_column, strength, floor) in parts {
         let (first, mut centre) = (program.start.len(), Vec::new());
         for (k, entry) in entries.iter_mut().enumerate() {

@@ -126,7 +126,14 @@ impl<'a> Search<'a> {
     /// Centres, and refines the samples until they miss no peak by more than `slack` gaps.
     pub fn settle(&mut self, tolerance: f64, slack: f64) {
         for _ in 0..knob("ROUNDS", 12.0) as usize {
-            self.centre(tolerance, knob("MOST", 40.0) as usize);
+            self.centre(
+                tolerance,
+                if self.gap < knob("MID", 3e-3) * 0.99 {
+                    knob("PMOST", 40.0)
+                } else {
+                    knob("MOST", 40.0)
+                } as usize,
+            );
             if self.is_over() || self.refresh() <= slack * self.gap {
                 break;
             }

@@ -33,7 +33,9 @@ struct Curve<T> {
 impl<T: Scalar> Curve<T> {
     fn add_to(&self, sum: &mut Mat<T>, factor: f64, step: f64) {
         add_to(sum, factor * step, &self.first);
-        self.second.iter().for_each(|second| add_to(sum, factor * step * step, second));
+        self.second
+            .iter()
+            .for_each(|second| add_to(sum, factor * step * step, second));
     }
 
     /// The longest of some ever shorter steps that keeps `1 - reach` of `from`.
@@ -113,7 +115,16 @@ impl<T: Scalar> Cone<T> {
         let mut dual = scaled(mu, &self.inverse);
         add_to(&mut dual, -1.0, &self.dual);
         add_to(&mut dual, -1.0, &self.weigh(&mul(&change, &self.dual)));
-        Motion { primal: Curve { first: change, second: None }, dual: Curve { first: dual, second: None } }
+        Motion {
+            primal: Curve {
+                first: change,
+                second: None,
+            },
+            dual: Curve {
+                first: dual,
+                second: None,
+            },
+        }
     }
 
     /// How far `F` may move, up to a full step.
@@ -128,7 +139,13 @@ impl<T: Scalar> Cone<T> {
         add_to(&mut curvature, -step, &motion.primal.first);
         let curvature = scaled(step.powi(-2), &curvature);
         let mut error = mul(&curvature, &self.dual);
-        linalg::gemm(error.as_mut(), false, knob("MEHROTRA", 1.0), Op::Plain(motion.primal.first.as_ref()), Op::Plain(motion.dual.first.as_ref()));
+        linalg::gemm(
+            error.as_mut(),
+            false,
+            knob("MEHROTRA", 1.0),
+            Op::Plain(motion.primal.first.as_ref()),
+            Op::Plain(motion.dual.first.as_ref()),
+        );
         let error = self.weigh(&error);
         (motion.primal.second, motion.dual.second) = (Some(curvature), Some(scaled(-1.0, &error)));
         error
@@ -143,12 +160,29 @@ impl<T: Scalar> Cone<T> {
     }
 
     /// Moves to an accepted trial.
-    pub fn advance(&mut self, trial: Value<T>, motion: &mut Motion<T>, step: f64, bent: bool, mu: f64) {
-        let Some(mut next) = Self::new(trial, mu) else { return };
+    pub fn advance(
+        &mut self,
+        trial: Value<T>,
+        motion: &mut Motion<T>,
+        step: f64,
+        bent: bool,
+        mu: f64,
+    ) {
+        let Some(mut next) = Self::new(trial, mu) else {
+            return;
+        };
         if !bent || knob("DBENT", 1.0) == 0.0 {
             motion.dual.second = None;
         }
-        let step = motion.dual.longest(&self.dual, step.powf(if bent { knob("DPOWB", 1.0) } else { knob("DPOW", 0.5) }), knob("DREACH", 0.95));
+        let step = motion.dual.longest(
+            &self.dual,
+            step.powf(if bent {
+                knob("DPOWB", 1.0)
+            } else {
+                knob("DPOW", 0.5)
+            }),
+            knob("DREACH", 0.95),
+        );
         // A share of μW keeps the dual from vanishing where the primal nears the boundary.
         let share = knob("SHARE", 0.02);
         next.dual = scaled(share, &next.dual);

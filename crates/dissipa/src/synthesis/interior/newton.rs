@@ -85,26 +85,44 @@ impl<'a> Hessian<'a> {
     /// Adds `factor` times the lower triangle of one group's Hessian.
     pub fn add_group(&mut self, unknowns: &[usize], factor: f64, local: &Matrix) {
         let slot = |k: usize| self.pattern.slots[unknowns[k]];
-        let (shared, private): (Vec<_>, Vec<_>) = (0..unknowns.len()).partition(|&k| slot(k).is_some());
+        let (shared, private): (Vec<_>, Vec<_>) =
+            (0..unknowns.len()).partition(|&k| slot(k).is_some());
         let slots: Vec<usize> = shared.iter().filter_map(|&k| slot(k)).collect();
         for (j, &b) in shared.iter().enumerate() {
-            let (to, from) = (self.shared.col_as_slice_mut(slots[j]), local.col_as_slice(b));
-            slots[j..].iter().zip(&shared[j..]).for_each(|(&i, &a)| to[i] += factor * from[a]);
+            let (to, from) = (
+                self.shared.col_as_slice_mut(slots[j]),
+                local.col_as_slice(b),
+            );
+            slots[j..]
+                .iter()
+                .zip(&shared[j..])
+                .for_each(|(&i, &a)| to[i] += factor * from[a]);
         }
         if private.is_empty() {
             return;
         }
         let part = |rows: &[usize], columns: &[usize]| {
-            Mat::from_fn(rows.len(), columns.len(), |i, j| factor * local[(rows[i].max(columns[j]), rows[i].min(columns[j]))])
+            Mat::from_fn(rows.len(), columns.len(), |i, j| {
+                factor * local[(rows[i].max(columns[j]), rows[i].min(columns[j]))]
+            })
         };
         let (own, coupling) = (part(&private, &private), part(&private, &shared));
         let unknowns: Vec<usize> = private.iter().map(|&k| unknowns[k]).collect();
-        match self.private.iter_mut().find(|known| known.unknowns[0] == unknowns[0]) {
+        match self
+            .private
+            .iter_mut()
+            .find(|known| known.unknowns[0] == unknowns[0])
+        {
             Some(known) => {
                 add_to(&mut known.own, 1.0, &own);
                 add_to(&mut known.coupling, 1.0, &coupling);
             }
-            None => self.private.push(Private { unknowns, slots, own, coupling }),
+            None => self.private.push(Private {
+                unknowns,
+                slots,
+                own,
+                coupling,
+            }),
         }
     }
 

@@ -164,7 +164,9 @@ impl Group {
             unknowns,
             forms,
             weight,
-            damping: None, controller: None }
+            damping: None,
+            controller: None,
+        }
     }
 
     /// How fast the barrier falls with the logarithm of a common factor on all forms.
@@ -192,11 +194,20 @@ pub(super) struct Damping {
 
 impl Damping {
     pub fn size(&self, x: &[f64]) -> f64 {
-        self.floor + self.unknowns.clone().map(|a| self.offset(x, a).powi(2)).sum::<f64>()
+        self.floor
+            + self
+                .unknowns
+                .clone()
+                .map(|a| self.offset(x, a).powi(2))
+                .sum::<f64>()
     }
 
     pub fn offset(&self, x: &[f64], unknown: usize) -> f64 {
-        x[unknown] - self.centre.get(unknown - self.unknowns.start).unwrap_or(&0.0)
+        x[unknown]
+            - self
+                .centre
+                .get(unknown - self.unknowns.start)
+                .unwrap_or(&0.0)
     }
 }
 
@@ -242,7 +253,12 @@ impl Program {
     /// Damps these unknowns together.
     pub fn damp(&mut self, unknowns: Range<usize>, strength: f64, floor: f64, centre: Vec<f64>) {
         if !unknowns.is_empty() {
-            self.dampings.push(Damping { unknowns, strength, floor, centre });
+            self.dampings.push(Damping {
+                unknowns,
+                strength,
+                floor,
+                centre,
+            });
         }
     }
 

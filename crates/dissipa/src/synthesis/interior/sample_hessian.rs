@@ -114,7 +114,8 @@ fn columns(
     index: usize,
     feedback: &Feedback,
     channels: &Channels,
-    samples: &[(&Tangent, &Grams)]) -> (Matrix, Matrix) {
+    samples: &[(&Tangent, &Grams)],
+) -> (Matrix, Matrix) {
     let owner = &channels.owners[index];
     let (first, top) = (owner.channels.start, owner.unknowns.start);
     let ends = &channels.ends[first..];
@@ -227,5 +228,9 @@ pub(super) fn add_hessian(
     for &a in [0].iter().chain(&channels.unknowns) {
         add(a, 0, samples.iter().map(|(_, grams)| grams.level[a]).sum());
     }
-    parts.into_iter().take(feedback.controllers.len()).map(|(_, inner)| inner).collect()
+    parts
+        .into_iter()
+        .take(feedback.controllers.len())
+        .map(|(_, inner)| inner)
+        .collect()
 }

@@ -62,12 +62,24 @@ pub(super) struct Model<'a> {
 }
 
 /// Minus the negative part of a symmetric matrix, in the norm of `metric`.
-fn concave_part(hessian: &Matrix, unknowns: &[usize], metric: &[f64], damping: &[f64]) -> Option<Matrix> {
+fn concave_part(
+    hessian: &Matrix,
+    unknowns: &[usize],
+    metric: &[f64],
+    damping: &[f64],
+) -> Option<Matrix> {
     let (n, unit) = (unknowns.len(), |i: usize| metric[unknowns[i]].sqrt());
-    let damped = |i: usize, j: usize| hessian[(i.max(j), i.min(j))] + if i == j { damping[unknowns[i]] } else { 0.0 };
-    let (values, vectors) = linalg::hermitian_eigen(&Mat::from_fn(n, n, |i, j| damped(i, j) / (unit(i) * unit(j)))).ok()?;
+    let damped = |i: usize, j: usize| {
+        hessian[(i.max(j), i.min(j))] + if i == j { damping[unknowns[i]] } else { 0.0 }
+    };
+    let (values, vectors) = linalg::hermitian_eigen(&Mat::from_fn(n, n, |i, j| {
+        damped(i, j) / (unit(i) * unit(j))
+    }))
+    .ok()?;
     let count = values.partition_point(|&value| value < 0.0);
-    let root = Mat::from_fn(n, count, |i, k| unit(i) * vectors[(i, k)] * (-values[k]).sqrt());
+    let root = Mat::from_fn(n, count, |i, k| {
+        unit(i) * vectors[(i, k)] * (-values[k]).sqrt()
+    });
     (count > 0).then(|| linalg::mul_nt(&root, &root))
 }
 
@@ -80,7 +92,10 @@ impl Model<'_> {
     /// set by the worst controller, and they would leave their saddles one at a time.
     pub fn convexify(&mut self, share: f64) {
         if share != self.convexity {
-            self.concave.iter().for_each(|(unknowns, part)| self.hessian.add_group(unknowns, share - self.convexity, part));
+            self.concave.iter().for_each(|(unknowns, part)| {
+                self.hessian
+                    .add_group(unknowns, share - self.convexity, part)
+            });
             self.convexity = share;
         }
     }
@@ -156,7 +171,9 @@ impl Solver {
             cones,
             held: Vec::new(),
             mu,
-            shift: 1.0, convexity: 1.0 })
+            shift: 1.0,
+            convexity: 1.0,
+        })
     }
 
     /// Moves to a program with other unknowns, keeping the samples and every dual that still fits.
@@ -394,31 +411,60 @@ impl Solver {
         gradient[0] += 1.0;
         let mut hessian = Hessian::new(pattern);
         if let Some(feedback) = &program.feedback {
-            let parts: Vec<_> = samples.iter().map(|(grams, tangent)| (tangent, grams)).collect();
-            let inner = sample_hessian::add_hessian(feedback, channels, &parts, |a, b, value| hessian.add(a, b, value));
+            let parts: Vec<_> = samples
+                .iter()
+                .map(|(grams, tangent)| (tangent, grams))
+                .collect();
+            let inner = sample_hessian::add_hessian(feedback, channels, &parts, |a, b, value| {
+                hessian.add(a, b, value)
+            });
             for (group, (.., local)) in program.groups.iter().zip(&mut groups) {
-                let Some(controller) = group.controller else { continue };
+                let Some(controller) = group.controller else {
+                    continue;
+                };
                 let unknowns = &channels.unknowns[channels.owners[controller].unknowns.clone()];
-                let places: Vec<usize> = unknowns.iter().map(|a| group.unknowns.partition_point(|b| b < a)).collect();
+                let places: Vec<usize> = unknowns
+                    .iter()
+                    .map(|a| group.unknowns.partition_point(|b| b < a))
+                    .collect();
                 for (j, &b) in places.iter().enumerate() {
-                    places.iter().enumerate().for_each(|(i, &a)| local[(a, b)] += inner[controller][(i, j)]);
+                    places
+                        .iter()
+                        .enumerate()
+                        .for_each(|(i, &a)| local[(a, b)] += inner[controller][(i, j)]);
                 }
             }
         }
-        program.groups.iter().zip(&groups).for_each(|(group, (.., local))| hessian.add_group(&group.unknowns, 1.0, local));
+        program
+            .groups
+            .iter()
+            .zip(&groups)
+            .for_each(|(group, (.., local))| hessian.add_group(&group.unknowns, 1.0, local));
         let (mut metric, mut damping) = (vec![1.0; n], vec![0.0; n]);
         metric[0] = 0.0;
         for term in &program.dampings {
             let size = term.size(&self.x);
             for a in term.unknowns.clone() {
-                (metric[a], damping[a]) = (if term.floor == 0.0 { super::knob("MMETRIC", 1.0) } else { 1.0 } / size, self.mu * term.strength / size);
+                (metric[a], damping[a]) = (
+                    if term.floor == 0.0 {
+                        super::knob("MMETRIC", 1.0)
+                    } else {
+                        1.0
+                    } / size,
+                    self.mu * term.strength / size,
+                );
                 gradient[a] += damping[a] * term.offset(&self.x, a);
             }
         }
-        let designed: Vec<usize> = (0..groups.len()).filter(|&g| program.groups[g].controller.is_some()).collect();
+        let designed: Vec<usize> = (0..groups.len())
+            .filter(|&g| program.groups[g].controller.is_some())
+            .collect();
         let concave = parallel_map(designed.len(), |k| {
             let unknowns = &program.groups[designed[k]].unknowns[..];
-            Some((unknowns, concave_part(&groups[designed[k]].2, unknowns, &metric, &damping)?))
+            Some((
+                unknowns,
+                concave_part(&groups[designed[k]].2, unknowns, &metric, &damping)?,
+            ))
         });
         let concave = concave.into_iter().flatten().collect();
         let forms = groups.into_iter().map(|group| group.0).collect();
@@ -426,13 +472,24 @@ impl Solver {
             forms,
             samples: samples.into_iter().map(|sample| sample.1).collect(),
         };
-        Model { tangents, gradient, hessian, metric, damping, concave, convexity: 0.0 }
+        Model {
+            tangents,
+            gradient,
+            hessian,
+            metric,
+            damping,
+            concave,
+            convexity: 0.0,
+        }
     }
 
     /// The Hessian and gradient in the program's last unknowns, those marked as shared, once all
     /// others have taken their best values.
     pub fn reduced_model(&self) -> Option<(Matrix, Vec<f64>)> {
-        let (mut model, count) = (self.model(&self.prepared), self.prepared.program.shared.len());
+        let (mut model, count) = (
+            self.model(&self.prepared),
+            self.prepared.program.shared.len(),
+        );
         model.convexify(self.convexity);
         let shifts = (0..40).map(|k| self.mu * self.shift.max(1e-2) * 4f64.powi(k));
         shifts.into_iter().find_map(|shift| {
