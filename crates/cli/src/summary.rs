@@ -1,10 +1,10 @@
 //! What is printed about a verified design.
 
 use crate::console::{Answer, counted, figure, figure_above};
-use dissipa::analysis::WorstCase;
+use dissipa::analysis::{self, Search, WorstCase};
 use dissipa::certificate::{CertifiedDesign, Design};
 use dissipa::network::{Objective, Problem};
-use dissipa::synthesis::Stop;
+use dissipa::synthesis::{Outcome, Stop};
 use serde_json::json;
 
 /// The ratio of the worst norm found to the nominal one at which a design is called fragile.
@@ -12,6 +12,7 @@ const FRAGILE: f64 = 1.5;
 /// Further links are left to `--json` and the design file.
 const LISTED_LINKS: usize = 60;
 const LISTED_AGENTS: usize = 12;
+const QUICK_STATES: usize = 50;
 
 /// `objective` is the figure that was minimised, if this run minimised one.
 pub(crate) fn design(certified: &CertifiedDesign, objective: Option<Objective>) -> Answer {
@@ -214,6 +215,32 @@ pub(crate) fn worst(answer: &mut Answer, problem: &Problem, worst: &WorstCase) {
         .map(|(name, parameters)| json!({"agent": name, "parameters": parameters}))
         .collect();
     answer.json["worst"] = json!({"norm": worst.norm, "frequency": worst.frequency, "latency": worst.latency, "agents": agents});
+}
+
+/// Adds the loop behind `worst_found`. A design keeps only the norm, so the search is repeated
+/// with the run's seed, where that is quick.
+pub(crate) fn worst_of_run(answer: &mut Answer, outcome: &Outcome, seed: u64) {
+    let Design {
+        problem,
+        controller,
+        performance,
+        ..
+    } = outcome.design.design();
+    if performance.worst_found.is_none() {
+        return;
+    }
+    let states: usize = problem
+        .agent_models()
+        .map(|model| model.dynamics.order())
+        .sum();
+    let is_quick = states <= QUICK_STATES && outcome.stopped.is_none();
+    match is_quick.then(|| analysis::worst_case(problem, controller, &Search::new(seed))) {
+        Some(Ok(found)) => worst(answer, problem, &found),
+        _ => answer.row(
+            "Worst loop",
+            "`dissipa verify --worst-case` shows its parameters",
+        ),
+    }
 }
 
 /// Adds how the run went.

@@ -31,6 +31,7 @@ impl Arguments {
         })?;
 
         let mut answer = summary::design(&outcome.design, None);
+        summary::worst_of_run(&mut answer, &outcome, settings.seed);
         summary::run(&mut answer, &watch, outcome.stopped, &outcome.notes);
         summary::written(&mut answer, &self.output);
         Ok(answer)

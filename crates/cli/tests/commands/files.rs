@@ -1,0 +1,143 @@
+//! `norm`, `export`, `init` and the manual.
+
+use crate::{Desk, repository, shared};
+use serde_json::{Value, json};
+
+#[test]
+fn norm_has_its_peak_or_is_null() {
+    let desk = Desk::new();
+    desk.write("peak.toml", "tf = '1/(s^2 + 0.2*s + 1)'");
+    let answer = desk.json("norm peak.toml");
+    assert!((answer["hinf"].as_f64().unwrap() * 0.2 * 0.99f64.sqrt() - 1.0).abs() < 1e-6);
+    assert!((answer["frequency"].as_f64().unwrap() - 0.98f64.sqrt()).abs() < 1e-3);
+    desk.write("wild.json", json!({"A": 1, "B": 1, "C": 1}).to_string());
+    assert_eq!(
+        desk.json("norm wild.json"),
+        json!({"hinf": null, "frequency": null, "stable": false})
+    );
+    desk.write("A.csv", "1,2\n3,4");
+    desk.expect("norm A.csv", 2, "not a system");
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn shared_norms_are_right() {
+    let desk = Desk::new();
+    desk.copy(&shared("cases/norms.json"), "norms.json");
+    for case in desk.read_json("norms.json").as_array().unwrap() {
+        desk.write("system.json", case["system"].to_string());
+        match (
+            desk.json("norm system.json")["hinf"].as_f64(),
+            case["hinf"].as_f64(),
+        ) {
+            (Some(found), Some(known)) => {
+                assert!((found / known - 1.0).abs() < 1e-6, "{}", case["name"])
+            }
+            (found, known) => assert_eq!(found, known, "{}", case["name"]),
+        }
+    }
+    desk.copy(&shared("cases/mat/building.mat"), "building.mat");
+    desk.expect("norm building.mat", 0, "0.00527633");
+}
+
+#[test]
+fn an_export_closes_the_loop_to_the_same_norm() {
+    let desk = Desk::new();
+    let nominal = desk.read_json("saved.json")["performance"]["nominal"]
+        .as_f64()
+        .unwrap();
+    for format in ["mat", "npz"] {
+        desk.json(&format!("export saved.json --to {format} -o out.{format}"));
+        let system = |name: &str| {
+            let keys = ["A", "B", "C", "D"].map(|key| (key, format!("out.{format}:{name}_{key}")));
+            desk.write("part.json", Value::from_iter(keys).to_string());
+            formats::read_system(desk.path("part.json")).unwrap()
+        };
+        let norm = lti::hinf_norm(&system("P").lft(&system("K")).unwrap()).unwrap();
+        assert!((norm.value / nominal - 1.0).abs() < 1e-6);
+        assert_eq!((system("k1").order(), system("k2").d[(0, 0)]), (1, -0.3));
+        assert_eq!(
+            formats::read_matrix(desk.path(&format!("out.{format}:Hm"))).unwrap()[(1, 0)],
+            0.1
+        );
+    }
+    desk.write("false.json", desk.read("saved.json").replace("-0.3", "30"));
+    desk.expect(
+        "export false.json --to mat -o false.mat",
+        1,
+        "not certified",
+    );
+}
+
+#[test]
+fn the_starter_is_a_problem_with_or_without_its_options() {
+    let desk = Desk::new();
+    desk.json("init");
+    assert_eq!(desk.read_json("dissipa.schema.json"), desk.json("schema"));
+    let starter = desk.read("problem.toml");
+    let uncomment = |line: &str| match line.strip_prefix("# ") {
+        Some(option) if option.split(' ').nth(1) == Some("=") => format!("{option}\n"),
+        _ => format!("{line}\n"),
+    };
+    let full = formats::parse_problem(
+        &starter.lines().map(uncomment).collect::<String>(),
+        "full.toml",
+    )
+    .unwrap();
+    assert_eq!(full.links.latency, 0.01);
+    assert_eq!(
+        formats::read_problem(desk.path("problem.toml"))
+            .unwrap()
+            .agents
+            .len(),
+        3
+    );
+    desk.expect("init", 2, "already exists");
+}
+
+#[test]
+fn the_manual_names_every_command_and_flag() {
+    let (desk, manual) = (
+        Desk::new(),
+        std::fs::read_to_string(repository("docs/commands.md")).unwrap(),
+    );
+    let help = |line: &str| String::from_utf8(desk.command(line).output().unwrap().stdout).unwrap();
+    let overview = help("--help");
+    let commands = overview
+        .split("Commands:\n")
+        .nth(1)
+        .unwrap()
+        .lines()
+        .map_while(|line| line.split_whitespace().next());
+    for command in commands.filter(|&command| command != "help") {
+        assert!(manual.contains(&format!("dissipa {command}")), "{command}");
+        let text = help(&format!("{command} --help"));
+        for flag in text
+            .split(|c: char| !c.is_alphanumeric() && c != '-')
+            .filter(|word| word.starts_with("--"))
+        {
+            assert!(manual.contains(flag), "{command} {flag}");
+        }
+    }
+}
+
+#[test]
+fn the_models_in_the_manual_are_valid() {
+    let manual = std::fs::read_to_string(repository("docs/files.md")).unwrap();
+    let blocks = manual
+        .split("```toml\n")
+        .skip(1)
+        .map(|rest| rest.split("```").next().unwrap());
+    let mut count = 0;
+    for block in blocks.filter(|block| block.starts_with("[models.")) {
+        let model = block["[models.".len()..].split(']').next().unwrap();
+        let agents = if block.contains("[[agents]]") {
+            String::new()
+        } else {
+            format!("[[agents]]\nname = 'a'\nmodel = '{model}'")
+        };
+        formats::parse_problem(&format!("{block}{agents}"), "files.md").unwrap();
+        count += 1;
+    }
+    assert!(count >= 5);
+}

@@ -1,0 +1,67 @@
+//! `verify` accepts what is true, and nothing else.
+
+use crate::{Desk, shared};
+
+/// Each change leaves a well-formed file with a false claim.
+fn rejects_changes(desk: &Desk, name: &str) {
+    desk.expect(&format!("verify {name}"), 0, "verified");
+    for (pointer, change, words) in [
+        ("/controllers/0/D/0/0", 1e3_f64, "controller"),
+        ("/measurement_links/0/gain/0/0", -1e3, "network"),
+        ("/command_links/0/gain/0/0", -1e3, "network"),
+        ("/certificate/agents/0/P/0/0", -1.0, "agent `a"),
+        ("/certificate/agents/1/R/0/0", -1e6, "agent `"),
+        ("/performance/nominal", 0.999, "performance.nominal"),
+        ("/performance/nominal", 1.001, "performance.nominal"),
+        ("/blocks", 2.0, "blocks"),
+    ] {
+        let mut design = desk.read_json(name);
+        let value = design.pointer_mut(pointer).unwrap();
+        let old = value.as_f64().unwrap();
+        *value = if change.abs() > 2.0 {
+            change * (1.0 + old.abs())
+        } else {
+            change * old
+        }
+        .into();
+        desk.write("changed.json", design.to_string());
+        desk.expect("verify changed.json", 1, words);
+    }
+}
+
+#[test]
+fn a_saved_design_holds_until_it_is_changed() {
+    let desk = Desk::new();
+    rejects_changes(&desk, "saved.json");
+    desk.expect("verify saved.json", 0, "a -> Süd");
+    let answer = desk.json("verify saved.json --worst-case");
+    assert!(answer["worst"]["norm"].as_f64().unwrap() > 1.01 * answer["nominal"].as_f64().unwrap());
+    assert_eq!(answer["worst"]["agents"][1]["agent"], "Süd");
+}
+
+#[test]
+fn a_new_design_holds_until_it_is_changed() {
+    let desk = Desk::new();
+    desk.json("design pair.toml -o made.json --all-links");
+    rejects_changes(&desk, "made.json");
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn shared_designs_hold_until_they_are_changed() {
+    let desk = Desk::new();
+    for name in ["ten_agents_design.json", "ten_agents_filtered_design.json"] {
+        desk.copy(&shared("cases").join(name), name);
+        rejects_changes(&desk, name);
+    }
+}
+
+#[test]
+fn a_failure_is_json_too() {
+    let desk = Desk::new();
+    desk.write("cut.json", &desk.read("saved.json")[..500]);
+    let output = desk.command("verify cut.json --json").output().unwrap();
+    crate::ended(&output, 2, "cut.json:");
+    let answer: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!(answer["exit_code"], 2);
+}
