@@ -197,9 +197,17 @@ impl Affine {
     /// For each row, `false` if it is zero whatever the variables are.
     pub fn nonzero_rows(&self) -> Vec<bool> {
         let mut nonzero = vec![false; self.shape().0];
-        for part in self.terms.iter().map(|term| &term.left).chain([&self.constant]) {
+        for part in self
+            .terms
+            .iter()
+            .map(|term| &term.left)
+            .chain([&self.constant])
+        {
             for j in 0..part.ncols() {
-                nonzero.iter_mut().zip(part.col_as_slice(j)).for_each(|(row, &entry)| *row |= entry != 0.0);
+                nonzero
+                    .iter_mut()
+                    .zip(part.col_as_slice(j))
+                    .for_each(|(row, &entry)| *row |= entry != 0.0);
             }
         }
         nonzero

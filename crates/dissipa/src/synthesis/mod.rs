@@ -48,9 +48,7 @@ pub fn design(
     let (design, stopped, notes) =
         execute(problem, settings, observer, |job| match &settings.method {
             Method::Direct => direct::design(job),
-            Method::Overbounding(_) => Err(SynthesisError::Settings(
-                "overbounding is not available".into(),
-            )),
+            Method::Overbounding(options) => overbounding::design(job, options),
         })?;
     Ok(Outcome {
         design,
@@ -68,9 +66,7 @@ pub fn sweep(
     let ((knee, designs), stopped, notes) = execute(problem, settings, observer, |job| {
         let designs = match &settings.method {
             Method::Direct => direct::sweep(job),
-            Method::Overbounding(_) => Err(SynthesisError::Settings(
-                "overbounding is not available".into(),
-            )),
+            Method::Overbounding(options) => overbounding::sweep(job, options),
         }?;
         Ok((
             knee(

@@ -10,7 +10,8 @@ pub enum Start {
     /// Far inside the cones, on equilibrated data.
     #[default]
     Cold,
-    /// Zero is feasible, or nearly so, and its cost is within about this much of the optimum.
+    /// Zero is feasible, or nearly so. The number is the first duality gap, which should be about
+    /// ten times what the cost can fall by.
     NearZero(f64),
 }
 

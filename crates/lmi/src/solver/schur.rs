@@ -13,10 +13,13 @@ use crate::affine::Entry;
 use crate::block::add_multiple;
 use linalg::{Cholesky, Mat, Matrix, mul_nt, parallel_map_mut};
 
+/// An entry, as `(unknown, row, column, value)`.
+type Pair = (u32, u32, u32, f64);
+
 /// A block's entries, packed for the inner loop.
 struct Packed {
-    /// `(unknown, row, column, value)`, sorted by unknown.
-    entries: Vec<(u32, u32, u32, f64)>,
+    /// Sorted by unknown.
+    entries: Vec<Pair>,
 }
 
 /// Where one unknown's entries lie in one block.
@@ -40,7 +43,7 @@ pub(super) struct Factor {
 }
 
 /// One unknown's entries, grouped under as few rows as a greedy choice finds.
-fn oriented(entries: &[Entry], counts: &mut [usize]) -> Vec<(u32, u32, u32, f64)> {
+fn oriented(entries: &[Entry], counts: &mut [usize]) -> Vec<Pair> {
     for entry in entries {
         counts[entry.row] += 1;
         counts[entry.column] += 1;
@@ -61,6 +64,16 @@ fn oriented(entries: &[Entry], counts: &mut [usize]) -> Vec<(u32, u32, u32, f64)
     packed
 }
 
+/// The inner loop. `column` begins at the first of the entries' unknowns.
+fn add_pairs(pairs: &[[f64; 4]], entries: &[Pair], column: &mut [f64]) {
+    let first = entries[0].0;
+    for &(b, p, q, value) in entries {
+        let (p, q) = (&pairs[p as usize], &pairs[q as usize]);
+        let both = [p[0] * q[2] + p[2] * q[0], p[1] * q[3] + p[3] * q[1]];
+        column[b.wrapping_sub(first) as usize] += value * (both[0] + both[1]);
+    }
+}
+
 impl Packed {
     /// Adds this block's share of the column of the unknown with these entries, from its diagonal down.
     fn add_column(&self, gram: &Matrix, own: std::ops::Range<usize>, column: &mut [f64]) {
@@ -68,27 +81,30 @@ impl Packed {
         let (first, size) = (own[0].0 as usize, gram.nrows());
         let rows = || own.chunk_by(|a, b| a.1 == b.1);
         // Entries that share a row u are one pair, with v their weighted sum.
-        let partner = |group: &[(u32, u32, u32, f64)], sum: &mut [f64]| {
+        let partner = |group: &[Pair], sum: &mut [f64]| {
             for &(_, _, v, value) in group {
                 add_multiple(sum, 2.0 * value, gram.col_as_slice(v as usize));
             }
         };
         let rank = rows().count();
         if (rank - 1) * later.len() <= size * size * (2 + rank / 16) {
-            let mut pair = vec![[0.0; 2]; size];
-            let mut v = vec![0.0; size];
-            for group in rows() {
+            // Two pairs a pass, as an entry of a symmetric variable has: (u, u', v, v') by direction.
+            let (mut pairs, mut v) = (vec![[0.0; 4]; size], vec![0.0; size]);
+            for (k, group) in rows().enumerate() {
                 v.fill(0.0);
                 partner(group, &mut v);
-                for (both, (&u, &v)) in pair
+                for (pair, (&u, &v)) in pairs
                     .iter_mut()
                     .zip(gram.col_as_slice(group[0].1 as usize).iter().zip(&v))
                 {
-                    *both = [u, v];
+                    *pair = if k % 2 == 0 {
+                        [u, 0.0, v, 0.0]
+                    } else {
+                        [pair[0], u, pair[2], v]
+                    };
                 }
-                for &(b, p, q, value) in later {
-                    let (p, q) = (pair[p as usize], pair[q as usize]);
-                    column[b as usize - first] += value * (p[0] * q[1] + q[0] * p[1]);
+                if k % 2 == 1 || k + 1 == rank {
+                    add_pairs(&pairs, later, column);
                 }
             }
             return;
