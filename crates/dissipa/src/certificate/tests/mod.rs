@@ -1,5 +1,6 @@
 //! The kinds' conditions against the verifier, known limits, and the true dynamics.
 
+mod assumptions;
 mod bound;
 mod equations;
 mod known_limits;

@@ -1,8 +1,9 @@
 //! What a certificate takes on trust, in words.
 
 use super::Region;
-use crate::network::kinds::{Characteristic, Nonlinearity, State};
-use crate::network::{Dynamics, Model, Problem};
+use crate::certificate::Design;
+use crate::network::kinds::{Characteristic, EquationAgent, Nonlinearity, State};
+use crate::network::{Dynamics, Model, Weight};
 use std::collections::BTreeSet;
 
 /// Three digits that are never above `value`, so that a printed guarantee still holds.
@@ -10,7 +11,25 @@ fn at_most(value: f64) -> String {
     format!("{:.2e}", value * 0.994)
 }
 
-fn of_model(Model { name, dynamics, .. }: &Model) -> Vec<String> {
+/// The network is joined in deviations, so someone must know where each port rests.
+fn of_moving_ports(model: &Model, agent: &EquationAgent) -> Option<String> {
+    let [inputs, outputs] = agent.moving_ports();
+    let inputs = inputs.iter().map(|&k| &agent.inputs[k].name);
+    let names = inputs.chain(outputs.iter().map(|&k| &model.outputs[k]));
+    let names: Vec<String> = names.map(|name| format!("`{name}`")).collect();
+    (!names.is_empty()).then(|| {
+        format!(
+            "In model `{}`, the value at rest of {} depends on uncertain parameters, and the loop is \
+             assumed to run about the true value. An offset from it is a lasting disturbance, of \
+             unbounded energy.",
+            model.name,
+            names.join(" and ")
+        )
+    })
+}
+
+fn of_model(model: &Model) -> Vec<String> {
+    let Model { name, dynamics, .. } = model;
     match dynamics {
         Dynamics::Linear(_) => Vec::new(),
         Dynamics::Supply(_) => {
@@ -43,16 +62,30 @@ fn of_model(Model { name, dynamics, .. }: &Model) -> Vec<String> {
                 "The delays of model `{name}` are assumed constant, and within their bounds."
             )]
         }
-        Dynamics::Equations(_) => vec![format!(
-            "The stated equilibrium of model `{name}` is taken as exact, and its parameters as constant."
-        )],
+        Dynamics::Equations(agent) => {
+            let exact = format!(
+                "The stated equilibrium of model `{name}` is taken as exact, and its parameters as constant."
+            );
+            [exact]
+                .into_iter()
+                .chain(of_moving_ports(model, agent))
+                .collect()
+        }
     }
 }
 
-fn of_region(problem: &Problem, region: &Region) -> Vec<String> {
+fn of_region(design: &Design, region: &Region) -> Vec<String> {
+    let problem = &design.problem;
+    let weights = problem.agent_models().map(|model| &model.weights);
+    let mut entering = weights.flat_map(|w| w.disturbance.iter().chain(&w.noise));
+    let is_shaped = |weight: &Weight| matches!(weight, Weight::Transfer { .. });
+    let measured = match design.performance.certified_bound {
+        None if entering.any(is_shaped) => "before a constant weight and after a transfer function",
+        _ => "before their weights",
+    };
     let mut sentences = vec![format!(
-        "The certificate holds only while the states stay in their ranges. From rest they do, for any \
-         disturbance of energy up to {}.",
+        "The certificate holds only while the states stay in their ranges. From rest they do, for \
+         disturbances and noise of energy up to {} in all, measured {measured}.",
         at_most(region.disturbance_energy)
     )];
     for (k, model) in problem.models.iter().enumerate() {
@@ -73,7 +106,8 @@ fn of_region(problem: &Problem, region: &Region) -> Vec<String> {
         let states: Vec<String> = agent.states.iter().enumerate().filter_map(least).collect();
         if !states.is_empty() {
             sentences.push(format!(
-                "With no disturbance, the agents of model `{}` may start as far from rest as {}.",
+                "With no disturbance, and controllers and delays at rest, the agents of model `{}` \
+                 may start as far from rest as {}.",
                 model.name,
                 states.join(", ")
             ));
@@ -82,7 +116,8 @@ fn of_region(problem: &Problem, region: &Region) -> Vec<String> {
     sentences
 }
 
-pub(super) fn sentences(problem: &Problem, region: Option<&Region>) -> Vec<String> {
+pub(super) fn sentences(design: &Design, region: Option<&Region>) -> Vec<String> {
+    let problem = &design.problem;
     let used: BTreeSet<usize> = problem.agents.iter().map(|agent| agent.model).collect();
     let mut sentences: Vec<String> = used
         .iter()
@@ -97,7 +132,7 @@ pub(super) fn sentences(problem: &Problem, region: Option<&Region>) -> Vec<Strin
     sentences.extend(
         region
             .into_iter()
-            .flat_map(|region| of_region(problem, region)),
+            .flat_map(|region| of_region(design, region)),
     );
     sentences
 }

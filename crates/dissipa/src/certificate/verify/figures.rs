@@ -87,18 +87,23 @@ pub(super) fn check_performance(claimed: &Performance, nominal: Option<f64>) -> 
             format!("is {worst}, below the nominal norm {norm}"),
         );
     }
-    match claimed.worst_found.or(nominal).zip(claimed.certified_bound) {
-        Some((found, bound)) if found > bound => {
-            let key = if claimed.worst_found.is_some() {
-                "worst_found"
-            } else {
-                "nominal"
-            };
-            wrong(
+    let Some(bound) = claimed.certified_bound else {
+        return Ok(());
+    };
+    for (key, figure) in [
+        ("worst_found", claimed.worst_found),
+        ("nominal", nominal.filter(|_| claimed.worst_found.is_none())),
+        (
+            "lower_bound",
+            claimed.lower_bound.filter(|_| nominal.is_none()),
+        ),
+    ] {
+        if let Some(figure) = figure.filter(|&figure| figure > bound) {
+            return wrong(
                 key,
-                format!("is {found}, above the certified bound {bound}"),
-            )
+                format!("is {figure}, above the certified bound {bound}"),
+            );
         }
-        _ => Ok(()),
     }
+    Ok(())
 }

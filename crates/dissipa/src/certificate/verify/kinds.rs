@@ -4,7 +4,7 @@ use super::ball::Ball;
 use super::component::{Check, Entry, supply};
 use super::polytope::Polytope;
 use super::rows::Rows;
-use super::verdict::{Judged, Ledger};
+use super::verdict::{Judged, Ledger, Rejection};
 use crate::network::kinds::{Delay, DelayedAgent, EquationAgent, SectorAgent, Supply, SupplyAgent};
 use crate::network::{Dynamics, Model};
 
@@ -37,6 +37,13 @@ pub(super) fn linear(
 fn known_supply(entry: &Entry, ledger: &mut Ledger, agent: &SupplyAgent) -> Judged {
     let mut check = Check::new(entry, ledger, 0)?;
     let scales = check.diagonal_multiplier("scales", agent.supplies.len())?;
+    let weights: Vec<f64> = scales.0.iter().map(|row| row[0].1.centre()).collect();
+    if agent.is_contradicted_by(&weights) {
+        return Err(Rejection::claim(
+            &entry.place,
+            "the proof rests on supply rates that no system has all at once",
+        ));
+    }
     let output = check.variables.take(entry.outputs);
     let signals = Rows::stack([&output, &check.input]);
     let mut form = check.surplus(&Rows::default(), &output);

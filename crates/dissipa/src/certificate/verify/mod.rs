@@ -61,11 +61,13 @@ impl CertifiedDesign {
 
     /// Sentences on what the certificate takes from the user unproved, and on its region.
     pub fn assumptions(&self) -> Vec<String> {
-        assumptions::sentences(&self.design.problem, self.region())
+        assumptions::sentences(&self.design, self.region())
     }
 }
 
 /// Proves every inequality of the certificate, and recomputes the figures.
+///
+/// The proof of a bound that the design does not claim cannot be checked, and is left out.
 pub fn verify(design: Design) -> Result<CertifiedDesign, Rejection> {
     judge(design, None)
 }
@@ -114,6 +116,11 @@ pub(crate) fn check_certificate(
 }
 
 fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesign, Rejection> {
+    if let Some(certificate) = &mut design.certificate
+        && design.performance.certified_bound.is_none()
+    {
+        certificate.bound = None;
+    }
     let Design {
         problem,
         controller,

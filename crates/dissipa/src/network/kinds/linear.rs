@@ -46,6 +46,14 @@ impl LinearAgent {
         std::iter::once(&self.nominal).chain(vertices)
     }
 
+    /// Whether the uncertainty holds any system but the nominal one.
+    pub(super) fn varies(&self) -> bool {
+        match &self.uncertainty {
+            Uncertainty::Relative(_) => !self.family().entries.is_empty(),
+            _ => self.systems().any(|system| *system != self.nominal),
+        }
+    }
+
     pub(super) fn family(&self) -> Family {
         let fractions = match &self.uncertainty {
             Uncertainty::None => return Family::hull(&self.nominal, &[]),

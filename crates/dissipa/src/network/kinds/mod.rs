@@ -1,6 +1,7 @@
 //! The kinds of agent. Each gives its dissipativity conditions and its nominal response.
 
 mod balance;
+mod contradiction;
 mod delayed;
 mod equations;
 mod family;
@@ -87,6 +88,22 @@ impl Dynamics {
     /// Whether the agent is linear, with parameters that are not known exactly.
     pub fn is_uncertain(&self) -> bool {
         matches!(self, Dynamics::Linear(agent) if agent.uncertainty != Uncertainty::None)
+    }
+
+    /// Whether the agent's linear model has any parameter with a range: an uncertain matrix, a
+    /// sector of some width, a delay up to a bound, or a parameter in an interval.
+    pub fn varies(&self) -> bool {
+        match self {
+            Dynamics::Linear(agent) => agent.varies(),
+            Dynamics::Supply(_) => false,
+            Dynamics::Sector(agent) => {
+                agent.linear.varies() || agent.nonlinearities.iter().any(|n| n.lower < n.upper)
+            }
+            Dynamics::Delayed(agent) => {
+                agent.linear.varies() || agent.delays().iter().any(|(bound, _)| *bound > 0.0)
+            }
+            Dynamics::Equations(agent) => agent.parameters.iter().any(Parameter::varies),
+        }
     }
 
     /// The inequalities under which the agent is dissipative, with these filter poles.

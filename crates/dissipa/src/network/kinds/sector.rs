@@ -35,6 +35,16 @@ pub enum Characteristic {
 }
 
 impl Characteristic {
+    /// The slope of the graph at zero.
+    fn slope(self) -> Option<f64> {
+        match self {
+            Self::Unspecified => None,
+            Self::Saturation { .. } => Some(1.0),
+            Self::DeadZone { .. } => Some(0.0),
+            Self::Friction { force, speed } => Some(force / speed),
+        }
+    }
+
     /// The narrowest sector that holds the whole graph.
     pub fn sector(self) -> Option<(f64, f64)> {
         match self {
@@ -81,14 +91,10 @@ impl Nonlinearity {
         }
     }
 
-    /// The slope within the sector that is nearest to the one at zero.
+    /// The slope at zero, or the middle of the sector where the graph is not specified.
     pub fn nominal_slope(&self) -> f64 {
-        let slope = match self.characteristic {
-            Characteristic::Unspecified => self.lower.midpoint(self.upper),
-            Characteristic::Saturation { .. } => 1.0,
-            Characteristic::DeadZone { .. } => 0.0,
-            Characteristic::Friction { force, speed } => force / speed,
-        };
+        let middle = self.lower.midpoint(self.upper);
+        let slope = self.characteristic.slope().unwrap_or(middle);
         slope.max(self.lower).min(self.upper)
     }
 
@@ -258,6 +264,14 @@ impl SectorAgent {
                 format_args!("{place}.sector"),
                 "the lower slope is above the upper one",
             )?;
+            // Otherwise the assumption fails for every small signal, and the loop may never rest.
+            if let Some(slope) = nonlinearity.characteristic.slope() {
+                require(
+                    (slope - nonlinearity.nominal_slope()).abs() <= 1e-12 * slope.min(f64::MAX),
+                    format_args!("{place}.sector"),
+                    format_args!("must include {slope}, the slope of the graph at zero"),
+                )?;
+            }
         }
         Ok(())
     }

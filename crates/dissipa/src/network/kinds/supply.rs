@@ -1,5 +1,6 @@
 //! Agents that are known only by their supply rates.
 
+use super::contradiction::is_impossible;
 use super::frame::{Frame, stack, term};
 use super::linear::validate_system;
 use crate::network::Plant;
@@ -101,20 +102,12 @@ impl Supply {
                 )?;
             }
         }
-        // A supply that is negative for all signals would certify any network.
         let matrix = self.matrix(outputs, inputs);
         require(matrix.is_all_finite(), place, "its numbers are too large")?;
-        let roots: Vec<f64> = (0..matrix.nrows())
-            .map(|i| (-matrix[(i, i)]).sqrt())
-            .collect();
-        let opposite = Mat::from_fn(roots.len(), roots.len(), |i, j| {
-            -matrix[(i, j)] / roots[i] / roots[j] - 1e-12 * f64::from(i == j)
-        });
-        let possible = inputs == 0 || linalg::Cholesky::new(opposite).is_err();
         require(
-            possible,
+            !is_impossible(&matrix, outputs),
             place,
-            "is negative for all signals, so no system has it",
+            "is negative for some input whatever the output, so no system has it",
         )
     }
 }
@@ -213,7 +206,11 @@ impl SupplyAgent {
                 return Err(invalid(format_args!("{list}[{k}]"), cause));
             }
         }
-        Ok(())
+        require(
+            !self.is_contradictory(),
+            &list,
+            "no system has all of these supply rates at once; each must hold on its own",
+        )
     }
 }
 

@@ -10,8 +10,6 @@ use crate::network::validate::{Checked, at_most, distinct, finite, invalid, limi
 use linalg::{Mat, Matrix};
 use lti::StateSpace;
 
-/// An equation may miss zero at the equilibrium by this share of the size of its terms.
-const EQUILIBRIUM_TOLERANCE: f64 = 1e-9;
 /// An entry of the enclosure that is narrower than this, for its size, differs only by rounding.
 const THIN: f64 = 1e-13;
 
@@ -208,10 +206,8 @@ impl Equations {
             finite(&source.place, [value])?;
         }
         for (i, source) in self.equations.iter().enumerate() {
-            let (value, (gradient, size)) = (
-                source.expression.value(&rest),
-                source.expression.gradient(&rest),
-            );
+            let value = source.expression.value(&rest);
+            let (gradient, _) = source.expression.gradient(&rest);
             let smooth = gradient[parameters.len()..]
                 .iter()
                 .chain([&value])
@@ -219,7 +215,7 @@ impl Equations {
             let cause = format_args!("has no finite value and slope at the equilibrium{when}");
             require(smooth, &source.place, cause)?;
             require(
-                i >= self.order || value.abs() <= EQUILIBRIUM_TOLERANCE * size,
+                i >= self.order || source.expression.is_near(&rest, 0.0),
                 &source.place,
                 format_args!(
                     "is {value:e} at the stated equilibrium{when}, so that is not one; \
@@ -228,6 +224,20 @@ impl Equations {
             )?;
         }
         Ok(())
+    }
+
+    /// The inputs, and the outputs, that rest elsewhere at some trial than at `nominal`.
+    pub(super) fn moving_ports(&self, nominal: &[f64], trials: &[Vec<f64>]) -> [Vec<usize>; 2] {
+        let usual = self.at_rest(nominal);
+        let rests: Vec<_> = trials.iter().map(|values| self.at_rest(values)).collect();
+        [&self.equilibria, &self.equations].map(|sources| {
+            let ports = &sources[self.order..];
+            let moves = |&k: &usize| {
+                let (port, value) = (&ports[k].expression, ports[k].expression.value(&usual));
+                rests.iter().any(|rest| !port.is_near(rest, value))
+            };
+            (0..ports.len()).filter(moves).collect()
+        })
     }
 
     /// `f(x) + g(x) u`, less its value at rest, is `[f(x) + g(x) u* - rest] + g(x) (u - u*)`.

@@ -1,6 +1,7 @@
 //! Input-affine nonlinear agents, written as equations.
 
 mod compiled;
+mod equilibrium;
 mod evaluate;
 mod interval;
 mod parser;
@@ -91,6 +92,10 @@ impl Parameter {
             ..self
         }
     }
+
+    pub(super) fn varies(&self) -> bool {
+        self.range.0 < self.range.1
+    }
 }
 
 /// `dx/dt = f(x) + g(x) u`, `y = h(x)`. The network sees deviations from the equilibrium.
@@ -137,6 +142,12 @@ impl EquationAgent {
         Equations::new(self, place)?.enclose(self, place)
     }
 
+    /// The inputs, and the outputs, of a valid agent whose values at rest move with its parameters.
+    pub(crate) fn moving_ports(&self) -> [Vec<usize>; 2] {
+        let moving = |e: Equations| e.moving_ports(&self.nominal_parameters(), &self.trials());
+        self.compile().map(moving).unwrap_or_default()
+    }
+
     pub(super) fn nominal(&self) -> Option<StateSpace> {
         Some(self.compile().ok()?.linearise(&self.nominal_parameters()))
     }
@@ -174,28 +185,9 @@ impl EquationAgent {
         let nominal = self.nominal_parameters();
         equations.check_equilibrium(&nominal, "")?;
         let enclosure = equations.enclose(self, place)?;
-        for (
-            k,
-            Parameter {
-                name,
-                range: (low, high),
-                ..
-            },
-        ) in self.parameters.iter().enumerate()
-        {
-            for end in [*low, *high].into_iter().filter(|&end| end != nominal[k]) {
-                let mut values = nominal.clone();
-                values[k] = end;
-                equations.check_equilibrium(&values, &format!(" when {name} = {end}"))?;
-            }
+        for values in self.trials() {
+            equations.check_equilibrium(&values, &self.when(&values))?;
         }
-        // Moving all of them at once finds terms that vanish while any one is nominal.
-        let share = |k: usize| ((k + 1) as f64 * std::f64::consts::SQRT_2).fract();
-        let ranges = self.parameters.iter().map(|p| p.range).enumerate();
-        let inside: Vec<f64> = ranges
-            .map(|(k, (low, high))| low + share(k) * (high - low))
-            .collect();
-        equations.check_equilibrium(&inside, " for some values of the parameters")?;
         at_most(
             place,
             enclosure.varying().len(),
