@@ -217,29 +217,10 @@ pub(crate) fn worst(answer: &mut Answer, problem: &Problem, worst: &WorstCase) {
     answer.json["worst"] = json!({"norm": worst.norm, "frequency": worst.frequency, "latency": worst.latency, "agents": agents});
 }
 
-/// Adds the loop behind `worst_found`. A design keeps only the norm, so the search is repeated
-/// with the run's seed, where that is quick.
-pub(crate) fn worst_of_run(answer: &mut Answer, outcome: &Outcome, seed: u64) {
-    let Design {
-        problem,
-        controller,
-        performance,
-        ..
-    } = outcome.design.design();
-    if performance.worst_found.is_none() {
-        return;
-    }
-    let states: usize = problem
-        .agent_models()
-        .map(|model| model.dynamics.order())
-        .sum();
-    let is_quick = states <= QUICK_STATES && outcome.stopped.is_none();
-    match is_quick.then(|| analysis::worst_case(problem, controller, &Search::new(seed))) {
-        Some(Ok(found)) => worst(answer, problem, &found),
-        _ => answer.row(
-            "Worst loop",
-            "`dissipa verify --worst-case` shows its parameters",
-        ),
+/// Adds the loop behind `worst_found`.
+pub(crate) fn worst_of_run(answer: &mut Answer, outcome: &Outcome) {
+    if let Some(found) = &outcome.worst {
+        worst(answer, &outcome.design.design().problem, found);
     }
 }
 

@@ -31,7 +31,7 @@ impl Arguments {
         })?;
 
         let mut answer = summary::design(&outcome.design, None);
-        summary::worst_of_run(&mut answer, &outcome, settings.seed);
+        summary::worst_of_run(&mut answer, &outcome);
         summary::run(&mut answer, &watch, outcome.stopped, &outcome.notes);
         summary::written(&mut answer, &self.output);
         Ok(answer)

@@ -32,7 +32,7 @@ impl Arguments {
 
         let objective = settings.objective.unwrap_or(problem.objective());
         let mut answer = summary::design(&outcome.design, Some(objective));
-        summary::worst_of_run(&mut answer, &outcome, settings.seed);
+        summary::worst_of_run(&mut answer, &outcome);
         summary::run(&mut answer, &watch, outcome.stopped, &outcome.notes);
         summary::written(&mut answer, &self.output);
         Ok(answer)

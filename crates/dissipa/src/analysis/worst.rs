@@ -19,6 +19,11 @@ const MOST_ROUNDS: usize = 6;
 /// A relative rise that is worth another round.
 const WORTHWHILE: f64 = 1e-4;
 
+/// A summit this close to the highest may overtake it after some jumps. A loop that was designed
+/// against its worst case has many.
+const RIVAL: f64 = 0.97;
+const MOST_RIVALS: usize = 24;
+
 /// The settings of [`worst_case`].
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -213,12 +218,19 @@ impl Landscape<'_> {
         }
         // Two points at one frequency with nearly the same gain would climb the same peak.
         let mut kept: Vec<Choice> = matching.into_iter().take(2).collect();
+        let top = starts.first().map_or(0.0, |start| start.peak.value);
         for start in starts {
             let alike = |other: &Choice| {
                 other.peak.frequency == start.peak.frequency
                     && (other.peak.value / start.peak.value - 1.0).abs() < 1e-3
             };
-            if kept.len() < 2 + search.ascents && !kept.iter().any(alike) {
+            let rival = small && start.peak.value > RIVAL * RIVAL * top;
+            let room = if rival {
+                2 * MOST_RIVALS
+            } else {
+                2 + search.ascents
+            };
+            if kept.len() < room && !kept.iter().any(alike) {
                 kept.push(start);
             }
         }
@@ -248,6 +260,42 @@ impl Landscape<'_> {
             trial
         });
         highest(trials).filter(|best| best.peak.value > from.peak.value * (1.0 + 0.1 * WORTHWHILE))
+    }
+
+    /// Moves each agent in turn to its best corner at a fixed frequency, and climbs from there.
+    fn tour(&self, mut best: Choice) -> Choice {
+        for (i, space) in self
+            .spaces
+            .iter()
+            .enumerate()
+            .filter(|(_, space)| space.corners() <= MOST_CORNERS)
+        {
+            let mut trial = best.clone();
+            for corner in (0..space.corners()).map(|k| space.corner(k)) {
+                trial.plants[i] = space.plant(&corner);
+                let gain = self.closed.gain(&trial.plants, best.peak.frequency, FINE);
+                if gain > best.peak.value {
+                    (best.points[i], best.plants[i], best.peak.value) =
+                        (corner, trial.plants[i].clone(), gain);
+                }
+            }
+        }
+        self.ascend(best, MOST_MOVES)
+    }
+
+    /// The distinct summits near the highest, each after a tour.
+    fn toured(&self, mut summits: Vec<Choice>) -> Vec<Choice> {
+        summits.sort_by(|p, q| q.peak.value.total_cmp(&p.peak.value));
+        summits.dedup_by(|p, q| {
+            p.points == q.points && p.peak.value > q.peak.value * (1.0 - WORTHWHILE)
+        });
+        let top = summits.first().map_or(0.0, |summit| summit.peak.value);
+        let rivals = summits
+            .iter()
+            .take(MOST_RIVALS)
+            .filter(|summit| summit.peak.value >= RIVAL * top)
+            .count();
+        parallel_map(rivals, |k| self.tour(summits[k].clone()))
     }
 
     /// The norm of one choice; for a large loop, its stability and its gain near its resonances.
@@ -280,6 +328,11 @@ impl Landscape<'_> {
             return Ok(unbounded.clone());
         }
         let summits = parallel_map(starts.len(), |k| self.ascend(starts[k].clone(), MOST_MOVES));
+        let summits = if survey.states <= SMALL {
+            self.toured(summits)
+        } else {
+            summits
+        };
         let mut best = highest(summits).unwrap_or(nominal.clone());
         for round in 1..=MOST_ROUNDS {
             for _ in 0..MOST_ROUNDS {

@@ -30,8 +30,8 @@ pub(super) fn unstable(
         Ok(norm) if norm.value.is_infinite() => {
             Some("these controllers leave the nominal loop unstable".into())
         }
-        Ok(_) if problem.is_uncertain() => {
-            let worst = super::job::worst_case(problem, controller, seed)?;
+        Ok(_) if super::job::varies(problem) => {
+            let worst = super::job::worst_case(problem, controller, seed, &[])?;
             worst
                 .norm
                 .is_infinite()

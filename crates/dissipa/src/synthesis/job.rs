@@ -3,13 +3,13 @@
 use super::direct::start::{self, Obstacle};
 use super::direct::{Point, Space, certify};
 use super::run::{Run, Stage};
-use super::units::{geometric_mean, model_units};
-use super::{FilterPoles, Settings, SynthesisError, diagnosis};
+use super::units::{geometric_mean, model_units, pole_speeds};
+use super::{Budget, FilterPoles, Settings, SynthesisError, diagnosis};
 use crate::analysis;
 use crate::certificate::{self, Bound, Certificate, CertifiedDesign, Design};
 use crate::network::conditions::Units;
 use crate::network::{ControllerNetwork, Dynamics, Objective, Problem};
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 /// The relative accuracy of a certified bound that is not the objective.
 const BOUND_GAP: f64 = 2e-3;
@@ -22,14 +22,31 @@ pub(super) struct Job<'a> {
     pub objective: Objective,
     units: Vec<Units>,
     lower_bound: OnceLock<Option<f64>>,
+    /// What the search found for each finished design.
+    worst_cases: Mutex<Vec<analysis::WorstCase>>,
 }
 
 pub(super) fn worst_case(
     problem: &Problem,
     controller: &ControllerNetwork,
     seed: u64,
+    hints: &[f64],
 ) -> Option<analysis::WorstCase> {
-    analysis::worst_case(problem, controller, &analysis::Search::new(seed)).ok()
+    let mut search = analysis::Search::new(seed);
+    search.hints = hints
+        .iter()
+        .copied()
+        .filter(|hint| hint.is_finite())
+        .collect();
+    analysis::worst_case(problem, controller, &search).ok()
+}
+
+/// Whether the true loop may differ from the nominal one.
+pub(super) fn varies(problem: &Problem) -> bool {
+    let linear = problem
+        .agent_models()
+        .all(|model| matches!(model.dynamics, Dynamics::Linear(_)));
+    !linear || problem.is_uncertain() || problem.links.latency > 0.0
 }
 
 impl<'a> Job<'a> {
@@ -48,6 +65,7 @@ impl<'a> Job<'a> {
             objective,
             units: model_units(problem),
             lower_bound: OnceLock::new(),
+            worst_cases: Mutex::default(),
         })
     }
 
@@ -60,11 +78,26 @@ impl<'a> Job<'a> {
         Space::new(self.problem, &self.units, poles)
     }
 
-    /// A filter somewhat slower than the agents, which tells low frequencies from the rest.
+    /// A filter somewhat slower than the agents, which tells low frequencies from the rest. For a
+    /// certified bound to follow the weights' shapes, their poles are added.
     fn automatic_poles(&self) -> Vec<f64> {
         let rate =
             geometric_mean((0..self.problem.agents.len()).map(|agent| self.units(agent).rate));
-        vec![rate.unwrap_or(1.0) / super::interior::knob("POLE", 3.0)]
+        let mut poles = vec![rate.unwrap_or(1.0) / super::interior::knob("POLE", 3.0)];
+        let weights = self
+            .problem
+            .agent_models()
+            .map(|model| &model.weights)
+            .filter(|_| self.objective == Objective::Certified);
+        let weights = weights
+            .flat_map(|w| [&w.disturbance, &w.noise, &w.output, &w.control])
+            .flatten();
+        for speed in weights.flat_map(|weight| pole_speeds(&weight.system())) {
+            if poles.len() < 3 && poles.iter().all(|pole| (pole / speed).ln().abs() > 0.4) {
+                poles.push(speed);
+            }
+        }
+        poles
     }
 
     /// The sets of filter poles to try, in order. `known` are those of an earlier certificate.
@@ -73,6 +106,13 @@ impl<'a> Job<'a> {
             (FilterPoles::Given(poles), _) => vec![poles.clone()],
             (FilterPoles::Auto, _) => vec![self.automatic_poles()],
             (_, Some(known)) if !known.filter_poles.is_empty() => vec![known.filter_poles.clone()],
+            // A constant supply cannot tell a short delay from a long one.
+            (_, None)
+                if self.problem.links.latency > 0.0
+                    && self.settings.budget != Budget::MaxLinks(0) =>
+            {
+                vec![self.automatic_poles()]
+            }
             _ => vec![Vec::new(), self.automatic_poles()],
         }
     }
@@ -174,16 +214,8 @@ impl<'a> Job<'a> {
         })
     }
 
-    /// Whether the loop has a worse case than its nominal one, or no nominal one at all.
     fn needs_bound(&self) -> bool {
-        let linear = self
-            .problem
-            .agent_models()
-            .all(|model| matches!(model.dynamics, Dynamics::Linear(_)));
-        !linear
-            || self.problem.is_uncertain()
-            || self.problem.links.latency > 0.0
-            || self.objective == Objective::Certified
+        varies(self.problem) || self.objective == Objective::Certified
     }
 
     fn bound(
@@ -227,9 +259,16 @@ impl<'a> Job<'a> {
     ) -> Result<CertifiedDesign, SynthesisError> {
         let mut design = Design::new(self.problem.clone(), controller);
         design.problem.objective = Some(self.objective);
-        let bound = proved.or_else(|| {
-            self.needs_bound()
-                .then(|| self.bound(space, &design.controller, &certificate))?
+        let controller = &design.controller;
+        let bound = || {
+            proved.or_else(|| {
+                self.needs_bound()
+                    .then(|| self.bound(space, controller, &certificate))?
+            })
+        };
+        let searched = varies(self.problem) && self.problem.has_linear_model();
+        let (bound, worst) = linalg::join(bound, || {
+            searched.then(|| worst_case(self.problem, controller, self.settings.seed, hints))?
         });
         self.run.step(Stage::Verify, design.blocks, None);
         if let Some((gain, bound)) = bound {
@@ -250,11 +289,11 @@ impl<'a> Job<'a> {
                     .into(),
             );
         }
-        if self.problem.is_uncertain() && self.problem.has_linear_model() {
-            design.performance.worst_found =
-                worst_case(self.problem, &design.controller, self.settings.seed)
-                    .map(|worst| worst.norm);
-        }
+        design.performance.worst_found = worst.as_ref().map(|worst| worst.norm);
+        self.worst_cases
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .extend(worst);
         design.performance.lower_bound = self.lower_bound();
         design.certificate = Some(certificate);
         certificate::verify_measuring(design, hints).map_err(|rejection| {
@@ -262,6 +301,18 @@ impl<'a> Job<'a> {
                 "the verifier refused the optimiser's result: {rejection}"
             ))
         })
+    }
+
+    /// The parameters and frequency behind a finished design's worst norm.
+    pub fn worst_of(&self, design: &CertifiedDesign) -> Option<analysis::WorstCase> {
+        let (found, known) = (
+            design.design().performance.worst_found?,
+            self.worst_cases.lock().ok()?,
+        );
+        known
+            .iter()
+            .min_by(|a, b| (a.norm - found).abs().total_cmp(&(b.norm - found).abs()))
+            .cloned()
     }
 
     /// The figure that the objective names.

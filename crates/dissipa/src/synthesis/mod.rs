@@ -14,7 +14,7 @@ pub use outcome::{Front, Outcome, Stop, SynthesisError};
 pub use run::{Observer, Progress, Silent, Stage};
 pub use settings::{Budget, FilterPoles, Method, Settings};
 
-use crate::certificate::Design;
+use crate::certificate::{CertifiedDesign, Design};
 use crate::network::Problem;
 use job::Job;
 use outcome::knee;
@@ -39,21 +39,32 @@ fn execute<T: Send>(
     Ok((result, run.stopped(), run.into_notes()))
 }
 
+/// The same, for work that ends in one design.
+fn execute_one(
+    problem: &Problem,
+    settings: &Settings,
+    observer: &dyn Observer,
+    work: impl FnOnce(&Job) -> Result<CertifiedDesign, SynthesisError> + Send,
+) -> Result<Outcome, SynthesisError> {
+    let with_worst = |job: &Job| work(job).map(|design| (job.worst_of(&design), design));
+    let ((worst, design), stopped, notes) = execute(problem, settings, observer, with_worst)?;
+    Ok(Outcome {
+        design,
+        worst,
+        stopped,
+        notes,
+    })
+}
+
 /// Designs controllers and links within the budget of `settings`.
 pub fn design(
     problem: &Problem,
     settings: &Settings,
     observer: &dyn Observer,
 ) -> Result<Outcome, SynthesisError> {
-    let (design, stopped, notes) =
-        execute(problem, settings, observer, |job| match &settings.method {
-            Method::Direct => direct::design(job),
-            Method::Overbounding(options) => overbounding::design(job, options),
-        })?;
-    Ok(Outcome {
-        design,
-        stopped,
-        notes,
+    execute_one(problem, settings, observer, |job| match &settings.method {
+        Method::Direct => direct::design(job),
+        Method::Overbounding(options) => overbounding::design(job, options),
     })
 }
 
@@ -92,12 +103,7 @@ pub fn certify(
     settings: &Settings,
     observer: &dyn Observer,
 ) -> Result<Outcome, SynthesisError> {
-    let (design, stopped, notes) = execute(&design.problem, settings, observer, |job| {
+    execute_one(&design.problem, settings, observer, |job| {
         job.certify(design)
-    })?;
-    Ok(Outcome {
-        design,
-        stopped,
-        notes,
     })
 }

@@ -1,5 +1,6 @@
 //! What a synthesis returns.
 
+use crate::analysis::WorstCase;
 use crate::certificate::CertifiedDesign;
 use crate::network::InvalidProblem;
 
@@ -19,6 +20,8 @@ pub enum Stop {
 pub struct Outcome {
     /// The design.
     pub design: CertifiedDesign,
+    /// The parameters and frequency behind its worst norm found.
+    pub worst: Option<WorstCase>,
     /// Set if the run ended early.
     pub stopped: Option<Stop>,
     /// Sentences for the user, such as why a figure is missing.

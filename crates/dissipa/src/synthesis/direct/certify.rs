@@ -27,13 +27,13 @@ pub(super) fn agent_multipliers(space: &Space) -> Result<Vec<Vec<linalg::Matrix>
 
 /// Drives the violation below zero, or as low as it goes.
 pub(super) fn reduce_violation(search: &mut Search, least_gap: f64) -> bool {
-    for _ in 0..30 {
-        search.centre(knob("STOL", 0.05), knob("SMOST", 40.0) as usize);
+    for _ in 0..45 {
+        search.centre(knob("STOL", 0.2), knob("SMOST", 40.0) as usize);
         let gap = search.solver.mu * search.space.size() / search.solver.level();
         if search.is_over() || gap < least_gap {
             break;
         }
-        search.solver.mu /= knob("SSTRIDE", 4.0);
+        search.solver.mu /= knob("SSTRIDE", 2.5);
     }
     search.solver.level() < 0.0
 }

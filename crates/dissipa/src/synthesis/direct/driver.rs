@@ -73,19 +73,26 @@ fn charge(job: &Job, controller: &ControllerNetwork) -> f64 {
         .sum()
 }
 
-/// Calls `visit` at each point of the front that improves on those before, while it returns true.
-fn follow(walk: &mut Walk, mut visit: impl FnMut(Candidate) -> bool) {
-    let mut best = f64::INFINITY;
-    loop {
-        let candidate = walk.polish();
-        if candidate.cost < best || best.is_infinite() {
-            best = candidate.cost;
-            if !visit(candidate) {
-                break;
-            }
-        }
-        if !walk.advance() {
-            break;
+/// Walks the front. Each point is polished and passed through `work`, some of them side by side.
+/// `visit` gets the results in order, and ends the walk by returning false.
+fn follow<T: Send>(
+    walk: &mut Walk,
+    work: impl Fn(Candidate) -> T + Sync,
+    mut visit: impl FnMut(T) -> bool,
+) {
+    let width = if walk.is_small() {
+        2 * rayon::current_num_threads()
+    } else {
+        1
+    };
+    let (mut batch, mut more) = (vec![walk.clone()], true);
+    while !batch.is_empty() {
+        let results = linalg::parallel_map(batch.len(), |k| work(batch[k].polish()));
+        more &= results.into_iter().all(&mut visit);
+        batch.clear();
+        while more && batch.len() < width {
+            more = walk.advance();
+            batch.extend(more.then(|| walk.clone()));
         }
     }
 }
@@ -129,14 +136,20 @@ pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, Synthes
     let mut front: Vec<Candidate> = Vec::new();
     let chosen = match job.settings.budget {
         Budget::Knee => {
-            follow(&mut walk, |candidate| {
-                front.push(candidate);
-                true
-            });
+            follow(
+                &mut walk,
+                |candidate| candidate,
+                |candidate| {
+                    front.push(candidate);
+                    true
+                },
+            );
             let costs: Vec<f64> = front.iter().map(|candidate| candidate.cost).collect();
-            // A front that was cut short has no knee; its last point is the best so far.
+            // A front that was cut short has no knee; take its best point.
             if job.run.stopped().is_some() {
-                costs.len() - 1
+                (0..costs.len())
+                    .min_by(|&a, &b| costs[a].total_cmp(&costs[b]))
+                    .unwrap_or(0)
             } else {
                 knee(&costs)
             }
@@ -150,13 +163,17 @@ pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, Synthes
                     .min_by(|&a, &b| total(&front[a]).total_cmp(&total(&front[b])))
                     .unwrap_or(0)
             };
-            follow(&mut walk, |candidate| {
-                // No later point can pay for its blocks once even the lower bound would not.
-                let least = job.lower_bound().unwrap_or(0.0)
-                    + price * charge(job, &candidate.point.controller);
-                front.push(candidate);
-                least < total(&front[best(&front)])
-            });
+            follow(
+                &mut walk,
+                |candidate| candidate,
+                |candidate| {
+                    // No later point can pay for its blocks once even the lower bound would not.
+                    let least = job.lower_bound().unwrap_or(0.0)
+                        + price * charge(job, &candidate.point.controller);
+                    front.push(candidate);
+                    least < total(&front[best(&front)])
+                },
+            );
             best(&front)
         }
         _ => {
@@ -185,21 +202,25 @@ pub(in crate::synthesis) fn sweep(job: &Job) -> Result<Vec<CertifiedDesign>, Syn
     let (space, point) = first_point(job)?;
     let mut walk = walk(job, &space, point)?;
     let (mut designs, mut failure) = (Vec::<CertifiedDesign>::new(), None);
-    follow(&mut walk, |candidate| {
-        match finish(job, &space, &candidate) {
-            Ok(design)
-                if designs
-                    .last()
-                    .is_none_or(|last| job.cost(&design) < job.cost(last)) =>
-            {
-                job.run.observer.point(&design);
-                designs.push(design);
+    follow(
+        &mut walk,
+        |candidate| finish(job, &space, &candidate),
+        |finished| {
+            match finished {
+                Ok(design)
+                    if designs
+                        .last()
+                        .is_none_or(|last| job.cost(&design) < job.cost(last)) =>
+                {
+                    job.run.observer.point(&design);
+                    designs.push(design);
+                }
+                Ok(_) => {}
+                Err(error) => failure = Some(error),
             }
-            Ok(_) => {}
-            Err(error) => failure = Some(error),
-        }
-        true
-    });
+            true
+        },
+    );
     match failure {
         Some(error) if designs.is_empty() => Err(error),
         _ => Ok(designs),

@@ -40,6 +40,7 @@ pub(in crate::synthesis) struct Candidate {
 }
 
 /// A walk along the front.
+#[derive(Clone)]
 pub(in crate::synthesis) struct Walk<'a> {
     search: Search<'a>,
     budget: Budget,
@@ -69,7 +70,7 @@ impl<'a> Walk<'a> {
                 Freedom::Design,
                 wide(),
             )?,
-            Objective::WorstCase if space.problem.is_uncertain() => {
+            Objective::WorstCase if crate::synthesis::job::varies(space.problem) => {
                 Search::sampled(space, run, &point, Some(seed), wide())?
             }
             _ => Search::sampled(space, run, &point, None, wide())?,
@@ -84,6 +85,11 @@ impl<'a> Walk<'a> {
         })
     }
 
+    /// Whether several designs are better finished side by side than one after the other.
+    pub fn is_small(&self) -> bool {
+        !self.search.space.is_large()
+    }
+
     /// The cost at the centred point.
     pub fn cost(&self) -> f64 {
         self.search.cost()
@@ -91,7 +97,15 @@ impl<'a> Walk<'a> {
 
     /// The best design with the links at hand.
     pub fn polish(&self) -> Candidate {
+        let copy_is_large = self.search.space.is_large();
         let mut copy = self.search.clone();
+        let polished = || {
+            if copy_is_large {
+                knob("BIGEND", 1e-3)
+            } else {
+                polished()
+            }
+        };
         copy.descend(polished());
         for _ in 0..knob("CONFIRM", 20.0) as usize {
             if copy.is_over() || copy.confirm(polished()) {

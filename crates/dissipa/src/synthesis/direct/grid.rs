@@ -50,9 +50,13 @@ pub(super) fn first_frequencies(space: &Space) -> Vec<f64> {
         (low.min(s), high.max(s))
     });
     let (low, high) = (low / knob("LOW", 4.0), high * knob("HIGH", 10.0));
-    let count = (knob("DENSITY", 3.0) * (high / low).log10())
-        .ceil()
-        .min(24.0);
+    let count = (if space.is_large() {
+        knob("BIGDENSITY", 1.6)
+    } else {
+        knob("DENSITY", 3.0)
+    } * (high / low).log10())
+    .ceil()
+    .min(24.0);
     let grid = (0..=count as u32).map(|k| low * (high / low).powf(f64::from(k) / count));
     [0.0]
         .into_iter()

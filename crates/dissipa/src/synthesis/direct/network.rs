@@ -213,20 +213,25 @@ impl Wiring {
 pub(super) fn inequality(space: &Space, unknowns: &Unknowns) -> (FormBuilder, Columns) {
     let (layout, copies) = (&space.layout, space.copies());
     let states = |storages: &[ParamMatrix]| storages.iter().map(|storage| storage.rows).sum();
-    let mut end = 0;
+    let (mut end, [on_w, on_z]) = (0, weights(space));
     let mut next = |count: usize| {
         end += count;
         end - count..end
     };
     let columns = Columns {
-        output_states: next(states(&unknowns.output_storage)),
+        output_states: next(
+            on_z.iter()
+                .take(unknowns.output_storage.len())
+                .map(|weight| weight.system().order())
+                .sum(),
+        ),
         delays: next(unknowns.delays.values().map(|m| m[SUPPLY].rows / 2).sum()),
         controllers: next(copies * layout.commands.total()),
         agents: next(copies * layout.outputs.total()),
         disturbance_states: next(states(&unknowns.disturbance_storage)),
         disturbances: next(unknowns.disturbance_storage.len()),
     };
-    let (mut form, [on_w, on_z]) = (FormBuilder::new(end), weights(space));
+    let mut form = FormBuilder::new(end);
 
     let mut first = columns.disturbance_states.start;
     let mut entering = Vec::new();
@@ -287,14 +292,33 @@ pub(super) fn inequality(space: &Space, unknowns: &Unknowns) -> (FormBuilder, Co
         });
     }
 
-    let errors = layout.errors.iter().map(|(k, _)| &wirings[0].outputs[*k]);
-    let costs = errors.chain(layout.efforts.iter().map(|(k, _)| &wirings[0].commands[*k]));
+    let errors = layout
+        .errors
+        .iter()
+        .map(|&(k, _)| wirings.iter().map(|w| &w.outputs[k]).collect::<Vec<_>>());
+    let costs = errors.chain(
+        layout
+            .efforts
+            .iter()
+            .map(|&(k, _)| wirings.iter().map(|w| &w.commands[k]).collect()),
+    );
     let mut first = columns.output_states.start;
-    for ((signal, weight), storage) in costs.zip(on_z).zip(&unknowns.output_storage) {
-        let (z, rates) = through(weight, first, signal);
+    for ((copies, weight), storage) in costs.zip(on_z).zip(&unknowns.output_storage) {
+        let (z, own_rates) = through(weight, first, copies[0]);
         form.square(Param::fixed(-1.0), z);
-        store(&mut form, first, storage, rates);
-        first += storage.rows;
+        let filtered = &copies[1..][..storage.rows - own_rates.len()];
+        let rate = |(copy, &pole): (&&Signal, &f64)| {
+            times(pole, copies[0]).chain(times(-pole, copy)).collect()
+        };
+        let states = form.signals(
+            filtered
+                .iter()
+                .map(|&copy| copy.clone())
+                .chain(axes(first..first + own_rates.len())),
+        );
+        first += own_rates.len();
+        let rates = form.signals(filtered.iter().zip(&space.poles).map(rate).chain(own_rates));
+        form.product(-2.0, &states, storage, &rates);
     }
     (form, columns)
 }

@@ -73,7 +73,11 @@ impl<'a> Search<'a> {
         held: &[Probe],
         floor: f64,
     ) -> Vec<Probe> {
-        let sharp = grid::resonances(self.space, controller, &sampling.nominal);
+        let sharp = if self.space.is_large() {
+            Vec::new()
+        } else {
+            grid::resonances(self.space, controller, &sampling.nominal)
+        };
         grid::peaks(self.space, controller, held, &sharp, floor, self.gap / 50.0)
     }
 
@@ -139,7 +143,9 @@ impl<'a> Search<'a> {
                 && Arc::ptr_eq(&sample.plants, &sampling.nominal);
             !fixed && level - gain * gain > (knob("IDLE", 0.05) * level).max(30.0 * (level - known))
         };
-        let keep: Vec<bool> = held.iter().map(|probe| !idle(probe)).collect();
+        // A dropped choice of plants soon returns as the worst, so those go only in a crowd.
+        let crowded = sampling.worst_case.is_none() || held.len() > knob("CROWD", 40.0) as usize;
+        let keep: Vec<bool> = held.iter().map(|probe| !(crowded && idle(probe))).collect();
         self.solver.retain_samples(&keep);
         self.cover(peaks);
         excess
@@ -156,11 +162,26 @@ impl<'a> Search<'a> {
             self.unknowns.feedback.value(self.solver.x()),
         );
         let peak = match sampling.worst_case {
+            // The true norm of a large loop costs many steps, and the verifier computes it anyway.
+            None if self.space.is_large() => {
+                let sharp = grid::probes(
+                    self.space,
+                    &controller,
+                    &sampling.nominal,
+                    &grid::resonances(self.space, &controller, &sampling.nominal),
+                );
+                sharp
+                    .into_iter()
+                    .max_by(|a, b| a.1.total_cmp(&b.1))
+                    .map(|(sample, _)| (sampling.nominal.clone(), sample.frequency))
+            }
             None => analysis::loop_norm(problem, &controller, &sampling.nominal, &self.hints())
                 .ok()
                 .map(|norm| (sampling.nominal.clone(), norm.frequency)),
-            Some(seed) => crate::synthesis::job::worst_case(problem, &controller, seed)
-                .map(|worst| (Arc::new(worst.plants), worst.frequency)),
+            Some(seed) => {
+                crate::synthesis::job::worst_case(problem, &controller, seed, &self.hints())
+                    .map(|worst| (Arc::new(worst.plants), worst.frequency))
+            }
         };
         let Some((plants, frequency)) = peak else {
             return true;
@@ -179,7 +200,17 @@ impl<'a> Search<'a> {
         samples.sort_by(|a, b| b.1.total_cmp(&a.1));
         samples
             .iter()
-            .take(8)
+            .take(
+                if self
+                    .sampling
+                    .as_ref()
+                    .is_some_and(|s| s.worst_case.is_some())
+                {
+                    24
+                } else {
+                    8
+                },
+            )
             .map(|sample| sample.0.frequency)
             .collect()
     }

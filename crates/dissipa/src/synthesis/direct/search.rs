@@ -89,7 +89,7 @@ impl<'a> Search<'a> {
     }
 
     /// Steps towards the central path until a step promises less than `tolerance` of the gap.
-    pub fn centre(&mut self, tolerance: f64, most: usize) {
+    pub fn centre(&mut self, tolerance: f64, most: usize) -> usize {
         let stage = match (self.goal, self.freedom) {
             (Goal::Stability, _) => Stage::Start,
             (_, Freedom::Multipliers) => Stage::Bound,
@@ -121,20 +121,20 @@ impl<'a> Search<'a> {
                 self.run.elapsed()
             );
         }
+        steps
     }
 
-    /// Centres, and refines the samples until they miss no peak by more than `slack` gaps.
-    pub fn settle(&mut self, tolerance: f64, slack: f64) {
-        for _ in 0..knob("ROUNDS", 12.0) as usize {
-            self.centre(
-                tolerance,
-                if self.gap < knob("MID", 3e-3) * 0.99 {
-                    knob("PMOST", 40.0)
-                } else {
-                    knob("MOST", 40.0)
-                } as usize,
-            );
-            if self.is_over() || self.refresh() <= slack * self.gap {
+    /// Centres, and refines the samples until they miss no peak by more than `slack` gaps. Along
+    /// a valley that is not convex small gains go on and on, so only `most` steps are spent on them.
+    pub fn settle(&mut self, slack: f64, most: usize) {
+        let (mut spent, between) = (0, knob("BETWEEN", 12.0) as usize);
+        for _ in 0..knob("ROUNDS", 25.0) as usize {
+            let allowed = if self.sampling.is_some() { between } else { 60 };
+            let steps = self.centre(knob("TOL", 0.1), allowed);
+            spent += steps;
+            if self.is_over()
+                || (self.refresh() <= slack * self.gap && (steps < allowed || spent >= most))
+            {
                 break;
             }
         }
@@ -144,13 +144,18 @@ impl<'a> Search<'a> {
     pub fn descend(&mut self, gap: f64) {
         while !self.is_over() {
             let last = self.gap <= gap * 1.001;
+            let most = if self.gap < knob("MID", 3e-3) * 0.99 {
+                knob("PMOST", 24.0)
+            } else {
+                knob("MOST", 36.0)
+            };
             self.settle(
-                knob("TOL", 0.02),
                 if last {
-                    knob("LASTSLACK", 0.3)
+                    knob("LASTSLACK", 0.5)
                 } else {
-                    knob("SLACK", 1.0)
+                    knob("SLACK", 2.0)
                 },
+                most as usize,
             );
             if last {
                 break;

@@ -50,6 +50,11 @@ impl<'a> Space<'a> {
         (self.layout.outputs.total() + self.layout.commands.total()).max(2) as f64
     }
 
+    /// Whether a step is dear enough that fewer samples and a coarser finish pay.
+    pub fn is_large(&self) -> bool {
+        self.size() > 100.0
+    }
+
     /// A typical frequency of the whole network.
     pub fn rate(&self) -> f64 {
         geometric_mean((0..self.agents()).map(|agent| self.units(agent).rate)).unwrap_or(1.0)

@@ -177,9 +177,9 @@ impl<T: Scalar> Cone<T> {
         let step = motion.dual.longest(
             &self.dual,
             step.powf(if bent {
-                knob("DPOWB", 1.0)
+                knob("DPOWB", 0.5)
             } else {
-                knob("DPOW", 0.5)
+                knob("DPOW", 0.0)
             }),
             knob("DREACH", 0.95),
         );

@@ -387,7 +387,7 @@ impl Solver {
             gradient.iter_mut().for_each(|value| *value *= group.weight);
             if let Some(term) = group.damping.and_then(|k| program.dampings.get(k)) {
                 // Most of the damping's negative curvature along x; the rest fixes the common scale.
-                let factor = super::knob("RADIAL", 1.8) * self.mu * term.strength
+                let factor = super::knob("RADIAL", 1.95) * self.mu * term.strength
                     / term.size(&self.x).powi(2);
                 let own = || (0..x.len()).filter(|&k| term.unknowns.contains(&group.unknowns[k]));
                 own().for_each(|j| own().for_each(|i| hessian[(i, j)] -= factor * x[i] * x[j]));

@@ -379,7 +379,7 @@ impl Solver {
                     (self.convexity / knob("KDOWN", 1.5)).max(if self.held.is_empty() {
                         knob("KMIN0", 0.0)
                     } else {
-                        knob("KMIN", 0.0)
+                        knob("KMIN", 0.7)
                     });
             }
             self.accept(trial, &motions);
