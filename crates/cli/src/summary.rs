@@ -1,7 +1,7 @@
 //! What is printed about a verified design.
 
 use crate::console::{Answer, counted, figure, figure_above};
-use dissipa::analysis::{self, Search, WorstCase};
+use dissipa::analysis::WorstCase;
 use dissipa::certificate::{CertifiedDesign, Design};
 use dissipa::network::{Objective, Problem};
 use dissipa::synthesis::{Outcome, Stop};
@@ -12,7 +12,6 @@ const FRAGILE: f64 = 1.5;
 /// Further links are left to `--json` and the design file.
 const LISTED_LINKS: usize = 60;
 const LISTED_AGENTS: usize = 12;
-const QUICK_STATES: usize = 50;
 
 /// `objective` is the figure that was minimised, if this run minimised one.
 pub(crate) fn design(certified: &CertifiedDesign, objective: Option<Objective>) -> Answer {
