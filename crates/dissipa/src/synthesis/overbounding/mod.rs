@@ -166,8 +166,8 @@ pub(super) fn design(job: &Job, options: &Options) -> Result<CertifiedDesign, Sy
     })
 }
 
-/// One design for each of the paper's values of `γ` that gives a new pattern of blocks, between
-/// the design with the start's blocks and the dense one.
+/// The design with the start's blocks, the dense one, and one for each new pattern of blocks on the
+/// way through the paper's values of `γ`, and then through larger ones until no link is left.
 pub(super) fn sweep(job: &Job, options: &Options) -> Result<Vec<CertifiedDesign>, SynthesisError> {
     started(job, options, |job, driver, start| {
         let budget = job.settings.budget;
@@ -193,19 +193,44 @@ pub(super) fn sweep(job: &Job, options: &Options) -> Result<Vec<CertifiedDesign>
             publish(&known[0])?;
         }
         known.push(dense.clone());
+        // Whether the design fits the budget, and whether it still has a link that has a price.
+        let mut visit = |gamma: f64| {
+            let before = known.len();
+            let point = driver.designed(&dense, gamma, &mut known);
+            if known.len() > before && !driver.stopped() {
+                publish(&point)?;
+            }
+            let priced = point
+                .links
+                .keys()
+                .any(|block| job.problem.link_cost(block.from, block.to) > 0.0);
+            Ok::<_, SynthesisError>((fits(&point, budget), priced))
+        };
+        let going = |_: &f64| !driver.stopped() && !dense.links.is_empty();
+        let mut linked = true;
         let gammas = options
             .penalty
             .gammas()
             .into_iter()
-            .filter(|&gamma| gamma > least)
-            .chain((least > 0.0).then_some(least));
-        for gamma in gammas.take_while(|_| !driver.stopped() && !dense.links.is_empty()) {
-            let before = known.len();
-            let point = driver.designed(&dense, gamma, &mut known);
-            if !fits(&point, budget) {
+            .filter(|&gamma| gamma > least);
+        for gamma in gammas
+            .chain((least > 0.0).then_some(least))
+            .take_while(going)
+        {
+            let (within, priced) = visit(gamma)?;
+            linked &= priced;
+            if !within {
                 break;
-            } else if known.len() > before && !driver.stopped() {
-                publish(&point)?;
+            }
+        }
+        let larger = options
+            .penalty
+            .larger_gammas()
+            .into_iter()
+            .filter(|&gamma| linked && gamma > least);
+        for gamma in larger.take_while(going) {
+            if !visit(gamma)?.1 {
+                break;
             }
         }
         if least == 0.0 || dense.links.is_empty() {

@@ -16,13 +16,20 @@ pub enum Penalty {
 impl Penalty {
     /// The paper's 20 values of `γ` for this penalty, from the largest down.
     pub fn gammas(self) -> Vec<f64> {
+        (0..20).map(|k| self.gamma(k)).collect()
+    }
+
+    /// The same geometric sequence continued upwards, for designs that its largest value leaves links in.
+    pub fn larger_gammas(self) -> Vec<f64> {
+        (1..=20).map(|k| self.gamma(-k)).collect()
+    }
+
+    fn gamma(self, index: i32) -> f64 {
         let (least, most): (f64, f64) = match self {
             Penalty::L1 => (2e-5, 1.5),
             Penalty::Cardinality => (1e-6, 5.0),
         };
-        (0..20)
-            .map(|k| most * (least / most).powf(f64::from(k) / 19.0))
-            .collect()
+        most * (least / most).powf(f64::from(index) / 19.0)
     }
 }
 
