@@ -32,6 +32,36 @@ fn relative_uncertainty_is_certified_up_to_its_worst_corner() {
     }
 }
 
+/// The verifier forms a box's corners as sums, and a hull's vertices one by one.
+#[test]
+fn a_box_has_the_margin_of_its_corners_as_vertices() {
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(6);
+    let mut worst = std::collections::BTreeSet::new();
+    for _ in 0..8 {
+        let a = Mat::from_fn(2, 2, |_, _| rng.random_range(-1.0..1.0));
+        let (b, c) = (from_rows(&[[1.0], [0.5]]), from_rows(&[[0.0, 1.0]]));
+        let nominal = StateSpace::new(a - 2.0 * Matrix::identity(2, 2), b, c, scalar(0.0)).unwrap();
+        let corner = |signs: usize| {
+            let factor = |k: usize| if signs >> k & 1 == 1 { 1.1 } else { 0.9 };
+            let mut corner = nominal.clone();
+            corner.a = Mat::from_fn(2, 2, |i, j| nominal.a[(i, j)] * factor(2 * i + j));
+            corner.c *= factor(4);
+            corner
+        };
+        let relative = uncertain(nominal.clone(), Uncertainty::Relative([0.1, 0.0, 0.1, 0.0]));
+        let listed = Uncertainty::Vertices((0..32).map(corner).collect());
+        let boxed = certified(alone(relative, &[-0.5]), &[]).unwrap();
+        let mut design = boxed.design().clone();
+        design.problem.models[0].dynamics = uncertain(nominal, listed);
+        let hull = verify_measuring(design, &[]).unwrap();
+        for (one, other) in boxed.margins().iter().zip(hull.margins().iter()) {
+            assert!((one.value / other.value - 1.0).abs() < 1e-9, "{one}");
+        }
+        worst.extend(boxed.margins().iter().nth(1).map(ToString::to_string));
+    }
+    assert!(worst.len() > 1, "{worst:?}");
+}
+
 /// Both vertices are `1/(s-1)`, but halfway between them nothing reaches the unstable state.
 #[test]
 fn vertices_alone_do_not_cover_a_varying_output() {

@@ -55,6 +55,15 @@ impl Ball {
         )
     }
 
+    /// The product with a power of two, which is exact unless it underflows or overflows.
+    pub fn shifted(self, power: f64) -> Self {
+        Self {
+            high: self.high * power,
+            low: self.low * power,
+            radius: self.radius * power * INFLATE + TINY,
+        }
+    }
+
     /// The nearest double to the centre.
     pub fn centre(self) -> f64 {
         self.high
@@ -126,7 +135,20 @@ impl Sub for Ball {
 
 impl Mul for Ball {
     type Output = Self;
+    /// Most factors are the exact ones of a variable or a sum.
+    #[inline]
     fn mul(self, other: Self) -> Self {
+        let one = Self::from(1.0);
+        match (self == one, other == one) {
+            (true, _) => other,
+            (_, true) => self,
+            _ => self.product(other),
+        }
+    }
+}
+
+impl Ball {
+    fn product(self, other: Self) -> Self {
         if self.is_zero() || other.is_zero() {
             return Self::default();
         }

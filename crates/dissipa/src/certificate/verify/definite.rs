@@ -16,6 +16,8 @@ use linalg::{Cholesky, Mat, Matrix, Op};
 /// Smaller entries, against a diagonal near 1, are moved into the error: they would only
 /// breed subnormal numbers, which are slow.
 const NEGLIGIBLE: f64 = 1e-60;
+/// Up to this order plain loops are faster than a matrix product's kernels.
+const LOOPED: usize = 12;
 /// Up to this order the margin comes from all eigenvalues, and beyond it by inverse iteration.
 const SMALL: usize = 200;
 /// Up to this order a margin near the rounding level is decided in ball arithmetic.
@@ -26,21 +28,30 @@ pub(super) type Verdict = Result<f64, f64>;
 
 /// Proves that the form is positive in its `order` variables, for every value within its balls.
 pub(super) fn positive(form: &Form, order: usize) -> Verdict {
-    decide(form.lower_triangle(order), true)
+    positive_triangle(form.lower_triangle(order), f64::INFINITY)
+}
+
+/// Likewise from the lower triangle. A margin above `enough` may be given as `enough`.
+pub(super) fn positive_triangle(lower: Rows, enough: f64) -> Verdict {
+    decide(lower.0, enough, true)
 }
 
 /// Proves that a symmetric matrix is positive definite.
 pub(super) fn positive_matrix(matrix: &Rows) -> Verdict {
     let lower = |(i, row): (usize, &Row)| row.iter().copied().filter(|e| e.0 <= i).collect();
-    decide(matrix.0.iter().enumerate().map(lower).collect(), true)
+    let lower = Rows(matrix.0.iter().enumerate().map(lower).collect());
+    positive_triangle(lower, f64::INFINITY)
 }
 
-fn decide(mut lower: Vec<Row>, may_refine: bool) -> Verdict {
+fn decide(mut lower: Vec<Row>, enough: f64, may_refine: bool) -> Verdict {
     let order = lower.len();
     if order == 0 {
         return Ok(1.0);
     }
     equilibrate(&mut lower).ok_or(-1.0)?;
+    if enough < 1.0 && dominates(&lower, enough) {
+        return Ok(enough);
+    }
     let estimate = least_eigenvalue(&lower);
     let shifts = [2.0, 32.0, 4096.0].map(|divisor| estimate / divisor);
     if shifts
@@ -51,7 +62,8 @@ fn decide(mut lower: Vec<Row>, may_refine: bool) -> Verdict {
     }
     let noise = 8.0 * order as f64 * f64::EPSILON;
     if may_refine && order <= REFINED && estimate > -noise {
-        let refined = precondition(&lower, 2.0 * noise).map(|form| decide(form, false));
+        let refined =
+            precondition(&lower, 2.0 * noise).map(|form| decide(form.0, f64::INFINITY, false));
         if let Some(Ok(margin)) = refined {
             return Ok(estimate.max(margin * f64::EPSILON.powi(2)));
         }
@@ -69,12 +81,13 @@ fn equilibrate(lower: &mut [Row]) -> Option<()> {
     let scale = |i| {
         let entry = diagonal(lower, i);
         let usable = entry > 0.0 && entry.is_finite();
-        usable.then(|| Ball::from(2.0_f64.powi((-0.5 * entry.log2()).round() as i32)))
+        let exponent = || (1023 - (0.5 * entry.log2()).round() as i64) as u64;
+        usable.then(|| f64::from_bits(exponent() << 52))
     };
-    let scales: Vec<Ball> = (0..lower.len()).map(scale).collect::<Option<_>>()?;
+    let scales: Vec<f64> = (0..lower.len()).map(scale).collect::<Option<_>>()?;
     for (i, row) in lower.iter_mut().enumerate() {
         for (j, value) in row {
-            *value = *value * scales[i] * scales[*j];
+            *value = value.shifted(scales[i]).shifted(scales[*j]);
             value.is_finite().then_some(())?;
         }
     }
@@ -117,6 +130,21 @@ fn least_eigenvalue(lower: &[Row]) -> f64 {
     linalg::hermitian_eigenvalues(&unit()).map_or(-1.0, |values| values[0])
 }
 
+/// Takes `L L'` from the lower triangle.
+fn subtract_square(matrix: &mut Matrix, factor: &Matrix) {
+    let order = factor.nrows();
+    if order > LOOPED {
+        let (plain, adjoint) = (Op::Plain(factor.as_ref()), Op::Adjoint(factor.as_ref()));
+        return linalg::gemm(matrix.as_mut(), true, -1.0, plain, adjoint);
+    }
+    for (k, j) in (0..order).flat_map(|j| (0..=j).map(move |k| (k, j))) {
+        let column = &factor.col_as_slice(k)[j..];
+        for (entry, x) in matrix.col_as_slice_mut(j)[j..].iter_mut().zip(column) {
+            *entry -= x * column[0];
+        }
+    }
+}
+
 /// The proof in the module's header, with `B` the centres less `shift` times their diagonal.
 fn dominates(lower: &[Row], shift: f64) -> bool {
     let order = lower.len();
@@ -128,8 +156,7 @@ fn dominates(lower: &[Row], shift: f64) -> bool {
     let room: Vec<f64> = (0..order)
         .map(|i| diagonal(lower, i) - residual[(i, i)])
         .collect();
-    let (plain, adjoint) = (Op::Plain(factor.as_ref()), Op::Adjoint(factor.as_ref()));
-    linalg::gemm(residual.as_mut(), true, -1.0, plain, adjoint);
+    subtract_square(&mut residual, factor);
 
     // In any order of summation, with or without fused operations, the computed residual is within
     // γ (|B| + |L| |L'|) of the true one (Higham, Accuracy and Stability, section 3.5).
@@ -160,7 +187,7 @@ fn dominates(lower: &[Row], shift: f64) -> bool {
 }
 
 /// `T' A T` for an approximate inverse factor `T`. If that is positive definite, then so is `A`.
-fn precondition(lower: &[Row], lift: f64) -> Option<Vec<Row>> {
+fn precondition(lower: &[Row], lift: f64) -> Option<Rows> {
     let inverse = Cholesky::new(centres(lower, -lift)).ok()?.lower_inverse();
     inverse.is_all_finite().then_some(())?;
     let transform = Rows::from(&inverse.transpose().to_owned());

@@ -5,7 +5,7 @@
 
 use super::ball::Ball;
 use super::component::Check;
-use super::definite::Verdict;
+use super::definite::{Verdict, positive_triangle};
 use super::rows::{Form, Rows};
 use super::verdict::Judged;
 use crate::network::{LinearAgent, Uncertainty};
@@ -51,31 +51,52 @@ fn map(system: &StateSpace) -> Rows {
 struct Worst(String, Verdict);
 
 impl Worst {
-    /// Whether all is still proved.
-    fn note(&mut self, verdict: Verdict, at: impl FnOnce() -> String) -> bool {
-        if self
-            .1
-            .is_ok_and(|least| !verdict.is_ok_and(|margin| margin >= least))
-        {
+    /// Judges one more matrix, given by its lower triangle. Whether all is still proved.
+    fn note(&mut self, triangle: Rows, at: impl FnOnce() -> String) -> bool {
+        let Ok(least) = self.1 else {
+            return false;
+        };
+        let verdict = positive_triangle(triangle, least);
+        if !verdict.is_ok_and(|margin| margin >= least) {
             *self = Self(at(), verdict);
         }
         self.1.is_ok()
     }
 
-    /// Judges each form, and the pairs that `differ`. Stops at the first failure.
-    fn sweep(
+    /// Judges `base` plus each subset of the steps from `first` on. `taken` has a bit per step.
+    fn sums(
         &mut self,
-        check: &Check,
-        forms: &[Form],
-        differ: impl Fn(usize, usize) -> bool,
-        name: impl Fn(usize) -> String,
+        base: &Rows,
+        steps: &[Rows],
+        (first, taken): (usize, usize),
+        at: &impl Fn(usize) -> String,
     ) -> bool {
-        let mut pairs = (0..forms.len()).flat_map(|j| (0..j).map(move |i| (i, j)));
-        (0..forms.len()).all(|i| self.note(check.judge(&forms[i]), || format!(" at {}", name(i))))
-            && pairs.all(|(i, j)| {
-                let between = || format!(" between {} and {}", name(i), name(j));
-                !differ(i, j) || self.note(check.judge(&forms[i].crossed(&forms[j])), between)
+        self.note(base.clone(), || at(taken))
+            && (first..steps.len()).all(|k| {
+                let sum = base.plus(1.0, &steps[k]);
+                self.sums(&sum, steps, (k + 1, taken | 1 << k), at)
             })
+    }
+}
+
+/// Each of `count` vertices with itself, then every pair.
+fn pairs(count: usize) -> impl Iterator<Item = (usize, usize)> {
+    let mixed = (0..count).flat_map(|j| (0..j).map(move |i| (i, j)));
+    (0..count).map(|i| (i, i)).chain(mixed)
+}
+
+/// The lower triangle of the inequality of a pair.
+fn triangle(forms: &[Form], (i, j): (usize, usize), order: usize) -> Rows {
+    match i == j {
+        true => forms[i].lower_triangle(order),
+        false => forms[i].crossed(&forms[j]).lower_triangle(order),
+    }
+}
+
+fn place((i, j): (usize, usize), name: impl Fn(usize) -> String) -> String {
+    match i == j {
+        true => format!(" at {}", name(i)),
+        false => format!(" between {} and {}", name(i), name(j)),
     }
 }
 
@@ -136,7 +157,11 @@ impl<'a> Polytope<'a> {
                     0 => "the nominal model".into(),
                     _ => format!("vertices[{}]", i - 1),
                 };
-                worst.sweep(&check, &forms, |i, j| output_map(i) != output_map(j), name);
+                let needed = |&(i, j): &_| i == j || output_map(i) != output_map(j);
+                pairs(forms.len()).filter(needed).all(|pair| {
+                    let triangle = triangle(&forms, pair, check.variables.0);
+                    worst.note(triangle, || place(pair, name))
+                });
             }
             Self::Box {
                 centre, entries, ..
@@ -176,21 +201,29 @@ impl<'a> Polytope<'a> {
                     }
                     at(&check, &image)
                 };
-                for low in 0..1 << in_rates {
-                    let corner = |high: usize| high << in_rates | low;
-                    let highs = 0..1 << (entries.len() - in_rates);
-                    let forms: Vec<Form> = highs.map(|high| form(corner(high))).collect();
-                    let name = |high| {
-                        let sign = |k| if is_high(corner(high), k) { '+' } else { '-' };
-                        format!(
-                            "the corner ({})",
-                            String::from_iter((0..entries.len()).map(sign))
-                        )
-                    };
-                    if !worst.sweep(&check, &forms, |_, _| true, name) {
-                        break;
-                    }
-                }
+                let name = |corner: usize| {
+                    let sign = |k| if is_high(corner, k) { '+' } else { '-' };
+                    let signs = String::from_iter((0..entries.len()).map(sign));
+                    format!("the corner ({signs})")
+                };
+                // For the same reason the lowest [A B], and one step in each entry, give all others.
+                let highs = 1 << (entries.len() - in_rates);
+                let lows = [0].into_iter().chain((0..in_rates).map(|k| 1 << k));
+                let forms: Vec<Vec<Form>> = lows
+                    .map(|low| {
+                        (0..highs)
+                            .map(|high| form(high << in_rates | low))
+                            .collect()
+                    })
+                    .collect();
+                pairs(highs).all(|pair| {
+                    let triangle = |forms: &Vec<Form>| triangle(forms, pair, check.variables.0);
+                    let base = triangle(&forms[0]);
+                    let step = |forms| triangle(forms).plus(-1.0, &base);
+                    let steps: Vec<Rows> = forms[1..].iter().map(step).collect();
+                    let at = |low| place(pair, |high| name(high << in_rates | low));
+                    worst.sums(&base, &steps, (0, 0), &at)
+                });
             }
         }
         check.conclude(&worst.0, worst.1)

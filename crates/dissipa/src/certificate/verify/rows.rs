@@ -13,6 +13,10 @@ pub(super) type Row = Vec<(usize, Ball)>;
 pub(super) fn combine<'a>(terms: impl IntoIterator<Item = (Ball, &'a Row)>) -> Row {
     let mut sum = Row::new();
     for (factor, row) in terms {
+        if sum.is_empty() {
+            sum.extend(row.iter().map(|&(column, value)| (column, factor * value)));
+            continue;
+        }
         let mut at = 0;
         for &(column, value) in row {
             while sum.get(at).is_some_and(|entry| entry.0 < column) {
@@ -165,25 +169,26 @@ impl Form {
     }
 
     /// The lower triangle of twice the form's symmetric matrix.
-    pub fn lower_triangle(&self, order: usize) -> Vec<Row> {
-        let mut sources = vec![Vec::new(); order];
+    pub fn lower_triangle(&self, order: usize) -> Rows {
+        let all = self.left.iter().chain(&self.right);
+        let mut sources = Vec::with_capacity(all.map(Vec::len).sum());
         for (left, right) in self.left.iter().zip(&self.right) {
             for (one, other) in [(left, right), (right, left)] {
-                for &(i, factor) in one {
-                    sources[i].push((factor, other));
-                }
+                sources.extend(one.iter().map(|(i, factor)| (*i, factor, other)));
             }
         }
-        let mut sums = vec![Ball::default(); order];
-        let row = |(i, sources): (usize, Vec<(Ball, &Row)>)| {
-            for (factor, row) in sources {
+        sources.sort_by_key(|source| source.0);
+        let (mut sums, mut triangle) = (vec![Ball::default(); order], Rows::zeros(order));
+        for group in sources.chunk_by(|a, b| a.0 == b.0) {
+            let i = group[0].0;
+            for &(_, &factor, row) in group {
                 for &(j, value) in row.iter().take_while(|entry| entry.0 <= i) {
                     sums[j] = sums[j] + factor * value;
                 }
             }
             let entries = sums[..=i].iter_mut().map(std::mem::take).enumerate();
-            entries.filter(|(_, value)| !value.is_zero()).collect()
-        };
-        sources.into_iter().enumerate().map(row).collect()
+            triangle.0[i].extend(entries.filter(|(_, value)| !value.is_zero()));
+        }
+        triangle
     }
 }
