@@ -1,0 +1,136 @@
+//! Agents, links and controllers, wired together.
+
+use crate::error::Error;
+use crate::graph::{Graph, Wire};
+use crate::label::{Kind, Label, matches};
+use crate::parameters::Parameters;
+use crate::wiring::Builder;
+use dissipa::analysis;
+use dissipa::network::{LinkKind, Plant};
+
+/// The true closed loop at one choice of parameters. Its signals go by their index in
+/// [`ClosedLoop::labels`].
+pub struct ClosedLoop<'a> {
+    pub(crate) parameters: Parameters<'a>,
+    pub(crate) graph: Graph,
+    pub(crate) labels: Vec<Label>,
+    /// One per label.
+    pub(crate) wires: Vec<Wire>,
+    /// Each agent's linearisation at rest.
+    pub(crate) plants: Vec<Plant>,
+    /// The states that have a range, with its ends as deviations from the equilibrium.
+    pub(crate) ranges: Vec<(Wire, (f64, f64))>,
+}
+
+impl<'a> ClosedLoop<'a> {
+    /// Wires the loop that the parameters belong to.
+    pub fn new(parameters: &Parameters<'a>) -> Result<Self, Error> {
+        let (problem, network) = (parameters.problem, parameters.network);
+        // With no frequencies, this only checks that the controllers and links fit.
+        let nominal = analysis::nominal_plants(problem).unwrap_or_default();
+        analysis::singular_values(problem, network, &nominal, &[])?;
+
+        let (mut builder, mut ports, mut plants) = (Builder::default(), Vec::new(), Vec::new());
+        for (i, agent) in problem.agents.iter().enumerate() {
+            builder.agent = agent.name.clone();
+            let (own, plant) = builder.agent(
+                problem.model(i),
+                &parameters.agents[i],
+                &network.controllers[i],
+            )?;
+            ports.push(own);
+            plants.push(plant);
+        }
+        for edge in &problem.coupling {
+            builder.add_product(
+                &ports[edge.to].inputs,
+                &edge.gain,
+                &ports[edge.from].outputs,
+            );
+        }
+        for ((kind, edge), &latency) in network.edges().zip(&parameters.latencies) {
+            let (from, to) = (&ports[edge.from], &ports[edge.to]);
+            match kind {
+                LinkKind::Measurement => {
+                    builder.link(edge, latency, &from.readings, &to.controller_inputs)
+                }
+                LinkKind::Command => {
+                    builder.link(edge, latency, &from.controller_outputs, &to.commands)
+                }
+            }
+        }
+        let Builder {
+            mut graph,
+            mut signals,
+            ranges,
+            ..
+        } = builder;
+        graph.schedule().map_err(|wires| {
+            let within = signals.iter().filter(|(_, wire)| wires.contains(wire));
+            let mut names: Vec<_> = within
+                .map(|(label, _)| format!("`{}`", label.agent))
+                .collect();
+            names.dedup();
+            Error::IllPosed(names)
+        })?;
+        signals.sort_by_key(|(label, _)| label.kind);
+        let (labels, wires) = signals.into_iter().unzip();
+        Ok(Self {
+            parameters: parameters.clone(),
+            graph,
+            labels,
+            wires,
+            plants,
+            ranges,
+        })
+    }
+
+    /// Every signal, by kind and then by agent. A signal with a weight of zero is not in `w` or `z`.
+    pub fn labels(&self) -> &[Label] {
+        &self.labels
+    }
+
+    /// The signals that match a pattern: some of `kind.agent.name`, such as `output` or `a1.speed`.
+    pub fn signals(&self, pattern: &str) -> Result<Vec<usize>, Error> {
+        self.select(pattern, "signal", |_| true)
+    }
+
+    /// As [`ClosedLoop::signals`], among the disturbances, or else among the noises.
+    pub fn sources(&self, pattern: &str) -> Result<Vec<usize>, Error> {
+        self.select(pattern, "", |kind| kind == Kind::Disturbance)
+            .or_else(|_| self.select(pattern, "disturbance or noise", Kind::is_source))
+    }
+
+    /// As [`ClosedLoop::signals`], among the agents' states, or else among the controllers'.
+    pub fn states(&self, pattern: &str) -> Result<Vec<usize>, Error> {
+        self.select(pattern, "", |kind| kind == Kind::State)
+            .or_else(|_| self.select(pattern, "state", Kind::is_state))
+    }
+
+    pub(crate) fn of_kind(&self, wanted: impl Fn(Kind) -> bool) -> Vec<usize> {
+        (0..self.labels.len())
+            .filter(|&k| wanted(self.labels[k].kind))
+            .collect()
+    }
+
+    fn select(
+        &self,
+        pattern: &str,
+        what: &'static str,
+        wanted: fn(Kind) -> bool,
+    ) -> Result<Vec<usize>, Error> {
+        let (found, others): (Vec<_>, Vec<_>) = self.of_kind(wanted).into_iter().partition(|&k| {
+            let label = &self.labels[k];
+            matches(pattern, &[label.kind.word(), &label.agent, &label.name])
+        });
+        if found.is_empty() {
+            let known = others.iter().map(|&k| self.labels[k].to_string()).collect();
+            return Err(Error::Unknown {
+                what,
+                pattern: pattern.into(),
+                known,
+            });
+        }
+        Ok(found)
+    }
+}

@@ -1,0 +1,114 @@
+//! What the loop's linearisation suggests for a run: how long it should be, and its worst input.
+
+use crate::closed::ClosedLoop;
+use crate::error::{Error, require};
+use crate::label::Kind;
+use crate::signal::Signal;
+use dissipa::analysis::{self, AnalysisError, Norm};
+use dissipa::network::Problem;
+use linalg::{Lu, mul};
+use lti::StateSpace;
+use std::f64::consts::FRAC_PI_2;
+
+/// A transient has settled below this share of its peak.
+const SETTLED: f64 = 0.02;
+/// The growth that shows a loop to be unstable.
+const UNSTABLE: f64 = 1e3;
+
+/// The least of 1, 2 and 5 times a power of ten that is no less than `x`.
+fn round_up(x: f64) -> f64 {
+    let exponent = x.log10().floor();
+    let candidates = [1, 2, 5, 10].map(|digit| format!("{digit}e{exponent}").parse().unwrap_or(x));
+    candidates
+        .into_iter()
+        .find(|&candidate| candidate >= x)
+        .unwrap_or(x)
+}
+
+/// When the transient `C e^(At) A⁻¹ B` of the step response has died or grown, by doubling `t`.
+fn settling_time(system: &StateSpace) -> Option<f64> {
+    let system = system.balanced();
+    let mut time = Some(0.25 / linalg::max_abs(&system.a)).filter(|time| time.is_finite())?;
+    let offset = Lu::new(system.a.clone()).map_or(system.b.clone(), |a| a.solve(&system.b));
+    let mut flow = lti::expm(&(&system.a * time)).ok()?;
+    let (first, mut peak, mut quiet) = (mul(&system.c, &offset).norm_l2(), 0.0, None);
+    for _ in 0..60 {
+        let size = mul(&mul(&system.c, &flow), &offset).norm_l2();
+        peak = size.max(first).max(peak);
+        if !size.is_finite() || (size > UNSTABLE * first && linalg::max_abs(&flow) > UNSTABLE) {
+            return Some(time);
+        }
+        // One quiet instant may be a zero crossing.
+        match (size <= SETTLED * peak, quiet) {
+            (true, Some(_)) => return quiet,
+            (true, None) => quiet = Some(time),
+            (false, _) => quiet = None,
+        }
+        (flow, time) = (mul(&flow, &flow), 2.0 * time);
+    }
+    None
+}
+
+impl ClosedLoop<'_> {
+    /// The problem with the longest delay of these links as its latency.
+    fn posed(&self) -> Problem {
+        let mut problem = self.parameters.problem.clone();
+        problem.links.latency = self.parameters.latency();
+        problem
+    }
+
+    fn linearised(&self) -> Result<StateSpace, AnalysisError> {
+        analysis::closed_loop(&self.posed(), self.parameters.network, &self.plants)
+    }
+
+    /// A round number of seconds in which the linearised loop's step responses settle to 2%, or
+    /// plainly diverge. It is one second for a loop with no dynamics.
+    pub fn settling_time(&self) -> f64 {
+        let time = self.linearised().ok().as_ref().and_then(settling_time);
+        round_up(time.unwrap_or(1.0))
+    }
+
+    /// The norm of the linearised loop, and sinusoids of joint `amplitude` that reach it. Where the
+    /// gain peaks at infinite frequency, they are ten times as fast as the fastest pole.
+    pub fn worst_input(&self, amplitude: f64) -> Result<(Norm, Vec<(usize, Signal)>), Error> {
+        let (system, places) = (self.linearised()?, self.of_kind(Kind::is_source));
+        require(
+            system.inputs().min(system.outputs()) > 0,
+            "the cost has no inputs or no outputs",
+        )?;
+        let mut norm =
+            analysis::loop_norm(&self.posed(), self.parameters.network, &self.plants, &[])?;
+        require(
+            norm.value.is_finite(),
+            "the linearised loop is unstable, so its gain has no peak",
+        )?;
+        if norm.frequency.is_infinite() {
+            let poles = system.poles().map_err(AnalysisError::from)?;
+            norm.frequency = 10.0 * poles.iter().fold(0.0, |most, pole| pole.norm().max(most));
+        }
+        let svd = system
+            .response(norm.frequency)
+            .and_then(|response| linalg::svd(&response).ok());
+        let svd = svd.ok_or(AnalysisError::from(lti::Error::NotFinite(
+            "the response at the peak",
+        )))?;
+        // The direction is known up to a phase. This one makes it real at zero frequency.
+        let direction = svd.v.col_as_slice(0);
+        let reference = direction
+            .iter()
+            .max_by(|a, b| a.norm().total_cmp(&b.norm()));
+        let turn = FRAC_PI_2 - reference.map_or(0.0, |entry| entry.arg());
+        let inputs = places.into_iter().zip(direction).map(|(place, entry)| {
+            Ok((
+                place,
+                Signal::sine(
+                    amplitude * entry.norm(),
+                    0.0,
+                    norm.frequency,
+                    entry.arg() + turn,
+                )?,
+            ))
+        });
+        Ok((norm, inputs.collect::<Result<_, Error>>()?))
+    }
+}
