@@ -1,0 +1,213 @@
+//! What is guaranteed, under which assumptions, and at what cost.
+
+use crate::number::{at_least, at_most, counted, digits, short};
+use crate::study::{LowerBound, Study};
+use dissipa::network::{Dynamics, LinearAgent, Model, Problem, Uncertainty};
+use maud::{Markup, html};
+
+/// The ratio of the worst norm found to the nominal one at which a design is called fragile.
+const FRAGILE: f64 = 1.5;
+/// Further models are summed up in one line.
+const LISTED_MODELS: usize = 4;
+
+fn uncertainty(agent: &LinearAgent) -> String {
+    match &agent.uncertainty {
+        Uncertainty::Relative(fractions) => {
+            let varying = fractions
+                .iter()
+                .zip(["A", "B", "C", "D"])
+                .filter(|(fraction, _)| **fraction > 0.0);
+            varying
+                .map(|(fraction, name)| {
+                    format!(
+                        ", each entry of {name} within ±{}%",
+                        short(100.0 * fraction)
+                    )
+                })
+                .collect()
+        }
+        Uncertainty::Vertices(vertices) => {
+            format!(
+                ", anywhere in the hull of its nominal model and {} more",
+                vertices.len()
+            )
+        }
+        _ => String::new(),
+    }
+}
+
+fn describe(model: &Model) -> String {
+    match &model.dynamics {
+        Dynamics::Linear(agent) if agent.uncertainty == Uncertainty::None => {
+            "linear, and known exactly".into()
+        }
+        Dynamics::Linear(agent) => format!("linear{}", uncertainty(agent)),
+        Dynamics::Sector(agent) => format!(
+            "linear with sector-bounded nonlinearities{}",
+            uncertainty(&agent.linear)
+        ),
+        Dynamics::Delayed(agent) => {
+            format!("linear with bounded delays{}", uncertainty(&agent.linear))
+        }
+        Dynamics::Equations(agent) => {
+            let varying = agent.parameters.iter().filter(|p| p.range.0 < p.range.1);
+            let ranges = varying.map(|p| {
+                format!(
+                    ", {} from {} to {}",
+                    p.name,
+                    short(p.range.0),
+                    short(p.range.1)
+                )
+            });
+            format!("given by nonlinear equations{}", ranges.collect::<String>())
+        }
+        _ => "any system with the stated supply rates".into(),
+    }
+}
+
+/// One sentence for each group of models that read the same.
+fn models(problem: &Problem) -> Vec<String> {
+    let mut groups: Vec<(String, Vec<&str>, usize)> = Vec::new();
+    for model in problem.agent_models() {
+        let description = describe(model);
+        match groups.iter_mut().find(|group| group.0 == description) {
+            Some((_, names, count)) => {
+                names
+                    .extend((!names.contains(&model.name.as_str())).then_some(model.name.as_str()));
+                *count += 1;
+            }
+            None => groups.push((description, vec![&model.name], 1)),
+        }
+    }
+    let sentence = |(description, names, count): &(String, Vec<&str>, usize)| {
+        let names = if names.len() > 3 {
+            counted(names.len(), "model")
+        } else {
+            names.join(", ")
+        };
+        format!("{} ({names}): {description}.", counted(*count, "agent"))
+    };
+    let mut sentences: Vec<_> = groups.iter().take(LISTED_MODELS).map(sentence).collect();
+    let rest: usize = groups.iter().skip(LISTED_MODELS).map(|group| group.2).sum();
+    sentences.extend(
+        (rest > 0).then(|| format!("{} more, as the problem states.", counted(rest, "agent"))),
+    );
+    sentences
+}
+
+/// Sets the names between backticks as code.
+fn prose(sentence: &str) -> Markup {
+    html! { @for (k, part) in sentence.split('`').enumerate() { @if k % 2 == 1 { code { (part) } } @else { (part) } } }
+}
+
+fn card(class: &str, name: &str, value: Option<String>, meaning: &str) -> Markup {
+    html! { div class={"card " (class)} { dt { (name) } dd.value { (value.unwrap_or("none".into())) } dd { (meaning) } } }
+}
+
+fn cards(study: &Study, lower: Option<LowerBound>) -> Markup {
+    let (design, figures) = (study.design, &study.design.performance);
+    let (worst, cost) = (
+        study.worst_found(),
+        design.controller.link_cost(&design.problem),
+    );
+    let is_claimed = worst > study.worst_met().map(|met| 1.001 * met);
+    let agents = design.problem.agents.len();
+    let links = match cost == design.links as f64 {
+        true => format!(
+            "Of {} possible; {} in all.",
+            agents * (agents - 1),
+            counted(design.blocks, "block")
+        ),
+        false => format!(
+            "At a cost of {}; {} in all.",
+            short(cost),
+            counted(design.blocks, "block")
+        ),
+    };
+    html! {
+        dl.cards {
+            (card("bound", "Certified bound", figures.certified_bound.map(at_least), match figures.certified_bound {
+                Some(_) => "Proved: the gain is never higher.",
+                None => "No gain is proved, only stability.",
+            }))
+            @if worst.is_some() {
+                (card("worst", "Worst found", worst.map(short), match is_claimed {
+                    true => "As the design file states; the true worst may be higher.",
+                    false => "By a search; the true worst may be higher.",
+                }))
+            }
+            (card("nominal", "Nominal norm", figures.nominal.map(short), match figures.nominal {
+                Some(_) => "With every agent at its nominal model.",
+                None => "An agent has no linear model.",
+            }))
+            @if let Some(lower) = lower {
+                (card("lower", "Lower bound", Some(at_most(lower.value)), match lower.recomputed {
+                    true => "No controller has a lower nominal norm.",
+                    false => "On any controller's nominal norm, as the design file states.",
+                }))
+            }
+            (card("links", "Links", Some(design.links.to_string()), &links))
+        }
+    }
+}
+
+pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
+    let (certified, design, figures) = (study.certified, study.design, &study.design.performance);
+    let scope = if certified.region().is_some() {
+        " within a stated region"
+    } else {
+        ""
+    };
+    let links = if design.links == 0 {
+        "no links".into()
+    } else {
+        counted(design.links, "link")
+    };
+    let ratio = study
+        .worst_found()
+        .zip(figures.nominal)
+        .map(|(worst, nominal)| worst / nominal);
+    html! {
+        p.verdict {
+            "Proved stable" (scope) ", with " (links)
+            @if let Some(bound) = figures.certified_bound { " and a gain of at most " (at_least(bound)) }
+            "."
+        }
+        (cards(study, lower))
+        @if let Some(ratio) = ratio.filter(|&ratio| ratio >= FRAGILE) {
+            p.warning {
+                strong { "Do not rely on the nominal norm. " }
+                "Within the stated uncertainty, the gain reaches " (digits(ratio, 2)) " times as much."
+            }
+        }
+        @if let Some(Err(why)) = &study.worst { p.warning { "The search of the uncertainty failed: " (why) "." } }
+        div.columns {
+            div {
+                h3 { "Guaranteed" }
+                ul {
+                    li { "The loop is L2-stable" (scope) ", for every combination of agents that the assumptions admit." }
+                    @if let Some(bound) = figures.certified_bound {
+                        li { "From rest, ‖z‖₂ ≤ " (at_least(bound)) " ‖w‖₂ for all of them." }
+                    }
+                    li { "The certificate was proved again for this report, with all rounding bounded." }
+                }
+                p.note {
+                    "A gain is from " i { "w" } ", the disturbances and sensor noise, to " i { "z" }
+                    ", the weighted outputs and commands. Lower is better. A link lets one agent send to another."
+                }
+            }
+            div {
+                h3 { "Assumed" }
+                ul {
+                    @for sentence in models(&design.problem) { li { (sentence) } }
+                    @for sentence in certified.assumptions() { li { (prose(&sentence)) } }
+                    li {
+                        "The coupling is exact, and the controllers run in continuous time"
+                        @if design.links > 0 && design.problem.links.latency == 0.0 { " over links with no delay" }
+                        "."
+                    }
+                }
+            }
+        }
+    }
+}

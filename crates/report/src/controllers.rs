@@ -1,0 +1,176 @@
+//! Each agent's controller.
+
+use crate::axis::Axis;
+use crate::chart::Chart;
+use crate::figure::{BLUE, Pen, Shape, VERMILION, missing};
+use crate::number::{digits, short};
+use crate::study::frequency_grid;
+use dissipa::certificate::Design;
+use linalg::{Matrix, c64};
+use lti::StateSpace;
+use maud::{Markup, html};
+
+fn gain(local: &StateSpace, omega: f64) -> f64 {
+    let values = local
+        .response(omega)
+        .and_then(|response| linalg::singular_values(&response).ok());
+    values.map_or(f64::INFINITY, |values| {
+        values.first().copied().unwrap_or(0.0)
+    })
+}
+
+fn is_absent(local: &StateSpace) -> bool {
+    local.inputs().min(local.outputs()) == 0
+}
+
+fn poles(local: &StateSpace) -> Vec<c64> {
+    let mut poles = local.poles().unwrap_or_default();
+    poles.sort_by(|p, q| p.norm().total_cmp(&q.norm()));
+    poles
+}
+
+fn pole_list(local: &StateSpace) -> String {
+    let upper = poles(local).into_iter().filter(|pole| pole.im >= 0.0);
+    let words = upper.map(|pole| match pole.im {
+        0.0 => digits(pole.re, 3),
+        _ => format!("{}\u{a0}±\u{a0}{}j", digits(pole.re, 3), digits(pole.im, 3)),
+    });
+    Some(words.collect::<Vec<_>>().join(", "))
+        .filter(|list| !list.is_empty())
+        .unwrap_or("none".into())
+}
+
+/// In MATLAB's notation, which dissipa reads too.
+fn literal(matrix: &Matrix) -> String {
+    let rows = matrix.row_iter().map(|row| {
+        row.iter()
+            .map(|&x| digits(x, 6))
+            .collect::<Vec<_>>()
+            .join(" ")
+    });
+    format!(
+        "[{}]",
+        rows.collect::<Vec<_>>().join("; ").replace('−', "-")
+    )
+}
+
+pub(crate) fn gains(design: &Design) -> Markup {
+    let named = design
+        .problem
+        .agents
+        .iter()
+        .zip(&design.controller.controllers);
+    let locals: Vec<_> = named.filter(|(_, local)| !is_absent(local)).collect();
+    let all: Vec<_> = locals.iter().flat_map(|(_, local)| poles(local)).collect();
+    let frequencies = frequency_grid(&all, &[], 100);
+    let curve = |local| {
+        frequencies
+            .iter()
+            .map(|&omega| gain(local, omega))
+            .collect::<Vec<_>>()
+    };
+    let curves: Vec<_> = locals.iter().map(|(_, local)| curve(local)).collect();
+    let x = Axis::logarithmic("Frequency (rad/s)", frequencies.iter().copied(), 30.0);
+    let mut chart = Chart::new(
+        x,
+        Axis::logarithmic(
+            "Largest singular value",
+            curves.iter().flatten().copied(),
+            6.0,
+        ),
+    );
+    let (stable, width) = (
+        |local: &StateSpace| local.is_stable() == Ok(true),
+        if locals.len() > 30 { 0.5 } else { 1.1 },
+    );
+    let pens = [
+        Pen::new(VERMILION, width).dashed("5 2.5"),
+        Pen::new(BLUE, width),
+    ];
+    for ((agent, local), curve) in locals.iter().zip(curves) {
+        chart.line(
+            frequencies.iter().copied().zip(curve),
+            pens[usize::from(stable(local))],
+            Some(&agent.name),
+        );
+    }
+    if !locals.iter().all(|(_, local)| stable(local)) {
+        chart.name(pens[1], "Stable");
+        chart.name(pens[0], "Not stable on its own");
+    }
+    chart.figure(
+        "Gain of each controller",
+        "One line per agent, without the links' gains. ",
+    )
+}
+
+/// The magnitude of each controller's poles, against its damping ratio.
+pub(crate) fn pole_map(design: &Design) -> Markup {
+    let named = design
+        .problem
+        .agents
+        .iter()
+        .zip(&design.controller.controllers);
+    let all =
+        named.flat_map(|(agent, local)| poles(local).into_iter().map(move |pole| (agent, pole)));
+    let all: Vec<_> = all
+        .filter(|(_, pole)| pole.im >= 0.0 && pole.norm() > 0.0)
+        .collect();
+    let title = "Poles of the controllers";
+    let Some(fastest) = all.iter().map(|(_, pole)| pole.norm()).reduce(f64::max) else {
+        return missing(title, "no controller has a pole away from zero");
+    };
+    let damping = |pole: &c64| -pole.re / pole.norm();
+    let x = Axis::logarithmic(
+        "Natural frequency (rad/s)",
+        all.iter().map(|(_, pole)| pole.norm()),
+        30.0,
+    );
+    let y = Axis::linear(
+        "Damping ratio",
+        all.iter().map(|(_, pole)| damping(pole)).chain([0.0, 1.0]),
+    );
+    let mut chart = Chart::new(x, y.padded(0.04));
+    let pen = Pen::new(BLUE, 0.0).marked(Shape::Circle);
+    for (agent, pole) in &all {
+        let marker = pen.marker(chart.place((pole.norm(), damping(pole))));
+        chart
+            .marks
+            .push(html! { g opacity="0.6" { title { (agent.name) } (marker) } });
+    }
+    let caption = format!(
+        "The fastest is at {} rad/s. Exporting to C checks the loop at a given sample time.",
+        digits(fastest, 3)
+    );
+    chart.figure(title, &caption)
+}
+
+pub(crate) fn table(design: &Design) -> Markup {
+    html! {
+        div.scroll.tall {
+            table.controllers {
+                thead { tr { th { "Agent" } th { "Poles (rad/s)" } th { "Gain at 0" } th { "Gain at ∞" } th { "State space" } } }
+                tbody {
+                    @for (agent, local) in design.problem.agents.iter().zip(&design.controller.controllers) {
+                        tr {
+                            th { (agent.name) }
+                            @if is_absent(local) {
+                                td colspan="4" { "No controller: it has no " (if local.outputs() == 0 { "actuator" } else { "sensor" }) "." }
+                            } @else {
+                                td { (pole_list(local)) }
+                                td { (short(gain(local, 0.0))) }
+                                td { (short(gain(local, f64::INFINITY))) }
+                                td.matrices {
+                                    @for (name, matrix) in [("A", &local.a), ("B", &local.b), ("C", &local.c), ("D", &local.d)] {
+                                        @if matrix.nrows().min(matrix.ncols()) > 0 { code { (name) " = " (literal(matrix)) } " " }
+                                    }
+                                }
+                            }
+                        }
+                    }
+                }
+            }
+        }
+        p.note { "Feedback is positive. These figures are rounded: the certificate holds for those in the design file." }
+    }
+}

@@ -1,0 +1,96 @@
+//! Where to draw each agent.
+
+use crate::chart::Point;
+use crate::number::extent;
+use dissipa::network::Problem;
+use std::collections::VecDeque;
+use std::f64::consts::TAU;
+
+/// Up to this many agents with no positions stand in a circle, where no edge hides another.
+const CIRCLE: usize = 16;
+const SWEEPS: usize = 150;
+
+/// The first two coordinates of each agent, if all have some and they are not all the same.
+fn stated(problem: &Problem) -> Option<Vec<Point>> {
+    let points = problem.agents.iter().map(|agent| {
+        let position = agent.position.as_ref()?;
+        Some((*position.first()?, position.get(1).copied().unwrap_or(0.0)))
+    });
+    points
+        .collect::<Option<Vec<Point>>>()
+        .filter(|points| points.iter().any(|point| *point != points[0]))
+}
+
+/// The number of couplings between any two agents. Islands are one step beyond the farthest.
+fn hops(problem: &Problem) -> Vec<Vec<f64>> {
+    let count = problem.agents.len();
+    let mut neighbours = vec![Vec::new(); count];
+    for edge in problem.coupling.iter().filter(|edge| !edge.is_zero()) {
+        neighbours[edge.from].push(edge.to);
+        neighbours[edge.to].push(edge.from);
+    }
+    let mut table = vec![vec![f64::INFINITY; count]; count];
+    for (start, row) in table.iter_mut().enumerate() {
+        let mut queue = VecDeque::from([start]);
+        row[start] = 0.0;
+        while let Some(agent) = queue.pop_front() {
+            for &next in &neighbours[agent] {
+                if row[next].is_infinite() {
+                    row[next] = row[agent] + 1.0;
+                    queue.push_back(next);
+                }
+            }
+        }
+    }
+    let apart = extent(table.iter().flatten().copied()).1 + 1.0;
+    table
+        .iter_mut()
+        .flatten()
+        .for_each(|hops| *hops = hops.min(apart));
+    table
+}
+
+/// Moves the points until their distances match `wanted`, by stress majorisation. The weights
+/// start equal, which untangles the whole, and end at `1/d²`, which evens out neighbours.
+fn relax(points: &mut [Point], wanted: &[Vec<f64>]) {
+    for sweep in 0..SWEEPS {
+        let power = if sweep < SWEEPS / 2 { 0 } else { -2 };
+        for i in 0..points.len() {
+            let (mut x, mut y, mut total) = (0.0, 0.0, 0.0);
+            for (j, other) in points.iter().enumerate().filter(|&(j, _)| j != i) {
+                let (dx, dy) = (points[i].0 - other.0, points[i].1 - other.1);
+                let (stretch, weight) = (
+                    wanted[i][j] / (dx * dx + dy * dy).sqrt().max(1e-9),
+                    wanted[i][j].powi(power),
+                );
+                (x, y, total) = (
+                    x + weight * (other.0 + stretch * dx),
+                    y + weight * (other.1 + stretch * dy),
+                    total + weight,
+                );
+            }
+            points[i] = (x / total, y / total);
+        }
+    }
+}
+
+/// One point per agent, with `y` upwards, and whether these are the problem's own positions.
+pub(crate) fn positions(problem: &Problem) -> (Vec<Point>, bool) {
+    if let Some(points) = stated(problem) {
+        return (points, true);
+    }
+    let count = problem.agents.len();
+    let mut points: Vec<Point> = (0..count)
+        .map(|k| (TAU * k as f64 / count as f64).sin_cos())
+        .collect();
+    if count == 2 {
+        points = vec![(0.0, 0.0), (1.0, 0.0)];
+    } else if count > CIRCLE {
+        let wanted = hops(problem);
+        // A long chain would become a line of overlapping agents, and reads better on the circle.
+        if extent(wanted.iter().flatten().copied()).1 < count as f64 / 2.0 {
+            relax(&mut points, &wanted);
+        }
+    }
+    (points, false)
+}
