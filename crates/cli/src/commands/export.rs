@@ -1,5 +1,6 @@
 //! `dissipa export`.
 
+use super::export_c;
 use super::verify::read_verified;
 use crate::console::Answer;
 use crate::failure::{Failure, Result};
@@ -14,13 +15,17 @@ pub(crate) struct Arguments {
     /// The format
     #[arg(long)]
     to: Format,
-    /// Where to write it
+    /// Where to write it; for C, a folder
     #[arg(short, long, value_name = "PATH")]
     output: PathBuf,
+    #[command(flatten)]
+    c: export_c::Options,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
+    /// C99 for each agent, after a check of the sampled loop
+    C,
     /// For MATLAB, Octave and SciPy
     Mat,
     /// For NumPy
@@ -29,13 +34,20 @@ enum Format {
 
 impl Arguments {
     pub fn run(&self) -> Result<Answer> {
+        let encode = match self.to {
+            Format::C => return self.c.run(&self.design, &self.output),
+            Format::Mat => formats::design_mat,
+            Format::Npz => formats::design_npz,
+        };
+        if self.c != export_c::Options::default() {
+            return Err(Failure::bad_input(
+                "--sample-time, --precision, --one-sample-delay and --prefix go only with --to c; \
+                 the other formats are in continuous time",
+            ));
+        }
         paths::check_output(&self.output, &self.design)?;
         let design = read_verified(&self.design)?;
-        let bytes = match self.to {
-            Format::Mat => formats::design_mat(&design),
-            Format::Npz => formats::design_npz(&design),
-        };
-        formats::write_atomic(&self.output, &bytes.map_err(Failure::bad_input)?)?;
+        formats::write_atomic(&self.output, &encode(&design).map_err(Failure::bad_input)?)?;
         let mut answer = Answer::new("", json!({"certified": true}));
         answer.row(
             "Controller",

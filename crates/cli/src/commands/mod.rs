@@ -3,9 +3,12 @@
 mod certify;
 mod design;
 mod export;
+mod export_c;
 mod init;
 mod norm;
+mod report;
 mod schema;
+mod simulate;
 mod sweep;
 mod verify;
 
@@ -24,7 +27,11 @@ pub(crate) enum Command {
     Certify(certify::Arguments),
     /// Compute the H-infinity norm of one system, and its peak frequency
     Norm(norm::Arguments),
-    /// Write a design's controllers for another tool
+    /// Simulate the true closed loop, and measure its gain
+    Simulate(Box<simulate::Arguments>),
+    /// Write one HTML page on a design or a sweep
+    Report(report::Arguments),
+    /// Write a design's controllers as C, or for MATLAB or NumPy
     Export(export::Arguments),
     /// Write a commented problem to start from
     Init(init::Arguments),
@@ -40,6 +47,8 @@ impl Command {
             Self::Verify(arguments) => arguments.run(),
             Self::Certify(arguments) => arguments.run(),
             Self::Norm(arguments) => arguments.run(),
+            Self::Simulate(arguments) => arguments.run(),
+            Self::Report(arguments) => arguments.run(),
             Self::Export(arguments) => arguments.run(),
             Self::Init(arguments) => arguments.run(),
             Self::Schema => Ok(schema::run()),

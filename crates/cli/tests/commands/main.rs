@@ -6,6 +6,7 @@ mod files;
 mod limits;
 #[cfg(unix)]
 mod mishaps;
+mod outputs;
 mod sweep;
 mod verify;
 

@@ -32,6 +32,17 @@ fn failed(path: &Path) -> impl Fn(std::io::Error) -> Failure {
     move |error| Failure::bad_input(format!("{}: cannot be written: {error}", path.display()))
 }
 
+/// The names in a folder that match `design-*.json`, in order.
+pub(crate) fn design_files(folder: &Path) -> std::io::Result<Vec<String>> {
+    let names =
+        fs::read_dir(folder)?.filter_map(|entry| entry.ok()?.file_name().into_string().ok());
+    let mut names: Vec<_> = names
+        .filter(|name| name.starts_with("design-") && name.ends_with(".json"))
+        .collect();
+    names.sort();
+    Ok(names)
+}
+
 impl Folder {
     /// Makes the folder, and takes over the points of the same run if it did not finish.
     pub fn open(path: &Path, problem: &Problem, settings: &Settings) -> Result<Self> {
@@ -116,13 +127,8 @@ impl Folder {
         Ok(formats::write_atomic(self.path.join(name), bytes)?)
     }
 
-    /// The names that match `design-*.json`.
     fn designs(&self) -> Result<Vec<String>> {
-        let entries = fs::read_dir(&self.path).map_err(failed(&self.path))?;
-        let names = entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok());
-        Ok(names
-            .filter(|name| name.starts_with("design-") && name.ends_with(".json"))
-            .collect())
+        design_files(&self.path).map_err(failed(&self.path))
     }
 
     /// Moves whatever could pass for this run's results into a new subfolder. This waits for the

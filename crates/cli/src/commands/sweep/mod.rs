@@ -3,6 +3,8 @@
 mod folder;
 mod front;
 
+pub(super) use folder::design_files;
+
 use crate::console::{self, Answer, counted};
 use crate::failure::Result;
 use crate::options::DesignOptions;

@@ -1,0 +1,136 @@
+//! `dissipa export --to c`.
+
+use super::verify::read_verified;
+use crate::console::{Answer, counted, figure};
+use crate::failure::{Failure, Result};
+use crate::options::positive;
+use crate::summary;
+use codegen::{Error, Export, Precision};
+use serde_json::json;
+use std::path::Path;
+
+#[derive(clap::Args, Default, PartialEq)]
+#[command(next_help_heading = "With --to c")]
+pub(super) struct Options {
+    /// The time between samples
+    #[arg(long, value_name = "SECONDS", value_parser = positive, allow_negative_numbers = true)]
+    sample_time: Option<f64>,
+    /// The type of every number [default: double]
+    #[arg(long)]
+    precision: Option<Real>,
+    /// Check the loop with each command reaching its actuator one sample late
+    #[arg(long)]
+    one_sample_delay: bool,
+    /// Starts every symbol and file name [default: dissipa]
+    #[arg(long, value_name = "NAME")]
+    prefix: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Real {
+    Double,
+    Float,
+}
+
+/// Tries the folder, without leaving it behind if the export is refused.
+fn check_folder(folder: &Path) -> Result<()> {
+    let is_source = folder
+        .extension()
+        .is_some_and(|extension| extension == "c" || extension == "h");
+    match folder.is_dir() {
+        true => Ok(formats::check_writable(folder.join(".dissipa-probe"))?),
+        false if folder.exists() || is_source => Err(Failure::bad_input(format!(
+            "{}: C is written as several files; give -o a folder",
+            folder.display()
+        ))),
+        false => Ok(formats::check_writable(
+            folder.components().collect::<std::path::PathBuf>(),
+        )?),
+    }
+}
+
+fn describe(export: &Export, options: &codegen::Options) -> Answer {
+    let names: Vec<_> = export.files.iter().map(|(name, _)| name).collect();
+    let checks = export
+        .checks
+        .iter()
+        .map(|c| json!({"case": c.case, "continuous": c.continuous, "sampled": c.sampled}));
+    let mut answer = Answer::new(
+        "",
+        json!({
+            "certified": true,
+            "sample_time": options.sample_time,
+            "checks": checks.collect::<Vec<_>>(),
+            "warnings": export.warnings,
+            "files": names,
+        }),
+    );
+    let late = if options.one_sample_delay {
+        ", with commands one sample late"
+    } else {
+        ""
+    };
+    answer.row("Sample time", format!("{} s{late}", options.sample_time));
+    for check in &export.checks {
+        let (sampled, continuous) = (figure(check.sampled), figure(check.continuous));
+        answer.row(
+            "Sampled loop",
+            format!(
+                "stable {}; norm {sampled}, against {continuous} unsampled",
+                check.case
+            ),
+        );
+    }
+    export
+        .warnings
+        .iter()
+        .for_each(|warning| answer.row("Warning", warning));
+    answer.row(
+        "Note",
+        "The certificate is for continuous time. The sampled loop gets a check, not a proof.",
+    );
+    answer.row(
+        "Code",
+        format!("{}; start with {}", counted(names.len(), "file"), names[0]),
+    );
+    answer
+}
+
+impl Options {
+    pub fn run(&self, design: &Path, folder: &Path) -> Result<Answer> {
+        let sample_time = self
+            .sample_time
+            .ok_or_else(|| Failure::bad_input("--to c needs --sample-time SECONDS"))?;
+        let mut options = codegen::Options::new(sample_time);
+        options.one_sample_delay = self.one_sample_delay;
+        options.prefix = self.prefix.clone().unwrap_or(options.prefix);
+        if self.precision == Some(Real::Float) {
+            options.precision = Precision::Float;
+        }
+        check_folder(folder)?;
+        let export =
+            codegen::export_c(&read_verified(design)?, &options).map_err(|error| match error {
+                Error::Option(_) => Failure::bad_input(error),
+                _ => Failure::no_result(error),
+            })?;
+
+        let unwritable =
+            |error| Failure::bad_input(format!("{}: cannot be written: {error}", folder.display()));
+        std::fs::create_dir_all(folder).map_err(unwritable)?;
+        // Every file is on the disk before any replaces an earlier one, so a full disk mixes nothing.
+        let drafts = tempfile::Builder::new()
+            .prefix(".dissipa-")
+            .tempdir_in(folder)
+            .map_err(unwritable)?;
+        for (name, text) in &export.files {
+            formats::check_writable(folder.join(name))?;
+            formats::write_atomic(drafts.path().join(name), text.as_bytes())?;
+        }
+        for (name, _) in &export.files {
+            std::fs::rename(drafts.path().join(name), folder.join(name)).map_err(unwritable)?;
+        }
+        let mut answer = describe(&export, &options);
+        summary::written(&mut answer, folder);
+        Ok(answer)
+    }
+}
