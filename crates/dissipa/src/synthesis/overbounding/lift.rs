@@ -203,6 +203,19 @@ impl Inequality {
             .collect()
     }
 
+    /// How far the present point is inside, with the rows scaled; negative if it is outside.
+    pub fn margin(&self) -> f64 {
+        let scales = diagonal(&self.row_scales());
+        let scaled = mul(
+            &scales,
+            &mul(&self.sum(|factor| factor.now.clone()), &scales),
+        );
+        let largest = linalg::hermitian_eigenvalues(&scaled)
+            .ok()
+            .and_then(|values| values.last().copied());
+        -largest.unwrap_or(0.0)
+    }
+
     /// Overbounds every product. `choose` gives `G` for a cut and its signals, and is offered the
     /// diagonal under which equal relative changes of the two sides cost the same, in any units.
     pub fn lifted(&self, mut choose: impl FnMut(Cut, &[usize], &[f64]) -> Matrix) -> Lifted {

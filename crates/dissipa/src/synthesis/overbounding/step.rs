@@ -16,6 +16,9 @@ use std::collections::BTreeMap;
 /// In one step, a component's inequalities may grow to this multiple of the size of their terms.
 /// They are homogeneous, so without a limit the multipliers could run away.
 const GROWTH: f64 = 2.0;
+/// The margin that the certificate keeps, relative to the size of its terms. An optimum without one
+/// holds by so little that other programs cannot confirm it in floating point.
+const LEAST_MARGIN: f64 = 1e-6;
 /// The most that an entry of `G` changes by in one step, and strays from its balanced value in all.
 const TUNING_STEP: f64 = 3.0;
 const TUNING_RANGE: f64 = 100.0;
@@ -198,21 +201,21 @@ impl<'a> Step<'a> {
         let scales = original.row_scales();
         let room =
             original.scaled_trace(&lifted) + Affine::identity(1) * (GROWTH * scales.len() as f64);
-        let index = match &self.margin {
-            Some(margin) => {
-                let sizes = diagonal(
-                    &scales
-                        .iter()
-                        .map(|scale| scale.powi(-2))
-                        .collect::<Vec<_>>(),
-                );
-                self.sdp.require_negative(
-                    &(margin.trace_times_identity(scales.len()).times(&sizes)
-                        + lifted.matrix.clone()),
-                )
-            }
-            None => self.sdp.require_negative(&lifted.matrix),
+        let order = scales.len();
+        let margin = match (&self.margin, name) {
+            (Some(margin), _) => margin.trace_times_identity(order),
+            (None, Some(Bilinear::Norm)) => Affine::zeros(order, order),
+            // An inequality that has less room than the least keeps most of what it has.
+            (None, _) => Affine::identity(order) * LEAST_MARGIN.min(0.9 * original.margin().abs()),
         };
+        let sizes = diagonal(
+            &scales
+                .iter()
+                .map(|scale| scale.powi(-2))
+                .collect::<Vec<_>>(),
+        );
+        let margin = margin.times(&sizes).placed(lifted.matrix.shape(), (0, 0));
+        let index = self.sdp.require_negative(&(margin + lifted.matrix.clone()));
         self.posed.extend(name.map(|name| Posed {
             name,
             original,
