@@ -1,0 +1,87 @@
+//! `dissipa._native`, the private layer under the Python package.
+//!
+//! Problems and designs come in as the text of their files, so Python and the command line share
+//! one reader and its messages. `python/dissipa/_native.pyi` has the types.
+
+mod convert;
+mod design;
+mod errors;
+mod problem;
+mod run;
+mod threads;
+
+use convert::System;
+use pyo3::prelude::*;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+// A step makes thousands of small aligned matrices, which the system allocator is slow at. This
+// serves Rust's allocations only, and leaves Python's `malloc` alone.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Runs the `dissipa` command, and returns its exit code.
+#[pyfunction]
+fn command(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| cli::run(arguments))
+}
+
+/// The JSON Schema of a problem.
+#[pyfunction]
+fn schema() -> String {
+    formats::problem_schema()
+}
+
+/// Replaces a file atomically.
+#[pyfunction]
+fn write(py: Python, path: PathBuf, content: &[u8]) -> PyResult<()> {
+    py.detach(|| formats::write_atomic(path, content))
+        .map_err(errors::output)
+}
+
+/// The H-infinity norm of the system in a file, and its peak frequency.
+#[pyfunction]
+fn norm(py: Python, path: PathBuf, temporary: bool) -> PyResult<(f64, f64)> {
+    let blame = if temporary {
+        errors::in_text
+    } else {
+        errors::in_file
+    };
+    threads::detached(py, None, || {
+        let system = formats::read_system(path).map_err(blame)?;
+        let size = system.order().max(system.inputs()).max(system.outputs());
+        let most = dissipa::network::limits::TOTAL_STATES;
+        if size > most {
+            let cause = format!("{size} states or signals are above the limit of {most}");
+            return Err(errors::input(cause));
+        }
+        let norm = lti::hinf_norm(&system).map_err(errors::numerical)?;
+        Ok((norm.value, norm.frequency))
+    })
+}
+
+/// The system in a file.
+#[pyfunction]
+fn read_system(py: Python, path: PathBuf) -> PyResult<System> {
+    threads::detached(py, None, || {
+        let system = formats::read_system(path).map_err(errors::in_file)?;
+        Ok(convert::system(&system))
+    })
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{
+        command,
+        design::{Design, Draft},
+        norm,
+        problem::Problem,
+        read_system,
+        run::Run,
+        schema, write,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

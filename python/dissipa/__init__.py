@@ -1,0 +1,64 @@
+"""Sparse networks of controllers, with a proof of stability by dissipativity.
+
+Describe a `Problem`, and pass it to `design` or `sweep`. Feedback is positive throughout, and an
+edge i→j of a graph means that j receives from i.
+"""
+
+from ._analysis import Draws, Norm, monte_carlo, norm, read_system, verify
+from ._design import Design, WorstCase
+from ._export import CExport, SampledCheck, export, export_c, report
+from ._front import Front
+from ._model import Model
+from ._native import VERSION as _VERSION
+from ._options import CertifyOptions, Options
+from ._problem import Problem, schema
+from ._progress import Progress
+from ._synthesis import Restarts, certify, design, restarts, sweep
+from .errors import (
+    AnalysisError,
+    CertificateError,
+    Error,
+    InputError,
+    InterruptedWarning,
+    NoDesignError,
+    OutputError,
+    SampleTimeError,
+)
+
+__version__: str = _VERSION
+
+__all__ = [
+    "AnalysisError",
+    "CExport",
+    "CertificateError",
+    "CertifyOptions",
+    "Design",
+    "Draws",
+    "Error",
+    "Front",
+    "InputError",
+    "InterruptedWarning",
+    "Model",
+    "NoDesignError",
+    "Norm",
+    "Options",
+    "OutputError",
+    "Problem",
+    "Progress",
+    "Restarts",
+    "SampleTimeError",
+    "SampledCheck",
+    "WorstCase",
+    "certify",
+    "design",
+    "export",
+    "export_c",
+    "monte_carlo",
+    "norm",
+    "read_system",
+    "report",
+    "restarts",
+    "schema",
+    "sweep",
+    "verify",
+]

@@ -1,0 +1,134 @@
+"""Judging: verification, norms and random draws."""
+
+from __future__ import annotations
+
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from . import _native, _plots
+from ._batch import Workers, execute
+from ._common import Array, FilePath, Stop, array, whole
+from ._convert import System, system_keys, text
+from ._design import Design, as_design, restore
+from ._progress import Watcher
+from ._tasks import Sample
+from ._waiting import patiently
+from .errors import InterruptedWarning
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Draws per task. A checkpoint keeps whole tasks.
+_SHARE = 50
+_FILE = re.compile(r"\.(json|toml|mat|npz)(:|$)", re.IGNORECASE)
+
+
+def verify(design: Design | FilePath | Mapping[str, Any]) -> Design:
+    """Prove a design's certificate again, and recompute its figures.
+
+    Args:
+        design: A design, its file, or that file's keys.
+
+    Raises:
+        CertificateError: There is no certificate, or an inequality or a figure does not hold.
+        InputError: The design is malformed.
+    """
+    if isinstance(design, Design):
+        return patiently(lambda: restore(design._text, design.stopped, design.notes))
+    if isinstance(design, Mapping):
+        return patiently(lambda: restore(text(design)))
+    return as_design(design)
+
+
+class Norm(NamedTuple):
+    """An H-infinity norm, infinite for an unstable system, and its peak frequency in rad/s."""
+
+    value: float
+    frequency: float
+
+
+def norm(system: System) -> Norm:
+    """Compute the H-infinity norm of a continuous-time system, or of the one in a file."""
+    if isinstance(system, os.PathLike) or (
+        isinstance(system, str) and _FILE.search(system)
+    ):
+        return Norm(*patiently(lambda: _native.norm(system, temporary=False)))
+    source = text(system_keys(system, "system"))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "system.json")
+        path.write_text(source, encoding="ascii")
+        return Norm(*patiently(lambda: _native.norm(path, temporary=True)))
+
+
+def read_system(path: FilePath) -> tuple[Array, Array, Array, Array]:
+    """Read `(A, B, C, D)` from a file that `dissipa norm` takes, such as `"plant.mat:sys"`."""
+    a, b, c, d = map(array, _native.read_system(path))
+    return a, b, c, d
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The loop's norm at random points of the uncertainty.
+
+    Attributes:
+        design: The design that closes the loop.
+        norms: In the order of the draws; infinite where the loop is unstable.
+        stopped: Set if Ctrl-C cut the run short. `norms` then has the first draws only.
+    """
+
+    design: Design
+    norms: Array
+    stopped: Stop | None
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a histogram, with the design's figures."""
+        levels = {
+            "nominal": self.design.nominal,
+            "worst found": self.design.worst_found,
+            "certified bound": self.design.certified_bound,
+        }
+        return _plots.histogram(ax, self.norms, levels)
+
+
+def monte_carlo(
+    design: Design | FilePath,
+    draws: int = 1000,
+    *,
+    seed: int = 0,
+    executor: Workers = None,
+    checkpoint: FilePath | None = None,
+    progress: Watcher = None,
+) -> Draws:
+    """Compute the loop's norm for random agents within their uncertainty.
+
+    A draw depends only on the seed and its index, so different designs meet the same agents.
+    The last three arguments are those of `sweep`.
+    """
+    design, count, seed = (
+        as_design(design),
+        whole("draws", draws, 1),
+        whole("seed", seed),
+    )
+    tasks = [
+        Sample(design._text, seed, k, min(k + _SHARE, count))
+        for k in range(0, count, _SHARE)
+    ]
+    norms: list[float] = []
+    for result in execute(tasks, progress, executor, checkpoint):
+        norms += result.norms
+        if result.stopped is not None:
+            if not norms:
+                raise KeyboardInterrupt("there were no draws yet")
+            warnings.warn(
+                f"interrupted after {len(norms)} draws", InterruptedWarning, 2
+            )
+            return Draws(design, np.array(norms), result.stopped)
+    return Draws(design, np.array(norms), None)

@@ -1,0 +1,144 @@
+"""From the objects of NumPy, SciPy and python-control to the keys of a problem file."""
+
+from __future__ import annotations
+
+import json
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ._common import is_instance
+from .errors import InputError
+
+#: A python-control or SciPy system, `(A, B, C)`, `(A, B, C, D)`, `(num, den)`, a static gain,
+#: the path of a `.mat` or `.npz` file, or a dict with the keys of a problem file.
+System: TypeAlias = Any
+
+# The reader refuses deeper nesting too. Here it ends a list that holds itself.
+_DEEPEST = 32
+
+
+def is_system(value: object) -> bool:
+    """Tell whether the value is a system of python-control or SciPy."""
+    return is_instance(value, "control", "InputOutputSystem") or is_instance(
+        value, "scipy.signal", "lti", "dlti"
+    )
+
+
+def _refuse_discrete(system: Any, place: str) -> None:
+    # python-control writes None for "either", as on a static gain; SciPy for continuous time.
+    if system.dt is not None and system.dt != 0:
+        raise InputError(
+            f"{place}: the system is in discrete time (dt = {system.dt}), and dissipa works in "
+            "continuous time; give the model before sampling"
+        )
+
+
+def _fractions(system: Any, place: str) -> list[list[dict[str, Any]]]:
+    """Give a transfer function by outputs and inputs."""
+    if is_instance(system, "control", "TransferFunction"):
+        rows = zip(system.num, system.den, strict=True)
+        return [
+            [{"num": n, "den": d} for n, d in zip(*row, strict=True)] for row in rows
+        ]
+    if is_instance(system, "scipy.signal", "lti"):
+        ratio = system.to_tf()
+        return [[{"num": row, "den": ratio.den}] for row in np.atleast_2d(ratio.num)]
+    raise InputError(
+        f"{place}: a {type(system).__name__} has no matrices; give a state-space model or a "
+        "transfer function, or write a nonlinear agent as Model(states=...)"
+    )
+
+
+def system_keys(system: System, place: str) -> dict[str, Any]:
+    """Give one linear system as the keys of a model."""
+    if is_system(system):
+        _refuse_discrete(system, place)
+        if not hasattr(system, "A"):
+            return {"tf": _fractions(system, place)}
+        return {
+            key: getattr(system, key) for key in ("ABCD" if np.size(system.A) else "D")
+        }
+    if isinstance(system, Mapping):
+        return dict(system)
+    if isinstance(system, os.PathLike):
+        return {"file": system}
+    if isinstance(system, str):
+        return {
+            "file"
+            if any(end in system.lower() for end in (".mat", ".npz"))
+            else "tf": system
+        }
+    if isinstance(system, tuple) and len(system) in (3, 4):
+        return dict(zip("ABCD", system, strict=False))
+    if isinstance(system, tuple) and len(system) == 2:
+        return {"tf": {"num": system[0], "den": system[1]}}
+    if isinstance(system, np.ndarray | numbers.Real):
+        return {"D": system}
+    raise InputError(
+        f"{place}: expected a python-control or SciPy system, a tuple (A, B, C, D) or (num, den), "
+        f"or an array for a static gain, but found a {type(system).__name__}"
+    )
+
+
+def _weight(system: Any, place: str) -> Any:
+    """Give a system that stands for one signal's weight, or for a model's `tf`."""
+    _refuse_discrete(system, place)
+    if is_instance(system, "control", "StateSpace"):
+        system = system.to_tf()
+    rows = _fractions(system, place)
+    return rows[0][0] if len(rows) == len(rows[0]) == 1 else rows
+
+
+def _numbers(values: np.ndarray[Any, Any], place: str) -> Any:
+    if np.ma.is_masked(values):
+        raise InputError(f"{place}: some entries are masked; fill them")
+    if values.dtype.kind == "c" and np.any(values.imag):
+        raise InputError(f"{place}: the entries must be real, but some are complex")
+    # `tolist` goes by index, so the order in memory does not matter.
+    return np.asarray(values.real, dtype=np.float64).tolist() if values.size else []
+
+
+def plain(value: Any, place: str = "", depth: int = 0) -> Any:
+    """Give a value as dicts, lists, numbers and strings. `None` in a dict means "not given"."""
+    if value is None or type(value) in (str, bool, int, float):
+        return value
+    if depth > _DEEPEST:
+        raise InputError(f"{place}: nested more than {_DEEPEST} levels deep")
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind in "biufc":
+            return _numbers(value, place)
+        return plain(value.tolist(), place, depth + 1)
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Complex):
+        return _numbers(np.asarray(complex(value)), place)
+    if isinstance(value, os.PathLike):
+        return os.path.abspath(value)
+    if is_system(value):
+        return plain(_weight(value, place), place, depth + 1)
+    if is_instance(value, "scipy.sparse", "sparray", "spmatrix"):
+        return _numbers(value.toarray(), place)
+    if isinstance(value, Mapping):
+        return {
+            str(key): plain(item, f"{place}.{key}" if place else str(key), depth + 1)
+            for key, item in value.items()
+            if item is not None
+        }
+    if hasattr(value, "__array__"):
+        return plain(np.asarray(value), place, depth + 1)
+    if isinstance(value, Iterable) and not isinstance(value, bytes | set | frozenset):
+        return [plain(item, f"{place}[{k}]", depth + 1) for k, item in enumerate(value)]
+    raise InputError(f"{place}: a {type(value).__name__} cannot stand here")
+
+
+def text(value: Any) -> str:
+    """Give a value as JSON. NaN is left for the reader to refuse, with its place."""
+    return json.dumps(plain(value))

@@ -1,0 +1,99 @@
+"""From the arguments of `Problem` to the keys of a problem file."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from ._convert import is_system
+from ._graphs import edges, is_graph
+from ._model import Model
+from .errors import InputError
+
+
+def _is_list(agents: Any) -> bool:
+    """Tell several agents from one system: a tuple may be either."""
+    if isinstance(agents, tuple):
+        return any(isinstance(item, Model) or is_system(item) for item in agents)
+    return isinstance(agents, list)
+
+
+def by_name(agents: Any, coupling: Any) -> dict[Hashable, Any]:
+    """Give each agent's model, in the agents' order."""
+    nodes = list(coupling) if is_graph(coupling) else None
+    if isinstance(agents, Mapping):
+        named = dict(agents)
+    elif _is_list(agents):
+        named = dict(enumerate(agents))
+    elif nodes is not None:
+        named = dict.fromkeys(nodes, agents)
+    else:
+        raise InputError(
+            "agents: give a dict or a list of models, or one model and a graph"
+        )
+    names = Counter(map(str, named))
+    for name, count in names.items():
+        if count > 1:
+            raise InputError(f"agents: the name {name!r} is used twice; rename one")
+    for node in nodes or ():
+        if str(node) not in names:
+            advice = (
+                ""
+                if isinstance(agents, Mapping)
+                else "; give the agents as a dict by node"
+            )
+            raise InputError(f"coupling: the node {node!r} is not an agent{advice}")
+    return named
+
+
+def agent_keys(
+    named: Mapping[Hashable, Any], coupling: Any, positions: Any
+) -> dict[str, Any]:
+    """Give `models` and `agents`. Equal models become one, so that they are prepared once."""
+    places: dict[str, Any] = {}
+    if is_graph(coupling):
+        nodes = coupling.nodes(data=True)
+        places = {
+            str(node): data.get("position", data.get("pos")) for node, data in nodes
+        }
+    if positions is not None:
+        if not isinstance(positions, Mapping):
+            if len(positions) != len(named):
+                raise InputError(
+                    f"positions: there are {len(positions)} for {len(named)} agents"
+                )
+            positions = dict(zip(named, positions, strict=True))
+        places |= {str(agent): place for agent, place in positions.items()}
+    for stranger in places.keys() - set(map(str, named)):
+        raise InputError(f"positions: {stranger!r} is not an agent")
+
+    models: dict[str, Any] = {}
+    known: dict[tuple[str | None, str], str] = {}
+    agents = []
+    for agent, given in named.items():
+        is_model = isinstance(given, Model)
+        keys = (given if is_model else Model(given, name=str(agent))).to_dict()
+        wish = given.name if is_model else None
+        identity = (wish, json.dumps(keys))
+        if identity not in known:
+            name = wish or str(agent)
+            while name in models:
+                name += "'"
+            known[identity], models[name] = name, keys
+        place = places.get(str(agent))
+        agents.append({"name": str(agent), "model": known[identity], "position": place})
+    return {"models": models, "agents": agents}
+
+
+def coupling_keys(coupling: Any) -> dict[str, Any] | None:
+    """Give `coupling`. A list of tuples is edges, and a list of lists is the matrix `H`."""
+    if coupling is None:
+        return None
+    listed = isinstance(coupling, list) and all(
+        isinstance(item, tuple) for item in coupling
+    )
+    if listed or is_graph(coupling) or isinstance(coupling, Mapping):
+        return {"edges": edges(coupling, "gain", "coupling")}
+    return {"H": coupling}

@@ -1,0 +1,115 @@
+"""Designs for other tools, for hardware and for people."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from . import _native
+from ._common import FilePath, make_folder, one_of, real, whole
+from ._design import Design, as_design
+from ._front import Front
+from ._waiting import patiently
+
+
+def export(
+    design: Design | FilePath, path: FilePath, to: Literal["mat", "npz"] | None = None
+) -> None:
+    """Write a design's matrices for MATLAB or NumPy. By default the path's ending says which."""
+    kind = one_of("the format", to or Path(path).suffix[1:].lower(), ("mat", "npz"))
+    native = as_design(design)._native
+    _native.write(path, patiently(native.mat if kind == "mat" else native.npz))
+
+
+@dataclass(frozen=True)
+class SampledCheck:
+    """One loop that is stable when sampled. It is a check: the proof is for continuous time.
+
+    Attributes:
+        case: At which parameters, in words.
+        continuous: Its H-infinity norm in continuous time.
+        sampled: Its norm when sampled.
+    """
+
+    case: str
+    continuous: float
+    sampled: float
+
+
+@dataclass(frozen=True)
+class CExport:
+    """The files that `export_c` wrote, the loops that it checked, and what it warns of."""
+
+    files: tuple[Path, ...]
+    checks: tuple[SampledCheck, ...]
+    warnings: tuple[str, ...]
+
+
+def export_c(
+    design: Design | FilePath,
+    folder: FilePath,
+    *,
+    sample_time: float,
+    precision: Literal["double", "float"] = "double",
+    one_sample_delay: bool = False,
+    prefix: str = "dissipa",
+) -> CExport:
+    """Write C99 for each agent, once the sampled loop has been checked.
+
+    Args:
+        design: The design, or its file.
+        folder: Where to write. Other files in it are left alone.
+        sample_time: In seconds.
+        precision: The type of every number.
+        one_sample_delay: Check the loop with each command arriving one sample late.
+        prefix: Starts every symbol and every file's name.
+
+    Raises:
+        SampleTimeError: The sampled loop is unstable. Nothing is written.
+    """
+    native, step = (
+        as_design(design)._native,
+        real("sample_time", sample_time, positive=True),
+    )
+    single = one_of("precision", precision, ("double", "float")) == "float"
+    files, checks, warnings = patiently(
+        lambda: _native.export_c(native, step, single, one_sample_delay, prefix)
+    )
+    path = make_folder(folder)
+    for name, content in files:
+        _native.write(path / name, content.encode())
+    written = tuple(path / name for name, _ in files)
+    return CExport(
+        written, tuple(SampledCheck(*check) for check in checks), tuple(warnings)
+    )
+
+
+def report(
+    designs: Design | Iterable[Design] | FilePath,
+    path: FilePath | None = None,
+    *,
+    draws: int | None = None,
+    seed: int = 0,
+) -> str:
+    """Make one self-contained HTML page, and return its text.
+
+    Args:
+        designs: A design, a front or other designs of one problem, a design file, or the folder
+            of a sweep.
+        path: Where to write the page, if anywhere.
+        draws: Random draws of the uncertainty per design. By default fewer for larger networks.
+        seed: For the draws and the search of the uncertainty.
+    """
+    if isinstance(designs, str | os.PathLike) and os.path.isdir(designs):
+        designs = Front.load(designs)
+    elif isinstance(designs, str) or not isinstance(designs, Iterable):
+        designs = [as_design(designs)]
+    natives = [as_design(design)._native for design in designs]
+    count, seed = None if draws is None else whole("draws", draws), whole("seed", seed)
+    page = patiently(lambda: _native.report(natives, count, seed))
+    if path is not None:
+        _native.write(path, page.encode())
+    return page

@@ -1,0 +1,77 @@
+"""python-control systems whose signals have unique names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from ._common import array, optional
+
+if TYPE_CHECKING:
+    import control
+
+# Each group of signals, the ports that it has, and the end of its names.
+_GROUPS = (
+    ("readings", "readings", ""),
+    ("commands", "commands", ""),
+    ("disturbances", "disturbances", "_disturbance"),
+    ("noises", "noises", "_noise"),
+    ("errors", "errors", "_error"),
+    ("efforts", "efforts", "_effort"),
+    ("local inputs", "readings", "_in"),
+    ("local outputs", "commands", "_out"),
+)
+
+
+class Signals:
+    """Names as `agent_port`, of letters, digits and underscores only.
+
+    python-control refuses dots, and gives brackets and minus signs a meaning. Names that this
+    makes equal get a number.
+    """
+
+    def __init__(
+        self, agents: Sequence[str], ports: Sequence[Mapping[str, list[str]]]
+    ) -> None:
+        self._taken: set[str] = set()
+        self.by_agent = {
+            group: [
+                [self._claim(f"{agent}_{port}{end}") for port in own[key]]
+                for agent, own in zip(agents, ports, strict=True)
+            ]
+            for group, key, end in _GROUPS
+        }
+        self.systems = [self._claim(f"k_{agent}") for agent in agents]
+
+    def _claim(self, wish: str) -> str:
+        stem = re.sub(r"\W", "_", re.sub(r"\[(\d+)\]", r"\1", wish))
+        name, count = stem, 1
+        while name in self._taken:
+            count += 1
+            name = f"{stem}_{count}"
+        self._taken.add(name)
+        return name
+
+    def stacked(self, *groups: str) -> list[str]:
+        """Give the names of these groups, one after the other."""
+        return [
+            name for group in groups for own in self.by_agent[group] for name in own
+        ]
+
+
+def state_space(
+    native: Iterable[tuple[int, int, bytes]],
+    name: str,
+    inputs: list[str],
+    outputs: list[str],
+) -> control.StateSpace:
+    """Make a continuous-time system of python-control."""
+    return optional("control", "control").StateSpace(
+        *map(array, native),
+        0,
+        name=name,
+        inputs=inputs,
+        outputs=outputs,
+        remove_useless_states=False,
+    )

@@ -1,0 +1,37 @@
+"""The exceptions and warnings of dissipa."""
+
+
+class Error(Exception):
+    """The base of every exception that dissipa raises."""
+
+
+class InputError(Error, ValueError):
+    """A problem, file, system or option is malformed. The message names the place."""
+
+
+class OutputError(Error, OSError):
+    """A file cannot be written."""
+
+
+class NoDesignError(Error):
+    """The input is sound, but no certified design was found."""
+
+
+class CertificateError(Error):
+    """A design has no certificate, or its certificate or figures do not hold."""
+
+
+class AnalysisError(Error):
+    """A figure does not exist for this loop, or its computation did not settle."""
+
+
+class SampleTimeError(Error):
+    """The sampled loop is unstable. `suggestion` is a sample time that works, if one was found."""
+
+    def __init__(self, message: str, suggestion: float | None = None) -> None:
+        super().__init__(message)
+        self.suggestion = suggestion
+
+
+class InterruptedWarning(UserWarning):
+    """Ctrl-C ended a run, which returned the best that it had."""
