@@ -4,6 +4,7 @@ Describe a `Problem`, and pass it to `design` or `sweep`. Feedback is positive t
 edge i→j of a graph means that j receives from i.
 """
 
+from . import signals
 from ._analysis import Draws, Norm, monte_carlo, norm, read_system, verify
 from ._design import Design, WorstCase
 from ._export import CExport, SampledCheck, export, export_c, report
@@ -13,6 +14,7 @@ from ._native import VERSION as _VERSION
 from ._options import CertifyOptions, Options
 from ._problem import Problem, schema
 from ._progress import Progress
+from ._simulation import Trace, simulate
 from ._synthesis import Restarts, certify, design, restarts, sweep
 from .errors import (
     AnalysisError,
@@ -48,6 +50,7 @@ __all__ = [
     "Restarts",
     "SampleTimeError",
     "SampledCheck",
+    "Trace",
     "WorstCase",
     "certify",
     "design",
@@ -59,6 +62,8 @@ __all__ = [
     "report",
     "restarts",
     "schema",
+    "signals",
+    "simulate",
     "sweep",
     "verify",
 ]

@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native, _plots, _summary
 from ._common import Array, FilePath, Stop, array, whole
 from ._problem import Problem
-from ._signals import state_space
 from ._summary import figure
+from ._systems import state_space
 from ._waiting import patiently
 from .errors import InputError
 

@@ -1,8 +1,9 @@
 from collections.abc import Sequence
 from os import PathLike
-from typing import Literal, TypeAlias, final
+from typing import Literal, TypeAlias, TypedDict, final
 
 from ._options import Settings
+from ._simulation import Request
 
 _Path: TypeAlias = str | PathLike[str]
 _Array: TypeAlias = tuple[int, int, bytes]
@@ -75,3 +76,21 @@ def export_c(
     one_sample_delay: bool,
     prefix: str,
 ) -> tuple[list[tuple[str, str]], list[tuple[str, float, float]], list[str]]: ...
+
+@final
+class Table:
+    def csv(self) -> str: ...
+
+class _Simulated(TypedDict):
+    times: list[float]
+    labels: list[str]
+    columns: _Array
+    gain: float | None
+    late_gain: float | None
+    stopped: str | None
+    left_range: tuple[str, float] | None
+    parameters: list[tuple[str, float]]
+    outside: list[str]
+    trace: Table
+
+def simulate(design: Draft, request: Request) -> _Simulated: ...

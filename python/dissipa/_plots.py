@@ -59,13 +59,16 @@ def network(
     ax, places = _axes(ax), _places(agents, positions)
     gap = np.full(2, np.nan)
     lines = np.reshape([(places[i], places[j], gap) for i, j in coupling], (-1, 2))
-    ax.plot(*lines.T, color=_GREY, linewidth=2, zorder=1, label="physical coupling")
+    ax.plot(*lines.T, color=_GREY, linewidth=0.8, zorder=1, label="physical coupling")
     ax.plot([], [], color=_ORANGE, marker=">", label="link, to its receiver")
     arrow = {"arrowstyle": "-|>", "color": _ORANGE, "connectionstyle": "arc3,rad=0.15"}
     for sender, receiver in links:
         ends = tuple(places[receiver]), tuple(places[sender])
         ax.annotate(
-            "", *ends, arrowprops={**arrow, "shrinkA": 5, "shrinkB": 5}, zorder=2
+            "",
+            *ends,
+            arrowprops={**arrow, "shrinkA": 5, "shrinkB": 5, "mutation_scale": 14},
+            zorder=2,
         )
     ax.scatter(*np.transpose(list(places.values())), color=_BLUE, zorder=3)
     if len(agents) <= _MOST_NAMES:
@@ -159,7 +162,7 @@ def front(
     if ax.dataLim.y1 > 20 * ax.dataLim.y0 > 0:
         ax.set_yscale("log")
     ax.xaxis.set_major_locator(
-        optional("matplotlib.ticker", "plot").MaxNLocator(integer=True)
+        optional("matplotlib.ticker", "plot").MaxNLocator(integer=True, min_n_ticks=1)
     )
     ax.set(xlabel="Links", ylabel="Gain from w to z")
     ax.legend()

@@ -15,7 +15,7 @@ from ._common import FilePath, Objective, optional
 from ._convert import System, plain, text
 from ._graphs import Edges, edges, pairs
 from ._model import Model
-from ._signals import Signals, state_space
+from ._systems import Signals, state_space
 from ._waiting import patiently
 from .errors import InputError
 

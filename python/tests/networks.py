@@ -1,8 +1,11 @@
 """Small problems that the tests share."""
 
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
+import control as ct
 import networkx as nx
 import numpy as np
 
@@ -15,6 +18,8 @@ CART = (
     np.array([[1.0, 0.0]]),
 )
 LAG = -1.0, 1.0, 1.0
+# A controller that stabilises `chain`.
+LOW_PASS = ct.tf([-3], [0.1, 1])
 
 
 def chain(names: Any = "abc", **rules: Any) -> dissipa.Problem:
@@ -30,3 +35,8 @@ def chain(names: Any = "abc", **rules: Any) -> dissipa.Problem:
 def hopeless() -> dissipa.Problem:
     """An unstable agent that nothing drives."""
     return dissipa.Problem([dissipa.Model((1.0, 1.0, 1.0), actuated=[]), LAG])
+
+
+def command(*arguments: object) -> subprocess.CompletedProcess[str]:
+    line = [sys.executable, "-m", "dissipa", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, check=False)

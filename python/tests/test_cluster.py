@@ -169,27 +169,42 @@ def test_a_checkpoint_serves_only_the_same_work(linked: Design, tmp_path: Path) 
     assert few.tolist() == many[:50].tolist() != other.tolist()
 
 
-def test_a_sweep_in_one_pass_keeps_each_point_and_goes_on(tmp_path: Path) -> None:
-    class Crash(Exception):
-        pass
+def test_a_sweep_in_one_pass_keeps_each_point_and_goes_on(
+    front: Front, tmp_path: Path
+) -> None:
+    options = {"max_links": 2, "checkpoint": tmp_path}
+    assert dissipa.sweep(chain(), **options) == front
+    assert dissipa.sweep(chain(), executor=Counting(0), **options) == front
 
-    def crash(_: Progress) -> None:
-        if any(tmp_path.glob("task-*.json")):
-            raise Crash
-
-    problem, options = (
-        chain("abcdefgh"),
-        {"max_links": 8, "threads": 1, "checkpoint": tmp_path},
+    # This is what a crash after the first point leaves.
+    (path,) = tmp_path.glob("task-*.json")
+    record = json.loads(path.read_text())
+    path.write_text(
+        json.dumps(
+            record | {"designs": record["designs"][:1], "stopped": "interrupted"}
+        )
     )
-    with pytest.raises(Crash):
-        dissipa.sweep(problem, progress=crash, **options)
+    whole = dissipa.sweep(chain(), **options)
+    assert (whole.stopped, whole[0].links, len(whole[-1].links)) == (None, [], 2)
+    assert whole[0].cost <= front[0].cost
+    assert dissipa.sweep(chain(), executor=Counting(0), **options) == whole
+
+
+def test_a_point_is_on_disk_while_its_sweep_goes_on(tmp_path: Path) -> None:
+    def crash(progress: Progress) -> None:
+        if any(tmp_path.glob("task-*.json")) and not progress.done:
+            raise RuntimeError("power cut")
+
+    with pytest.raises(RuntimeError, match="power cut"):
+        dissipa.sweep(
+            chain("abcdef"),
+            all_links=True,
+            threads=1,
+            checkpoint=tmp_path,
+            progress=crash,
+        )
     kept = Front(map(Design.load, tmp_path.glob("point-*.json")))
-    whole = dissipa.sweep(problem, **options)
-    assert whole.stopped is None
-    assert whole[-1].cost <= kept[-1].cost
-    assert len(whole[-1].links) == 8
-    assert whole[0].cost <= kept[0].cost and not whole[0].links
-    assert dissipa.sweep(problem, executor=Counting(0), **options) == whole
+    assert kept[0].links == []
 
 
 def test_ctrl_c_before_any_result_raises() -> None:

@@ -3,8 +3,6 @@
 import json
 import math
 import pickle
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,7 @@ import scipy.io
 
 import dissipa
 from dissipa import Design, Front, InputError, Model, Problem
-from networks import CART, LAG, chain, hopeless
+from networks import CART, LAG, LOW_PASS, chain, command, hopeless
 
 
 def peak(system: ct.StateSpace) -> float:
@@ -36,11 +34,6 @@ def close_chain(controller: ct.StateSpace) -> ct.StateSpace:
     )
     plant = np.vstack([eye, zero, eye]) * agents * np.hstack([eye, zero, eye]) + through
     return plant.lft(controller, 3, 3)
-
-
-def command(*arguments: object) -> subprocess.CompletedProcess[str]:
-    line = [sys.executable, "-m", "dissipa", *map(str, arguments)]
-    return subprocess.run(line, capture_output=True, text=True, check=False)
 
 
 def test_python_control_closes_the_loop_and_finds_the_same_norm(linked: Design) -> None:
@@ -214,16 +207,15 @@ def test_no_way_in_accepts_a_false_certificate(linked: Design, tmp_path: Path) -
 
 
 def test_given_controllers_are_certified_as_they_are(linked: Design) -> None:
-    gain = ct.tf([-3], [0.1, 1])
-    design = dissipa.certify(chain(), dict.fromkeys("abc", gain))
-    expected = peak(close_chain(ct.append(*[ct.ss(gain)] * 3)))
+    design = dissipa.certify(chain(), dict.fromkeys("abc", LOW_PASS))
+    expected = peak(close_chain(ct.append(*[ct.ss(LOW_PASS)] * 3)))
     assert design.nominal == pytest.approx(expected, rel=1e-5)
     assert design.nominal <= design.worst_found <= design.certified_bound
 
     links = [*((agent, agent, 1) for agent in "abc"), ("a", "b", 0.5)]
-    heard = dissipa.certify(chain(), [-3.0] * 3, measurement_links=links)
+    heard = dissipa.certify(chain(), [LOW_PASS] * 3, measurement_links=links)
     assert heard.links == [("a", "b")]
-    assert heard.controller().D[1, 0] == -1.5
+    assert heard.controller().dcgain()[1, 0] == pytest.approx(-1.5)
     assert dissipa.certify(linked).nominal == pytest.approx(linked.nominal)
     with pytest.raises(dissipa.NoDesignError, match="unstable"):
         dissipa.certify(chain(), [3.0] * 3)
@@ -235,8 +227,8 @@ def test_a_start_is_never_made_worse(linked: Design, tmp_path: Path) -> None:
         dissipa.design(chain(), max_links=2, start=tmp_path / "start.json").cost
         <= linked.cost
     )
-    given = dissipa.certify(chain(), [-3.0] * 3)
-    assert dissipa.design(chain(), max_links=0, start=[-3.0] * 3).cost <= given.cost
+    given = dissipa.certify(chain(), [LOW_PASS] * 3)
+    assert dissipa.design(chain(), max_links=0, start=[LOW_PASS] * 3).cost <= given.cost
 
 
 def test_the_figures_of_the_uncertainty_are_in_order(linked: Design) -> None:

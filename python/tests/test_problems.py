@@ -168,7 +168,10 @@ def test_models_from_files(tmp_path: Path) -> None:
         (lambda: Problem([CART] * 3, H), r"coupling\.H"),
         (lambda: Problem([CART], positions={"x": (0, 0)}), "'x' is not an agent"),
         (lambda: Problem([Model(CART, weights={"nois": 1})]), "did you mean `noise`"),
-        (lambda: Problem([Model(states={"x": "-x +"}, inputs=["f"], outputs=["x"])]), r"states"),
+        (
+            lambda: Problem([Model(states={"x": "-x +"}, inputs=["f"], outputs=["x"])]),
+            r"states",
+        ),
         (lambda: Problem.load("no such file.toml"), "no such file.toml"),
     ],
 )
@@ -187,13 +190,7 @@ def test_a_problem_survives_pickle_file_and_dict(tmp_path: Path) -> None:
 
 
 def test_a_model_takes_every_key_of_the_schema_that_is_not_a_system() -> None:
-    schema = dissipa.schema()
-    model = schema["properties"]["models"]["additionalProperties"]
-    keys = set(
-        (schema["$defs"][model["$ref"].split("/")[-1]] if "$ref" in model else model)[
-            "properties"
-        ]
-    )
+    keys = set(dissipa.schema()["definitions"]["model"]["properties"])
     of_system = {*"ABCDE", "tf", "file", "variable", "Ts", "dt", "uncertainty"}
     assert keys - of_system <= set(Model.__init__.__annotations__)
     assert "delays" in keys

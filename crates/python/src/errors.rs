@@ -11,6 +11,7 @@ import_exception!(dissipa.errors, CertificateError);
 import_exception!(dissipa.errors, InputError);
 import_exception!(dissipa.errors, NoDesignError);
 import_exception!(dissipa.errors, OutputError);
+import_exception!(dissipa.errors, SampleTimeError);
 
 pub(crate) fn input(cause: impl Display) -> PyErr {
     InputError::new_err(cause.to_string())
@@ -58,5 +59,23 @@ pub(crate) fn analysis(error: Analysis) -> PyErr {
     match error {
         Analysis::Problem(_) | Analysis::Mismatch { .. } => input(error),
         _ => numerical(error),
+    }
+}
+
+pub(crate) fn code(error: codegen::Error) -> PyErr {
+    match error {
+        codegen::Error::Unstable { suggestion, .. } => {
+            SampleTimeError::new_err((error.to_string(), suggestion))
+        }
+        codegen::Error::Analysis(_) => numerical(error),
+        _ => input(error),
+    }
+}
+
+pub(crate) fn simulation(error: simulate::Error) -> PyErr {
+    match error {
+        simulate::Error::Analysis(error) => analysis(error),
+        simulate::Error::NoModel(_) | simulate::Error::IllPosed(_) => numerical(error),
+        _ => input(error),
     }
 }

@@ -6,8 +6,10 @@
 mod convert;
 mod design;
 mod errors;
+mod export;
 mod problem;
 mod run;
+mod simulation;
 mod threads;
 
 use convert::System;
@@ -75,11 +77,14 @@ mod _native {
     use super::{
         command,
         design::{Design, Draft},
+        export::{export_c, page},
         norm,
         problem::Problem,
         read_system,
         run::Run,
-        schema, write,
+        schema,
+        simulation::{Table, respond},
+        write,
     };
 
     #[pymodule_export]

@@ -1,0 +1,54 @@
+//! The report, and C code.
+
+use crate::design::Design;
+use crate::errors;
+use crate::threads::detached;
+use pyo3::prelude::*;
+
+/// The HTML page for designs of one problem.
+#[pyfunction]
+#[pyo3(name = "report")]
+pub(crate) fn page(
+    py: Python,
+    designs: Vec<PyRef<Design>>,
+    draws: Option<u64>,
+    seed: u64,
+) -> PyResult<String> {
+    let designs: Vec<_> = designs.iter().map(|design| design.0.clone()).collect();
+    let mut options = report::Options::default();
+    (options.draws, options.seed) = (draws, seed);
+    detached(py, None, || {
+        report::html(&designs, &options, &|_| ()).map_err(errors::input)
+    })
+}
+
+/// Each file's name and text, each check's case and two norms, and the warnings.
+type Code = (
+    Vec<(String, String)>,
+    Vec<(&'static str, f64, f64)>,
+    Vec<String>,
+);
+
+#[pyfunction]
+pub(crate) fn export_c(
+    py: Python,
+    design: &Design,
+    sample_time: f64,
+    single: bool,
+    one_sample_delay: bool,
+    prefix: String,
+) -> PyResult<Code> {
+    let mut options = codegen::Options::new(sample_time);
+    (options.one_sample_delay, options.prefix) = (one_sample_delay, prefix);
+    if single {
+        options.precision = codegen::Precision::Float;
+    }
+    detached(py, None, || {
+        let export = codegen::export_c(&design.0, &options).map_err(errors::code)?;
+        let checks = export
+            .checks
+            .iter()
+            .map(|c| (c.case, c.continuous, c.sampled));
+        Ok((export.files, checks.collect(), export.warnings))
+    })
+}

@@ -1,0 +1,113 @@
+"""Simulation, the report and C code."""
+
+import json
+import pickle
+from pathlib import Path
+from typing import Any
+
+import control as ct
+import numpy as np
+import pytest
+
+import dissipa
+from dissipa import Design, Front, InputError
+from dissipa.signals import Noise, Peak, Pulse, Samples, Sine, Step
+from networks import LAG, LOW_PASS, chain, command
+
+
+@pytest.fixture(scope="module")
+def gentle() -> Design:
+    return dissipa.certify(chain(), [LOW_PASS] * 3)
+
+
+@pytest.mark.parametrize(
+    ("signal", "shape"),
+    [
+        (Step(2), lambda t: 2 + 0 * t),
+        (Step(2, start=0.5005), lambda t: 2.0 * (t > 0.5005)),
+        (Pulse(0.5005, amplitude=3), lambda t: 3.0 * (t < 0.5005)),
+        (Sine(4, amplitude=2, phase=1), lambda t: 2 * np.sin(4 * t + 1)),
+        (Samples(np.array([0, 1, 3]), [0, 2, 0]), lambda t: np.minimum(2 * t, 3 - t)),
+    ],
+)
+def test_python_control_finds_the_same_response(
+    gentle: Design, signal: Any, shape: Any
+) -> None:
+    trace = dissipa.simulate(gentle, {"a": signal}, duration=2, rows=2001)
+    expected = shape(trace.times)
+    np.testing.assert_allclose(trace["disturbance.a.u[0]"], expected, atol=1e-9)
+    path = gentle.closed_loop()["b_y0_error", "a_u0_disturbance"]
+    response = ct.forced_response(path, trace.times, expected).outputs
+    np.testing.assert_allclose(trace["output.b.y[0]"], response, atol=1e-5)
+
+
+def test_the_peak_input_reaches_the_norm(gentle: Design) -> None:
+    trace = dissipa.simulate(gentle, Peak())
+    assert trace.late_gain == pytest.approx(gentle.nominal, rel=0.01)
+
+
+def test_noise_follows_the_seed_and_keeps_below_the_bound(gentle: Design) -> None:
+    options = {"duration": 2, "parameters": "random", "rows": 21}
+    first, again, other = (
+        dissipa.simulate(gentle, Noise(interval=0.2), seed=seed, **options)
+        for seed in (1, 1, 2)
+    )
+    assert first.gain == again.gain != other.gain
+    assert first.gain < gentle.certified_bound
+    assert first.parameters != other.parameters
+    assert not np.allclose(first["disturbance.a.u[0]"], first["disturbance.b.u[0]"])
+
+
+def test_initial_states_parameters_and_warnings(
+    gentle: Design, linked: Design, tmp_path: Path
+) -> None:
+    trace = dissipa.simulate(
+        gentle, initial={"a": 0.5}, values={"b.A[0,0]": -5}, record="output"
+    )
+    assert list(trace) == ["output.a.y[0]", "output.b.y[0]", "output.c.y[0]"]
+    assert trace["output.a.y[0]"][0] == 0.5
+    assert trace.gain is None
+    assert trace.warnings == ("b.A[0,0] is outside its range",)
+    assert len(trace.plot().lines) == 3
+    trace.save(tmp_path / "trace.csv")
+    saved = np.loadtxt(tmp_path / "trace.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(saved.T, [trace.times, *trace.values()], rtol=1e-9)
+
+    keys = gentle.to_dict()
+    del keys["certificate"], keys["performance"]
+    (tmp_path / "bare.json").write_text(json.dumps(keys))
+    assert (
+        "nothing is guaranteed" in dissipa.simulate(tmp_path / "bare.json").warnings[0]
+    )
+    assert "latency" in dissipa.simulate(linked, latency=0.5, duration=1).warnings[0]
+    with pytest.raises(InputError, match="nobody"):
+        dissipa.simulate(gentle, {"nobody": Step()})
+
+
+def test_the_report_is_that_of_the_command(front: Front, tmp_path: Path) -> None:
+    Front(front[:2]).save(tmp_path / "front")
+    page = dissipa.report(front[:2], tmp_path / "ours.html", draws=5)
+    command("report", tmp_path / "front", "-o", tmp_path / "theirs.html", "--draws=5")
+    assert (tmp_path / "ours.html").read_bytes() == page.encode()
+    assert (tmp_path / "theirs.html").read_bytes() == page.encode()
+
+
+def test_the_c_code_is_that_of_the_command(gentle: Design, tmp_path: Path) -> None:
+    gentle.save(tmp_path / "design.json")
+    options = {"sample_time": 0.01, "precision": "float", "prefix": "rig"}
+    code = dissipa.export_c(gentle, tmp_path / "ours", one_sample_delay=True, **options)
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
+    flags += ["--one-sample-delay", "--to=c"]
+    command("export", tmp_path / "design.json", "-o", tmp_path / "theirs", *flags)
+    theirs = {path.name: path.read_bytes() for path in (tmp_path / "theirs").iterdir()}
+    assert {path.name: path.read_bytes() for path in code.files} == theirs
+    assert code.checks[0].continuous == pytest.approx(gentle.nominal)
+
+
+def test_an_unstable_sample_time_is_refused_with_one_that_works(tmp_path: Path) -> None:
+    design = dissipa.certify(dissipa.Problem([LAG]), [ct.tf([-30], [0.1, 1])])
+    with pytest.raises(dissipa.SampleTimeError) as refusal:
+        dissipa.export_c(design, tmp_path / "code", sample_time=1)
+    assert not (tmp_path / "code").exists()
+    suggestion = pickle.loads(pickle.dumps(refusal.value)).suggestion
+    assert dissipa.export_c(design, tmp_path / "code", sample_time=suggestion).files
