@@ -49,7 +49,7 @@ class WorstCase:
     latency: float
 
 
-class Design:
+class Design(_summary.Summarised):
     """Local controllers and links with a proof of stability. Feedback is positive.
 
     Every instance has passed the verifier, also one that was loaded or unpickled. `design`,
@@ -359,12 +359,6 @@ class Design:
         links = _summary.counted(len(self.links), "link")
         cost = f"{self.problem.objective} cost {figure(self.cost)}"
         return f"<dissipa.Design for {self.problem.name!r}: {links}, {cost}>"
-
-    def __str__(self) -> str:
-        return _summary.rows_text(self._rows())
-
-    def _repr_html_(self) -> str:
-        return _summary.rows_html(self._rows())
 
 
 def restore(

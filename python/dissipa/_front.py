@@ -24,7 +24,7 @@ _TABLE = "front.csv"
 _RECORD = ".dissipa-sweep.json"
 
 
-class Front(Sequence[Design]):
+class Front(_summary.Summarised, Sequence[Design]):
     """Designs from the sparsest on, each better than those before it.
 
     Args:
@@ -164,10 +164,10 @@ class Front(Sequence[Design]):
         return f"<dissipa.Front for {self[0].problem.name!r}: {designs}>"
 
     def __str__(self) -> str:
-        return f"{_summary.rows_text(self._rows())}\n\n{_summary.table_text(self._table())}"
+        return f"{super().__str__()}\n\n{_summary.table_text(self._table())}"
 
     def _repr_html_(self) -> str:
-        return _summary.rows_html(self._rows()) + _summary.table_html(self._table())
+        return super()._repr_html_() + _summary.table_html(self._table())
 
 
 def _set_aside(folder: Path, contents: dict[str, bytes]) -> None:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import networkx
 
 
-class Problem:
+class Problem(_summary.Summarised):
     """Agents, their physical coupling, and the rules for controllers and links. Immutable.
 
     Args:
@@ -210,12 +210,6 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<dissipa.Problem {self.name!r}: {_summary.counted(len(self.agents), 'agent')}>"
-
-    def __str__(self) -> str:
-        return _summary.rows_text(self._rows())
-
-    def _repr_html_(self) -> str:
-        return _summary.rows_html(self._rows())
 
 
 def _restore(source: str) -> Problem:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 from typing import TypeAlias
 
@@ -61,17 +62,26 @@ def _cell(tag: str, text: str, side: str) -> str:
     return f'<{tag} style="text-align: {side}">{safe}</{tag}>'
 
 
-def rows_text(rows: Rows) -> str:
-    """Lay out labels and values as lines."""
-    return "\n".join(f"{label:<17}{_printable(value)}" for label, value in rows)
+def _table(rows: Iterable[str]) -> str:
+    return _TABLE + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
 
-def rows_html(rows: Rows) -> str:
-    """Lay out labels and values as a table."""
-    lines = (
-        f"<tr>{_cell('th', k, 'left')}{_cell('td', v, 'left')}</tr>" for k, v in rows
-    )
-    return f"{_TABLE}{''.join(lines)}</table>"
+class Summarised(ABC):
+    """Prints as labelled lines, and shows as a table in a notebook."""
+
+    @abstractmethod
+    def _rows(self) -> Rows: ...
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{label:<17}{_printable(value)}" for label, value in self._rows()
+        )
+
+    def _repr_html_(self) -> str:
+        cells = (
+            _cell("th", k, "left") + _cell("td", v, "left") for k, v in self._rows()
+        )
+        return _table(cells)
 
 
 def table_text(table: Sequence[Sequence[str]]) -> str:
@@ -86,4 +96,4 @@ def table_html(table: Sequence[Sequence[str]]) -> str:
         "".join(_cell("td" if k else "th", cell, "right") for cell in row)
         for k, row in enumerate(table)
     )
-    return f"{_TABLE}{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+    return _table(lines)

@@ -86,8 +86,8 @@ class Synthesis(Task):
 
     def perform(self, run: _native.Run) -> Result:
         start = None if self.start is None else draft(self.start)
-        search = run.sweep if self.whole_front else run.design
-        return _search(run, lambda: search(self.problem._native, self.settings, start))
+        arguments = self.problem._native, self.settings, start, self.whole_front
+        return _search(run, lambda: run.design(*arguments))
 
     def identity(self) -> list[Any]:
         # A front goes on from where its time ran out, whereas a design is then finished.

@@ -189,21 +189,14 @@ impl Run {
         problem: &Problem,
         options: Options,
         start: Option<&Draft>,
+        whole_front: bool,
     ) -> PyResult<Found> {
         synthesise(py, || {
-            synthesis::design(&problem.0, &options.settings(start), self).map(single)
-        })
-    }
-
-    fn sweep(
-        &self,
-        py: Python,
-        problem: &Problem,
-        options: Options,
-        start: Option<&Draft>,
-    ) -> PyResult<Found> {
-        synthesise(py, || {
-            let front = synthesis::sweep(&problem.0, &options.settings(start), self)?;
+            let settings = options.settings(start);
+            if !whole_front {
+                return synthesis::design(&problem.0, &settings, self).map(single);
+            }
+            let front = synthesis::sweep(&problem.0, &settings, self)?;
             Ok(found(front.designs, front.stopped, front.notes))
         })
     }
