@@ -86,10 +86,11 @@ def test_initial_states_parameters_and_warnings(
 
 def test_the_report_is_that_of_the_command(front: Front, tmp_path: Path) -> None:
     Front(front[:2]).save(tmp_path / "front")
-    page = dissipa.report(front[:2], tmp_path / "ours.html", draws=5)
+    page = dissipa.report(tmp_path / "front", tmp_path / "ours.html", draws=5)
     command("report", tmp_path / "front", "-o", tmp_path / "theirs.html", "--draws=5")
     assert (tmp_path / "ours.html").read_bytes() == page.encode()
     assert (tmp_path / "theirs.html").read_bytes() == page.encode()
+    assert "<svg" in dissipa.report(front[:1], draws=5)
 
 
 def test_the_c_code_is_that_of_the_command(gentle: Design, tmp_path: Path) -> None:
