@@ -187,7 +187,7 @@ pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
                 ul {
                     li { "The loop is L2-stable" (scope) ", for every combination of agents that the assumptions admit." }
                     @if let Some(bound) = figures.certified_bound {
-                        li { "From rest, ‖z‖₂ ≤ " (at_least(bound)) " ‖w‖₂ for all of them." }
+                        li { "From rest, ‖z‖₂ ≤ " (at_least(bound)) " ‖w‖₂ for all of them" (scope) "." }
                     }
                     li { "The certificate was proved again for this report, with all rounding bounded." }
                 }

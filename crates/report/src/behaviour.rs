@@ -124,7 +124,7 @@ fn spread(study: &Study, norms: &[f64]) -> Markup {
     let [least, median, most] = [0, sorted.len() / 2, sorted.len() - 1].map(|k| short(sorted[k]));
     let caption = format!(
         "Each agent's parameters are drawn on their own, uniformly. The norms run from {least} to {most}, \
-         with a median of {median}. Draws seldom come near the worst case."
+         with a median of {median}. Draws can miss the worst case by far."
     );
     chart.figure("Spread over the uncertainty", &caption)
 }
@@ -158,7 +158,10 @@ fn response(steps: &Steps, kind: Kind, what: &str) -> Markup {
         .iter()
         .flat_map(|(trace, k, _)| trace.columns[*k].iter().copied());
     let y = Axis::linear(&format!("Weighted {what}"), values.chain([0.0]));
-    let mut chart = Chart::new(Axis::linear("Time (s)", trace.times.iter().copied()), y);
+    let mut chart = Chart::new(
+        Axis::linear("Time (s)", trace.times.iter().copied()),
+        y.padded(0.02),
+    );
     for &(trace, k, pen) in &curves {
         let tip = format!("{}: {}", trace.labels[k].agent, trace.labels[k].name);
         chart.line(

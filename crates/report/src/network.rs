@@ -141,11 +141,15 @@ impl<'a> Map<'a> {
 
     pub fn figure(&self, design: &Design) -> Markup {
         let (problem, network) = (self.problem, &design.controller);
-        let width = if self.points.len() <= NAMED { 1.8 } else { 1.3 };
+        let width = match (self.points.len() <= NAMED, design.links <= 2 * NAMED) {
+            (true, true) => 1.8,
+            (false, false) => 0.7,
+            _ => 1.2,
+        };
         let kinds = [
             (Pen::new(BLUE, width), "Measurement link"),
             (Pen::new(VERMILION, width).dashed("5 2.5"), "Command link"),
-            (Pen::new(INK, 1.4 * width), "Both"),
+            (Pen::new(INK, 1.4 * width), "Link of both kinds"),
         ];
         let (sensing, commanding) = (
             blocks(&network.measurement_links),
@@ -184,7 +188,7 @@ impl<'a> Map<'a> {
         let name = |agent: usize| &problem.agents[agent].name;
         let drawing = html! {
             @for (shade, path) in &lines {
-                path d=(path) stroke=(GREY) stroke-opacity=(shade) stroke-width=(px(width * (0.3 + shade))) {}
+                path d=(path) stroke=(GREY) stroke-opacity=(shade) stroke-width=(px(0.4 + 0.4 * shade)) {}
             }
             @for pair in &links {
                 @let (pen, what) = kinds[kind(pair)];
@@ -222,13 +226,14 @@ fn pattern(problem: &Problem, title: &str, edges: &[Edge], colour: &str) -> Mark
     } else {
         cell.max(1.4)
     });
+    let faintest = if cell > 6.0 { 0.0 } else { 0.6 };
     let at = |index: usize, share: f64| px(EDGE + cell * (index as f64 + share));
     let cells = shaded(&blocks, |from, to| {
         format!("M{} {}h{size}v{size}h-{size}z", at(from, 0.0), at(to, 0.0))
     });
     let drawing = html! {
         rect x=(EDGE) y=(EDGE) width=(SIDE) height=(SIDE) fill="none" stroke=(GREY) {}
-        @for (shade, path) in &cells { path d=(path) fill=(colour) fill-opacity=(shade) {} }
+        @for (shade, path) in &cells { path d=(path) fill=(colour) fill-opacity=(shade.max(faintest)) {} }
         text x=(EDGE + SIDE / 2.0) y="12" text-anchor="middle" { "From" }
         text transform={"translate(12 " (EDGE + SIDE / 2.0) ") rotate(-90)"} text-anchor="middle" { "To" }
         g font-size="11" {

@@ -14,6 +14,9 @@ function show(design, anchor) {
     if (pick instanceof SVGElement) pick.setAttribute("stroke-opacity", Number(current));
   }
   picker.value = design;
+  const row = document.querySelector(`tr[data-pick="${design}"]`);
+  const list = row.closest(".scroll");
+  if (row !== anchor) list.scrollTop = row.offsetTop - list.clientHeight / 2;
   if (anchor) scrollBy(0, anchor.getBoundingClientRect().top - before);
 }
 

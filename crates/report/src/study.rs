@@ -118,11 +118,15 @@ fn spectrum(
         ..
     } = certified.design();
     let closed = analysis::closed_loop(problem, controller, plants)?;
-    let peaks: Vec<_> = certified
-        .peak_frequency()
-        .into_iter()
-        .chain(worst.map(|worst| worst.frequency))
-        .collect();
+    let mut peaks = Vec::from_iter(certified.peak_frequency());
+    if let Some(worst) = worst {
+        peaks.push(worst.frequency);
+        // A peak at zero frequency shows only below the slowest pole, which may be far from the rest.
+        if worst.frequency == 0.0 {
+            let poles = analysis::closed_loop(problem, controller, &worst.plants)?.poles()?;
+            peaks.push(extent(poles.iter().map(|pole| pole.norm())).0);
+        }
+    }
     let count = if closed.inputs().min(closed.outputs()) > 100 {
         64
     } else {
@@ -157,14 +161,40 @@ fn sorest_source(system: &ClosedLoop) -> Result<usize, simulate::Error> {
         .map_or(0, |input| input.0))
 }
 
+/// The last time at which some signal is visibly away from its final value.
+fn last_movement(trace: &Trace) -> f64 {
+    let signals = || trace.labels.iter().zip(&trace.columns);
+    let last = |kind: Kind| {
+        let columns = || {
+            signals()
+                .filter(|(label, _)| label.kind == kind)
+                .map(|(_, column)| column)
+        };
+        let visible = 0.02 * extent(columns().flatten().map(|x| x.abs())).1;
+        let rows = columns().filter_map(|column| {
+            column
+                .iter()
+                .rposition(|x| (x - column[column.len() - 1]).abs() > visible)
+        });
+        rows.max().map_or(0.0, |row| trace.times[row])
+    };
+    last(Kind::WeightedOutput).max(last(Kind::WeightedCommand))
+}
+
 fn steps(certified: &CertifiedDesign, worst: Option<&WorstCase>) -> Result<Steps, simulate::Error> {
     let design = certified.design();
     let mut parameters = Parameters::nominal(&design.problem, &design.controller)?;
     let system = ClosedLoop::new(&parameters)?;
-    let (place, mut scenario) = (
-        sorest_source(&system)?,
-        Scenario::new(system.settling_time()),
-    );
+    let worst = worst.map(|worst| {
+        parameters.adopt(worst);
+        ClosedLoop::new(&parameters)
+    });
+    let worst = worst.transpose()?;
+    let place = worst
+        .iter()
+        .find_map(|worst| sorest_source(worst).ok())
+        .map_or_else(|| sorest_source(&system), Ok)?;
+    let mut scenario = Scenario::new(system.settling_time());
     // A step that the certificate's region covers, to one digit.
     let allowed = certified.region().map_or(1.0, |region| {
         (region.disturbance_energy / scenario.duration)
@@ -177,17 +207,40 @@ fn steps(certified: &CertifiedDesign, worst: Option<&WorstCase>) -> Result<Steps
         .map(|kind| system.signals(kind).unwrap_or_default());
     (scenario.record, scenario.intervals, scenario.tolerance) =
         (Some(weighted.concat()), 800, 1e-5);
-    let worst = worst.map(|worst| {
-        parameters.adopt(worst);
-        ClosedLoop::new(&parameters)?.run(&scenario)
-    });
-    let source = system.labels()[place].clone();
-    Ok(Steps {
-        source,
-        amplitude,
-        nominal: system.run(&scenario)?,
-        worst: worst.transpose()?,
-    })
+    let run = |scenario: &Scenario| -> Result<Steps, simulate::Error> {
+        let (nominal, worst) = (
+            system.run(scenario)?,
+            worst
+                .as_ref()
+                .map(|worst| worst.run(scenario))
+                .transpose()?,
+        );
+        Ok(Steps {
+            source: system.labels()[place].clone(),
+            amplitude,
+            nominal,
+            worst,
+        })
+    };
+    // A slow mode that this step hardly stirs would squeeze the response against the axis.
+    let first = run(&scenario)?;
+    let moving = first
+        .worst
+        .iter()
+        .chain([&first.nominal])
+        .map(last_movement)
+        .fold(0.0, f64::max);
+    let shorter = [0.01, 0.1, 0.2].map(|share| share * scenario.duration);
+    match shorter
+        .into_iter()
+        .find(|&duration| duration > 1.5 * moving)
+    {
+        Some(duration) => {
+            scenario.duration = duration;
+            run(&scenario)
+        }
+        None => Ok(first),
+    }
 }
 
 fn draws(design: &Design, options: &Options) -> Found<Vec<f64>> {

@@ -103,7 +103,7 @@ impl Signal {
         )?;
         if let Some(k) = times.windows(2).position(|pair| pair[1] < pair[0]) {
             return Err(Error::Setting(format!(
-                "time goes back from {} to {} at sample {}; sort the samples by time",
+                "time goes back from {} to {} at sample {}; the times must come first, and in order",
                 times[k],
                 times[k + 1],
                 k + 2
