@@ -1,6 +1,7 @@
 """Designs that several tests look at."""
 
 import os
+import signal
 from collections.abc import Iterator
 
 import matplotlib.pyplot as plt
@@ -11,6 +12,8 @@ from networks import chain
 
 os.environ["MPLBACKEND"] = "agg"
 plt.switch_backend("agg")
+# A shell starts a background job with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
