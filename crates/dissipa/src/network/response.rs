@@ -236,6 +236,29 @@ impl ControllerResponse {
     }
 }
 
+/// The listed rows of a matrix.
+fn rows(matrix: &ComplexMatrix, listed: &[usize]) -> ComplexMatrix {
+    let mut out = Mat::zeros(listed.len(), matrix.ncols());
+    for j in 0..matrix.ncols() {
+        let column = matrix.col_as_slice(j);
+        out.col_as_slice_mut(j).iter_mut().zip(listed).for_each(|(to, &i)| *to = column[i]);
+    }
+    out
+}
+
+/// `[Wy y; Wc c]`.
+fn costs(layout: &Layout, (wy, y): (&[c64], &ComplexMatrix), (wc, c): (&[c64], &ComplexMatrix)) -> ComplexMatrix {
+    let mut out = Mat::zeros(wy.len() + wc.len(), y.ncols());
+    for j in 0..y.ncols() {
+        let (errors, efforts) = out.col_as_slice_mut(j).split_at_mut(wy.len());
+        for (to, kept, weights, from) in [(errors, &layout.errors, wy, y), (efforts, &layout.efforts, wc, c)] {
+            let column = from.col_as_slice(j);
+            to.iter_mut().zip(kept).zip(weights).for_each(|((to, (i, _)), weight)| *to = weight * column[*i]);
+        }
+    }
+    out
+}
+
 /// Everything but the controller, at one frequency.
 #[derive(Clone, Debug)]
 pub(crate) struct OpenLoop {
@@ -306,51 +329,28 @@ impl OpenLoop {
         }
         let factor = Lu::new(left)?;
         let g = factor.solve(&right);
-        let ge = Mat::from_fn(ny, layout.actuated.len(), |i, c| g[(i, layout.actuated[c])]);
-        let gek = k.after(&ge);
         let [wd, wn, wy, wc] = &self.weights;
-        let (nd, ne) = (wd.len(), wy.len());
-        // From w to y.
-        let to_y = |i: usize, j: usize| match j.checked_sub(nd) {
-            None => g[(i, layout.disturbances[j].0)] * wd[j],
-            Some(j) => gek[(i, layout.noises[j].0)] * wn[j],
-        };
-        let mut r = Mat::from_fn(layout.measured.len(), nd + wn.len(), |i, j| {
-            to_y(layout.measured[i], j)
-        });
-        for (j, (reading, _)) in layout.noises.iter().enumerate() {
-            r[(*reading, nd + j)] += wn[j];
-        }
-        let kr = k.times(&r);
-        let t = Mat::from_fn(ne + wc.len(), r.ncols(), |i, j| match i.checked_sub(ne) {
-            None => wy[i] * to_y(layout.errors[i].0, j),
-            Some(i) => wc[i] * kr[(layout.efforts[i].0, j)],
-        });
-        t.is_all_finite()
-            .then_some(ClosedResponse { factor, g, r, t })
+        // From w to u, and so to y.
+        let mut entering: Vec<_> = layout.disturbances.iter().zip(wd).enumerate().map(|(j, ((u, _), &w))| (*u, j, w)).collect();
+        let noises = layout.noises.iter().zip(wn).enumerate().map(|(j, ((m, _), &w))| (*m, wd.len() + j, w));
+        let noise = Sparse { rows: k.columns, columns: wd.len() + wn.len(), entries: noises.collect() };
+        entering.extend(k.compose(&noise).entries.iter().map(|&(c, j, x)| (layout.actuated[c], j, x)));
+        let y = Sparse { rows: nu, columns: noise.columns, entries: entering }.after(&g);
+        let mut r = rows(&y, &layout.measured);
+        noise.entries.iter().for_each(|&(i, j, x)| r[(i, j)] += x);
+        let t = costs(layout, (wy, &y), (wc, &k.times(&r)));
+        let finite = (0..t.ncols()).all(|j| t.col_as_slice(j).iter().sum::<c64>().is_finite());
+        finite.then_some(ClosedResponse { factor, g, r, t })
     }
 
     /// `(L, V)`, which with `R` give `dT = L dK R` and `d²T = L (dK₁ V dK₂ + dK₂ V dK₁) R`.
-    pub fn sensitivities(
-        &self,
-        layout: &Layout,
-        k: &Sparse,
-        closed: &ClosedResponse,
-    ) -> (ComplexMatrix, ComplexMatrix) {
-        let ([_, _, wy, wc], g, actuated) = (&self.weights, &closed.g, &layout.actuated);
-        let v = Mat::from_fn(layout.measured.len(), actuated.len(), |i, c| {
-            g[(layout.measured[i], actuated[c])]
-        });
-        let kv = k.times(&v);
-        let l = Mat::from_fn(wy.len() + wc.len(), actuated.len(), |i, c| {
-            match i.checked_sub(wy.len()) {
-                None => wy[i] * g[(layout.errors[i].0, actuated[c])],
-                Some(i) => {
-                    wc[i] * (kv[(layout.efforts[i].0, c)] + f64::from(layout.efforts[i].0 == c))
-                }
-            }
-        });
-        (l, v)
+    pub fn sensitivities(&self, layout: &Layout, k: &Sparse, closed: &ClosedResponse) -> (ComplexMatrix, ComplexMatrix) {
+        let ([_, _, wy, wc], mut y) = (&self.weights, Mat::zeros(closed.g.nrows(), k.rows));
+        layout.actuated.iter().enumerate().for_each(|(c, &u)| y.col_as_slice_mut(c).copy_from_slice(closed.g.col_as_slice(u)));
+        let v = rows(&y, &layout.measured);
+        let mut commands = k.times(&v);
+        (0..k.rows).for_each(|c| commands[(c, c)] += 1.0);
+        (costs(layout, (wy, &y), (wc, &commands)), v)
     }
 
     /// The values of `[Wd, Wn, Wy, Wc]`.

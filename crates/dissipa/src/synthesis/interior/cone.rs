@@ -1,27 +1,8 @@
 //! One inequality `F > 0` with its dual `Z`, real or complex.
 
+use super::dense::{add_to, blend, hermitian_sum};
 use super::knob;
-use linalg::{Cholesky, Mat, Op, Scalar, mul};
-
-/// `a + factor · b`.
-pub(super) fn add<T: Scalar>(a: &Mat<T>, factor: f64, b: &Mat<T>) -> Mat<T> {
-    let mut sum = a.clone();
-    add_to(&mut sum, factor, b);
-    sum
-}
-
-pub(super) fn add_to<T: Scalar>(sum: &mut Mat<T>, factor: f64, b: &Mat<T>) {
-    for j in 0..b.ncols() {
-        sum.col_as_slice_mut(j)
-            .iter_mut()
-            .zip(b.col_as_slice(j))
-            .for_each(|(s, &b)| *s += b * factor);
-    }
-}
-
-fn scaled<T: Scalar>(factor: f64, a: &Mat<T>) -> Mat<T> {
-    Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] * factor)
-}
+use linalg::{Cholesky, Mat, Scalar, mul};
 
 /// `α first + α² second`.
 #[derive(Clone, Debug)]
@@ -97,34 +78,27 @@ impl<T: Scalar> Cone<T> {
     /// With the dual on the central path; `None` outside the cone.
     pub fn new(value: Value<T>, mu: f64) -> Option<Self> {
         let (barrier, inverse) = (value.barrier(), value.factor?.inverse());
-        Some(Self {
-            dual: scaled(mu, &inverse),
-            value: value.matrix,
-            barrier,
-            inverse,
-        })
+        let mut cone = Self { dual: inverse.clone(), value: value.matrix, barrier, inverse };
+        cone.reset_dual(mu);
+        Some(cone)
     }
 
-    /// The Hermitian part of `W X`.
+    /// Puts the dual on the central path.
+    pub fn reset_dual(&mut self, mu: f64) {
+        blend(0.0, &mut self.dual, mu, &self.inverse);
+    }
+
+    /// Minus the Hermitian part of `W X`.
     fn weigh(&self, x: &Mat<T>) -> Mat<T> {
-        linalg::symmetric_part(&mul(&self.inverse, x))
+        hermitian_sum(-0.5, mul(&self.inverse, x))
     }
 
     /// Newton's step for `F Z = μ I`, given the change of `F`.
     pub fn motion(&self, change: Mat<T>, mu: f64) -> Motion<T> {
-        let mut dual = scaled(mu, &self.inverse);
+        let mut dual = self.weigh(&mul(&change, &self.dual));
+        add_to(&mut dual, mu, &self.inverse);
         add_to(&mut dual, -1.0, &self.dual);
-        add_to(&mut dual, -1.0, &self.weigh(&mul(&change, &self.dual)));
-        Motion {
-            primal: Curve {
-                first: change,
-                second: None,
-            },
-            dual: Curve {
-                first: dual,
-                second: None,
-            },
-        }
+        Motion { primal: Curve { first: change, second: None }, dual: Curve { first: dual, second: None } }
     }
 
     /// How far `F` may move, up to a full step.
@@ -132,62 +106,49 @@ impl<T: Scalar> Cone<T> {
         motion.primal.longest(&self.value, 1.0, knob("REACH", 0.9))
     }
 
+    /// `factor` times what the motion fails to predict of `F` at a trial.
+    fn surprise(&self, motion: &Motion<T>, trial: &Value<T>, step: f64, factor: f64) -> Mat<T> {
+        let mut surprise = trial.matrix.clone();
+        blend(factor, &mut surprise, -factor, &self.value);
+        motion.primal.add_to(&mut surprise, -factor, step);
+        surprise
+    }
+
     /// Takes the curvature of `F` from its value after a straight step, and returns the
-    /// second-order error of `Z` that the unknowns have to cancel.
-    pub fn bend(&self, motion: &mut Motion<T>, trial: &Value<T>, step: f64) -> Mat<T> {
-        let mut curvature = add(&trial.matrix, -1.0, &self.value);
-        add_to(&mut curvature, -step, &motion.primal.first);
-        let curvature = scaled(step.powi(-2), &curvature);
-        let mut error = mul(&curvature, &self.dual);
-        linalg::gemm(
-            error.as_mut(),
-            false,
-            knob("MEHROTRA", 1.0),
-            Op::Plain(motion.primal.first.as_ref()),
-            Op::Plain(motion.dual.first.as_ref()),
-        );
-        let error = self.weigh(&error);
-        (motion.primal.second, motion.dual.second) = (Some(curvature), Some(scaled(-1.0, &error)));
-        error
+    /// second-order change of `Z` that the unknowns have to cancel.
+    pub fn bend<'m>(&self, motion: &'m mut Motion<T>, trial: &Value<T>, step: f64) -> &'m Mat<T> {
+        let curvature = self.surprise(motion, trial, step, step.powi(-2));
+        let mut error = mul(&motion.primal.first, &motion.dual.first);
+        add_to(&mut error, 1.0, &mul(&curvature, &self.dual));
+        motion.primal.second = Some(curvature);
+        motion.dual.second.insert(self.weigh(&error))
+    }
+
+    /// The change of `Z` that goes with what the motion failed to predict at a trial.
+    pub fn stray(&self, motion: &Motion<T>, trial: &Value<T>, step: f64) -> Mat<T> {
+        self.weigh(&mul(&self.surprise(motion, trial, step, 1.0), &self.dual))
     }
 
     /// Adds the change of `F` from the unknowns' second-order term.
     pub fn correct(&self, motion: &mut Motion<T>, change: &Mat<T>) {
         if let (Some(primal), Some(dual)) = (&mut motion.primal.second, &mut motion.dual.second) {
             add_to(primal, 1.0, change);
-            add_to(dual, -1.0, &self.weigh(&mul(change, &self.dual)));
+            add_to(dual, 1.0, &self.weigh(&mul(change, &self.dual)));
         }
     }
 
-    /// Moves to an accepted trial.
-    pub fn advance(
-        &mut self,
-        trial: Value<T>,
-        motion: &mut Motion<T>,
-        step: f64,
-        bent: bool,
-        mu: f64,
-    ) {
-        let Some(mut next) = Self::new(trial, mu) else {
-            return;
-        };
-        if !bent || knob("DBENT", 1.0) == 0.0 {
+    /// Moves to an accepted trial. The dual may take a longer step than the unknowns did.
+    pub fn advance(&mut self, trial: Value<T>, motion: &mut Motion<T>, step: f64, bent: bool, mu: f64) {
+        let Some(factor) = &trial.factor else { return };
+        if !bent {
             motion.dual.second = None;
         }
-        let step = motion.dual.longest(
-            &self.dual,
-            step.powf(if bent {
-                knob("DPOWB", 0.5)
-            } else {
-                knob("DPOW", 0.0)
-            }),
-            knob("DREACH", 0.95),
-        );
+        let step = motion.dual.longest(&self.dual, if bent { step.sqrt() } else { 1.0 }, knob("DREACH", 0.95));
+        motion.dual.add_to(&mut self.dual, 1.0, step);
+        (self.barrier, self.inverse) = (trial.barrier(), factor.inverse());
+        self.value = trial.matrix;
         // A share of μW keeps the dual from vanishing where the primal nears the boundary.
         let share = knob("SHARE", 0.02);
-        next.dual = scaled(share, &next.dual);
-        add_to(&mut next.dual, 1.0 - share, &self.dual);
-        motion.dual.add_to(&mut next.dual, 1.0 - share, step);
-        *self = next;
+        blend(1.0 - share, &mut self.dual, share * mu, &self.inverse);
     }
 }

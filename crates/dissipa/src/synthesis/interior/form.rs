@@ -5,6 +5,7 @@
 //! are signals in terms of states and inputs. Each unknown moves `F` by a few terms of rank two,
 //! so the Hessian needs only the Gram matrices of those vectors.
 
+use super::dense::hermitian_sum;
 use super::program::{Param, ParamMatrix};
 use linalg::{Mat, Matrix};
 
@@ -142,13 +143,7 @@ impl Vectors {
                     .for_each(|&(i, left)| column[i] += factor * left);
             }
         }
-        for j in 0..order {
-            for i in j..order {
-                let both = sum[(i, j)] + sum[(j, i)];
-                (sum[(i, j)], sum[(j, i)]) = (both, both);
-            }
-        }
-        sum
+        hermitian_sum(1.0, sum)
     }
 }
 

@@ -4,6 +4,7 @@
 //! [`Sample`]s being positive definite. Every iterate satisfies all of them strictly.
 
 mod cone;
+mod dense;
 mod form;
 mod gain;
 mod newton;

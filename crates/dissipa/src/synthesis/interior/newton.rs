@@ -5,7 +5,7 @@
 //! [ H_sp  H_ss ] [ d_s ] = [ r_s ]        H_pp is block diagonal, one block per group.
 //! ```
 
-use super::cone::add_to;
+use super::dense::add_to;
 use super::program::Program;
 use linalg::{Cholesky, Mat, Matrix, mul, mul_tn};
 

@@ -4,6 +4,7 @@
 //! signal at one point of `K = Hc diag(k_i) Hm` and feeds it into another. So it moves `K` by a
 //! matrix of rank one, and `F` by `-(p r* + r p*)` with `p = T* L a` and `r* = b' R`.
 
+use super::dense::{hermitian_sum, mirror, transposed};
 use super::program::Feedback;
 use crate::network::plant::delay_response;
 use crate::network::response::{ClosedResponse, ControllerResponse, OpenLoop, Sparse, resolvent};
@@ -78,12 +79,8 @@ impl Response {
             Op::Adjoint(t),
             Op::Plain(t),
         );
-        for j in 0..f.ncols() {
-            f[(j, j)] = c64::new(f[(j, j)].re + level, 0.0);
-            for i in 0..j {
-                f[(i, j)] = f[(j, i)].conj();
-            }
-        }
+        mirror(&mut f);
+        (0..f.ncols()).for_each(|j| f[(j, j)] = c64::from(f[(j, j)].re + level));
         f
     }
 }
@@ -334,7 +331,7 @@ impl Tangent {
         );
         Self {
             p: mul_tn(&closed.t, &l),
-            r: closed.r.adjoint().to_owned(),
+            r: transposed(&closed.r, |x| x.conj()),
             onward: pick(&channels.sinks, k.rows, &to_commands).transpose(),
             backward: pick(&channels.sources, k.columns, &from_readings),
             l,
@@ -376,21 +373,15 @@ impl Tangent {
                 .after(&moved.after(&self.onward.after(&self.p))),
             &self.r,
         );
-        let level = |i: usize, j: usize| if i == j { step[0] } else { 0.0 };
-        Mat::from_fn(half.nrows(), half.ncols(), |i, j| {
-            level(i, j) - half[(i, j)] - half[(j, i)].conj()
-        })
+        let mut change = hermitian_sum(-1.0, half);
+        (0..change.ncols()).for_each(|j| change[(j, j)] += step[0]);
+        change
     }
 
     /// `tr(X F_a)` for every unknown, for a Hermitian `X`.
     pub fn adjoint(&self, channels: &Channels, x: &ComplexMatrix, unknowns: usize) -> Vec<f64> {
         let trace = (0..x.nrows()).map(|i| x[(i, i)].re).sum();
-        self.adjoint_from(
-            channels,
-            &self.between(&mul_tn(&self.r, &mul(x, &self.p))),
-            trace,
-            unknowns,
-        )
+        self.adjoint_from(channels, &self.between(&mul_tn(&self.r, &mul(x, &self.p))), trace, unknowns)
     }
 
     /// The same, from `r* X p` between sinks and sources, and the trace of `X`.

@@ -10,7 +10,8 @@
 //!
 //! where `V` includes the paths inside `K`. A controller's own second derivatives come on top.
 
-use super::cone::{Cone, add_to};
+use super::cone::Cone;
+use super::dense::{add_to, mirror, transposed};
 use super::program::Feedback;
 use super::sample::{Channels, Factors, Tangent};
 use crate::network::response::Sparse;
@@ -43,10 +44,8 @@ fn hermitian(terms: &[(f64, &ComplexMatrix, &ComplexMatrix)]) -> ComplexMatrix {
             Op::Plain(b.as_ref()),
         );
     }
-    for j in (0..n).filter(|_| half) {
-        for i in 0..j {
-            sum[(i, j)] = sum[(j, i)].conj();
-        }
+    if half {
+        mirror(&mut sum);
     }
     sum
 }
@@ -89,15 +88,15 @@ impl Grams {
         let level = tangent.adjoint_from(channels, &tangent.between(&both), trace, unknowns);
 
         // a* G a, by two products that run down columns.
-        let congruent = |a: &Sparse, g: ComplexMatrix| a.after(&a.after(&g).adjoint().to_owned());
+        let congruent = |a: &Sparse, g: ComplexMatrix| a.after(&transposed(&a.after(&g), |x| x.conj()));
         let sinks = [
             hermitian(&[(1.0, p, &wp), (2.0, l, l)]),
             hermitian(&[(1.0, p, &zp)]),
         ];
         let from = backward.transpose();
         let sources =
-            [&zr, &wr].map(|m| congruent(&from, hermitian(&[(1.0, r, m)]).conjugate().to_owned()));
-        let (xt, yt) = (x.transpose().to_owned(), y.transpose().to_owned());
+            [&zr, &wr].map(|m| congruent(&from, transposed(&hermitian(&[(1.0, r, m)]), |x| x)));
+        let (xt, yt) = (transposed(&x, |x| x), transposed(&y, |y| y));
         Self {
             mixed: [x, xt, y, yt],
             sinks: sinks.map(|g| congruent(onward, g)),

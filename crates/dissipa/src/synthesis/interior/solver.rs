@@ -221,11 +221,11 @@ impl Solver {
         for (cones, group) in self.cones.iter_mut().zip(&self.prepared.program.groups) {
             cones
                 .iter_mut()
-                .for_each(|cone| cone.dual = &cone.inverse * (mu * group.weight));
+                .for_each(|cone| cone.reset_dual(mu * group.weight));
         }
         self.held
             .iter_mut()
-            .for_each(|held| held.cone.dual = &held.cone.inverse * mu);
+            .for_each(|held| held.cone.reset_dual(mu));
     }
 
     /// Each sample, with its gain and its share of the duals, which add up to about 1.
