@@ -241,19 +241,32 @@ fn rows(matrix: &ComplexMatrix, listed: &[usize]) -> ComplexMatrix {
     let mut out = Mat::zeros(listed.len(), matrix.ncols());
     for j in 0..matrix.ncols() {
         let column = matrix.col_as_slice(j);
-        out.col_as_slice_mut(j).iter_mut().zip(listed).for_each(|(to, &i)| *to = column[i]);
+        out.col_as_slice_mut(j)
+            .iter_mut()
+            .zip(listed)
+            .for_each(|(to, &i)| *to = column[i]);
     }
     out
 }
 
 /// `[Wy y; Wc c]`.
-fn costs(layout: &Layout, (wy, y): (&[c64], &ComplexMatrix), (wc, c): (&[c64], &ComplexMatrix)) -> ComplexMatrix {
+fn costs(
+    layout: &Layout,
+    (wy, y): (&[c64], &ComplexMatrix),
+    (wc, c): (&[c64], &ComplexMatrix),
+) -> ComplexMatrix {
     let mut out = Mat::zeros(wy.len() + wc.len(), y.ncols());
     for j in 0..y.ncols() {
         let (errors, efforts) = out.col_as_slice_mut(j).split_at_mut(wy.len());
-        for (to, kept, weights, from) in [(errors, &layout.errors, wy, y), (efforts, &layout.efforts, wc, c)] {
+        for (to, kept, weights, from) in [
+            (errors, &layout.errors, wy, y),
+            (efforts, &layout.efforts, wc, c),
+        ] {
             let column = from.col_as_slice(j);
-            to.iter_mut().zip(kept).zip(weights).for_each(|((to, (i, _)), weight)| *to = weight * column[*i]);
+            to.iter_mut()
+                .zip(kept)
+                .zip(weights)
+                .for_each(|((to, (i, _)), weight)| *to = weight * column[*i]);
         }
     }
     out
@@ -331,11 +344,36 @@ impl OpenLoop {
         let g = factor.solve(&right);
         let [wd, wn, wy, wc] = &self.weights;
         // From w to u, and so to y.
-        let mut entering: Vec<_> = layout.disturbances.iter().zip(wd).enumerate().map(|(j, ((u, _), &w))| (*u, j, w)).collect();
-        let noises = layout.noises.iter().zip(wn).enumerate().map(|(j, ((m, _), &w))| (*m, wd.len() + j, w));
-        let noise = Sparse { rows: k.columns, columns: wd.len() + wn.len(), entries: noises.collect() };
-        entering.extend(k.compose(&noise).entries.iter().map(|&(c, j, x)| (layout.actuated[c], j, x)));
-        let y = Sparse { rows: nu, columns: noise.columns, entries: entering }.after(&g);
+        let mut entering: Vec<_> = layout
+            .disturbances
+            .iter()
+            .zip(wd)
+            .enumerate()
+            .map(|(j, ((u, _), &w))| (*u, j, w))
+            .collect();
+        let noises = layout
+            .noises
+            .iter()
+            .zip(wn)
+            .enumerate()
+            .map(|(j, ((m, _), &w))| (*m, wd.len() + j, w));
+        let noise = Sparse {
+            rows: k.columns,
+            columns: wd.len() + wn.len(),
+            entries: noises.collect(),
+        };
+        entering.extend(
+            k.compose(&noise)
+                .entries
+                .iter()
+                .map(|&(c, j, x)| (layout.actuated[c], j, x)),
+        );
+        let y = Sparse {
+            rows: nu,
+            columns: noise.columns,
+            entries: entering,
+        }
+        .after(&g);
         let mut r = rows(&y, &layout.measured);
         noise.entries.iter().for_each(|&(i, j, x)| r[(i, j)] += x);
         let t = costs(layout, (wy, &y), (wc, &k.times(&r)));
@@ -344,9 +382,17 @@ impl OpenLoop {
     }
 
     /// `(L, V)`, which with `R` give `dT = L dK R` and `d²T = L (dK₁ V dK₂ + dK₂ V dK₁) R`.
-    pub fn sensitivities(&self, layout: &Layout, k: &Sparse, closed: &ClosedResponse) -> (ComplexMatrix, ComplexMatrix) {
+    pub fn sensitivities(
+        &self,
+        layout: &Layout,
+        k: &Sparse,
+        closed: &ClosedResponse,
+    ) -> (ComplexMatrix, ComplexMatrix) {
         let ([_, _, wy, wc], mut y) = (&self.weights, Mat::zeros(closed.g.nrows(), k.rows));
-        layout.actuated.iter().enumerate().for_each(|(c, &u)| y.col_as_slice_mut(c).copy_from_slice(closed.g.col_as_slice(u)));
+        layout.actuated.iter().enumerate().for_each(|(c, &u)| {
+            y.col_as_slice_mut(c)
+                .copy_from_slice(closed.g.col_as_slice(u))
+        });
         let v = rows(&y, &layout.measured);
         let mut commands = k.times(&v);
         (0..k.rows).for_each(|c| commands[(c, c)] += 1.0);

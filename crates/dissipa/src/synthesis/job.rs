@@ -226,7 +226,13 @@ impl<'a> Job<'a> {
     ) -> Option<(f64, Bound)> {
         let run = self.run.winding_up();
         let point = Point::from_proof(space, controller, &certificate.stability)?;
-        let (gain, bound) = certify::bound(space, &run, point, super::interior::knob("BOUND", BOUND_GAP))?.bound(space);
+        let (gain, bound) = certify::bound(
+            space,
+            &run,
+            point,
+            super::interior::knob("BOUND", BOUND_GAP),
+        )?
+        .bound(space);
         if run.stopped().is_some() {
             self.run.note("The run was stopped before the certified bound had settled; it holds, but may be loose.".into());
         }

@@ -139,9 +139,12 @@ impl<'a> Search<'a> {
         });
         peaks.retain(|peak| peak.1 > floor && !covered(peak));
         let idle = |(sample, gain): &Probe| {
-            let fixed = !self.space.is_large() && sampling.fixed.contains(&sample.frequency)
+            let fixed = !self.space.is_large()
+                && sampling.fixed.contains(&sample.frequency)
                 && Arc::ptr_eq(&sample.plants, &sampling.nominal);
-            !fixed && level - gain * gain > (knob("IDLE", 0.05) * level).max(knob("IDLEGAPS", 30.0) * (level - known))
+            !fixed
+                && level - gain * gain
+                    > (knob("IDLE", 0.05) * level).max(knob("IDLEGAPS", 30.0) * (level - known))
         };
         // A dropped choice of plants soon returns as the worst, so those go only in a crowd.
         let crowded = sampling.worst_case.is_none() || held.len() > knob("CROWD", 40.0) as usize;

@@ -166,9 +166,15 @@ impl<'a> Search<'a> {
 
     /// Takes the next of some even strides towards this gap.
     pub fn narrow(&mut self, gap: f64) {
-        let strides = ((self.gap / gap).ln() / if self.freedom == Freedom::Multipliers { 30.0 } else { knob("STRIDE", 6.0) }.ln())
-            .ceil()
-            .max(1.0);
+        let strides = ((self.gap / gap).ln()
+            / if self.freedom == Freedom::Multipliers {
+                30.0
+            } else {
+                knob("STRIDE", 6.0)
+            }
+            .ln())
+        .ceil()
+        .max(1.0);
         self.gap *= (gap / self.gap).powf(1.0 / strides);
     }
 }

@@ -78,7 +78,12 @@ impl<T: Scalar> Cone<T> {
     /// With the dual on the central path; `None` outside the cone.
     pub fn new(value: Value<T>, mu: f64) -> Option<Self> {
         let (barrier, inverse) = (value.barrier(), value.factor?.inverse());
-        let mut cone = Self { dual: inverse.clone(), value: value.matrix, barrier, inverse };
+        let mut cone = Self {
+            dual: inverse.clone(),
+            value: value.matrix,
+            barrier,
+            inverse,
+        };
         cone.reset_dual(mu);
         Some(cone)
     }
@@ -98,7 +103,16 @@ impl<T: Scalar> Cone<T> {
         let mut dual = self.weigh(&mul(&change, &self.dual));
         add_to(&mut dual, mu, &self.inverse);
         add_to(&mut dual, -1.0, &self.dual);
-        Motion { primal: Curve { first: change, second: None }, dual: Curve { first: dual, second: None } }
+        Motion {
+            primal: Curve {
+                first: change,
+                second: None,
+            },
+            dual: Curve {
+                first: dual,
+                second: None,
+            },
+        }
     }
 
     /// How far `F` may move, up to a full step.
@@ -138,12 +152,23 @@ impl<T: Scalar> Cone<T> {
     }
 
     /// Moves to an accepted trial. The dual may take a longer step than the unknowns did.
-    pub fn advance(&mut self, trial: Value<T>, motion: &mut Motion<T>, step: f64, bent: bool, mu: f64) {
+    pub fn advance(
+        &mut self,
+        trial: Value<T>,
+        motion: &mut Motion<T>,
+        step: f64,
+        bent: bool,
+        mu: f64,
+    ) {
         let Some(factor) = &trial.factor else { return };
         if !bent {
             motion.dual.second = None;
         }
-        let step = motion.dual.longest(&self.dual, if bent { step.sqrt() } else { 1.0 }, knob("DREACH", 0.95));
+        let step = motion.dual.longest(
+            &self.dual,
+            if bent { step.sqrt() } else { 1.0 },
+            knob("DREACH", 0.95),
+        );
         motion.dual.add_to(&mut self.dual, 1.0, step);
         (self.barrier, self.inverse) = (trial.barrier(), factor.inverse());
         self.value = trial.matrix;

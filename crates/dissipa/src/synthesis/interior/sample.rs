@@ -381,7 +381,12 @@ impl Tangent {
     /// `tr(X F_a)` for every unknown, for a Hermitian `X`.
     pub fn adjoint(&self, channels: &Channels, x: &ComplexMatrix, unknowns: usize) -> Vec<f64> {
         let trace = (0..x.nrows()).map(|i| x[(i, i)].re).sum();
-        self.adjoint_from(channels, &self.between(&mul_tn(&self.r, &mul(x, &self.p))), trace, unknowns)
+        self.adjoint_from(
+            channels,
+            &self.between(&mul_tn(&self.r, &mul(x, &self.p))),
+            trace,
+            unknowns,
+        )
     }
 
     /// The same, from `r* X p` between sinks and sources, and the trace of `X`.

@@ -88,7 +88,8 @@ impl Grams {
         let level = tangent.adjoint_from(channels, &tangent.between(&both), trace, unknowns);
 
         // a* G a, by two products that run down columns.
-        let congruent = |a: &Sparse, g: ComplexMatrix| a.after(&transposed(&a.after(&g), |x| x.conj()));
+        let congruent =
+            |a: &Sparse, g: ComplexMatrix| a.after(&transposed(&a.after(&g), |x| x.conj()));
         let sinks = [
             hermitian(&[(1.0, p, &wp), (2.0, l, l)]),
             hermitian(&[(1.0, p, &zp)]),

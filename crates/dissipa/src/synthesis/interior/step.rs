@@ -54,7 +54,11 @@ impl Solver {
         let program = &self.prepared.program;
         let on_group = |g: usize| {
             let local = program.groups[g].gather(&x);
-            program.groups[g].forms.iter().map(|form| Value::new(form.value(&local))).collect::<Vec<_>>()
+            program.groups[g]
+                .forms
+                .iter()
+                .map(|form| Value::new(form.value(&local)))
+                .collect::<Vec<_>>()
         };
         let controller = program
             .feedback
@@ -69,8 +73,16 @@ impl Solver {
             let value = Value::new(response.value(x[0]));
             Some((response, value))
         };
-        let (forms, mut samples) = side_by_side((program.groups.len(), on_group), (if early { 0 } else { self.held.len() }, &on_sample));
-        if early && forms.iter().flatten().all(|value| value.barrier().is_finite()) {
+        let (forms, mut samples) = side_by_side(
+            (program.groups.len(), on_group),
+            (if early { 0 } else { self.held.len() }, &on_sample),
+        );
+        if early
+            && forms
+                .iter()
+                .flatten()
+                .all(|value| value.barrier().is_finite())
+        {
             samples = linalg::parallel_map(self.held.len(), on_sample);
         }
         let samples: Vec<_> = samples.into_iter().collect::<Option<_>>()?;
@@ -168,7 +180,8 @@ impl Solver {
         let on_group = |g: usize| {
             let mut out = vec![0.0; program.groups[g].unknowns.len()];
             for (f, motion) in own(&motions.forms[g]).iter_mut().enumerate() {
-                tangents.forms[g][f].add_adjoint(self.cones[g][f].bend(motion, &trial.forms[g][f], trial.length),
+                tangents.forms[g][f].add_adjoint(
+                    self.cones[g][f].bend(motion, &trial.forms[g][f], trial.length),
                     &mut out,
                 );
             }
@@ -176,7 +189,9 @@ impl Solver {
         };
         let on_sample = |k: usize| {
             let motion = &mut own(&motions.samples[k]);
-            let error = self.held[k].cone.bend(motion, &trial.samples[k].1, trial.length);
+            let error = self.held[k]
+                .cone
+                .bend(motion, &trial.samples[k].1, trial.length);
             tangents.samples[k].adjoint(channels, error, self.x.len())
         };
         let (groups, samples) = side_by_side((counts.0, on_group), (counts.1, on_sample));
@@ -207,22 +222,49 @@ impl Solver {
     }
 
     /// Moves a trial on the curve so as to cancel what its second-order model missed.
-    fn restore(&self, tangents: &Tangents, factors: &Factors, motions: &Motions, trial: &Trial) -> Option<Trial> {
-        let Prepared { program, channels, .. } = &*self.prepared;
+    fn restore(
+        &self,
+        tangents: &Tangents,
+        factors: &Factors,
+        motions: &Motions,
+        trial: &Trial,
+    ) -> Option<Trial> {
+        let Prepared {
+            program, channels, ..
+        } = &*self.prepared;
         let on_group = |g: usize| {
             let mut out = vec![0.0; program.groups[g].unknowns.len()];
-            for (f, motion) in own(&motions.forms[g]).iter().enumerate().filter(|(f, _)| !program.groups[g].forms[*f].is_linear()) {
-                tangents.forms[g][f].add_adjoint(&self.cones[g][f].stray(motion, &trial.forms[g][f], trial.length), &mut out);
+            for (f, motion) in own(&motions.forms[g])
+                .iter()
+                .enumerate()
+                .filter(|(f, _)| !program.groups[g].forms[*f].is_linear())
+            {
+                tangents.forms[g][f].add_adjoint(
+                    &self.cones[g][f].stray(motion, &trial.forms[g][f], trial.length),
+                    &mut out,
+                );
             }
             out
         };
         let on_sample = |k: usize| {
-            let stray = self.held[k].cone.stray(&own(&motions.samples[k]), &trial.samples[k].1, trial.length);
+            let stray = self.held[k].cone.stray(
+                &own(&motions.samples[k]),
+                &trial.samples[k].1,
+                trial.length,
+            );
             tangents.samples[k].adjoint(channels, &stray, self.x.len())
         };
-        let (groups, samples) = side_by_side((program.groups.len(), on_group), (trial.samples.len(), on_sample));
+        let (groups, samples) = side_by_side(
+            (program.groups.len(), on_group),
+            (trial.samples.len(), on_sample),
+        );
         let back = factors.solve(&self.scatter(groups.iter(), samples.iter()));
-        self.trial(trial.x.iter().zip(back).map(|(x, back)| x + back).collect(), trial.length, true, true)
+        self.trial(
+            trial.x.iter().zip(back).map(|(x, back)| x + back).collect(),
+            trial.length,
+            true,
+            true,
+        )
     }
 
     fn accept(&mut self, trial: Trial, motions: &Motions) {
@@ -278,7 +320,10 @@ impl Solver {
             };
             self.trial(
                 self.x.iter().enumerate().map(moved).collect(),
-                length, second.is_some(), second.is_some())
+                length,
+                second.is_some(),
+                second.is_some(),
+            )
         };
         let gains = |trial: &Trial, share: f64| {
             -trial.increase > share * trial.length * (1.0 - trial.length / 2.0) * slope
@@ -295,7 +340,11 @@ impl Solver {
             let mut trial = along(length, Some(&second));
             let (mut cheap, mut full) = (knob("RFORMS", 2.0), knob("RFULL", 1.0));
             while let Some(failed) = trial.as_ref().filter(|trial| !gains(trial, 0.05)) {
-                let left = if failed.samples.is_empty() { &mut cheap } else { &mut restorations };
+                let left = if failed.samples.is_empty() {
+                    &mut cheap
+                } else {
+                    &mut restorations
+                };
                 let _ = &mut full;
                 if *left < 1.0 {
                     break;
