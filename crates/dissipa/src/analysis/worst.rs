@@ -290,9 +290,11 @@ impl Landscape<'_> {
             p.points == q.points && p.peak.value > q.peak.value * (1.0 - WORTHWHILE)
         });
         let top = summits.first().map_or(0.0, |summit| summit.peak.value);
+        // A tour's cost grows with the fourth power of the network.
+        let most = (MOST_RIVALS * 100 / self.spaces.iter().count().max(10).pow(2)).max(1);
         let rivals = summits
             .iter()
-            .take(MOST_RIVALS)
+            .take(most)
             .filter(|summit| summit.peak.value >= RIVAL * top)
             .count();
         parallel_map(rivals, |k| self.tour(summits[k].clone()))

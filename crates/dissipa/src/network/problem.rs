@@ -154,6 +154,14 @@ impl Problem {
         self.agent_models().any(|m| m.dynamics.is_uncertain())
     }
 
+    /// Whether the true loop may differ from the nominal one, by any agent or by the links' delays.
+    pub fn varies(&self) -> bool {
+        let linear = self
+            .agent_models()
+            .all(|m| matches!(m.dynamics, super::Dynamics::Linear(_)));
+        !linear || self.is_uncertain() || self.links.latency > 0.0
+    }
+
     /// The stated objective, or else the one that suits the agents.
     pub fn objective(&self) -> Objective {
         match self.objective {

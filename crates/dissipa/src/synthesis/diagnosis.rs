@@ -2,8 +2,10 @@
 
 use super::Budget;
 use super::direct::start::Obstacle;
-use crate::analysis;
+use crate::analysis::{self, AnalysisError};
 use crate::network::{ControllerNetwork, Problem};
+use linalg::Mat;
+use lti::StateSpace;
 
 /// Why no controller at all can stabilise the network, if that is so.
 pub(super) fn hopeless(problem: &Problem) -> Option<String> {
@@ -30,7 +32,7 @@ pub(super) fn unstable(
         Ok(norm) if norm.value.is_infinite() => {
             Some("these controllers leave the nominal loop unstable".into())
         }
-        Ok(_) if super::job::varies(problem) => {
+        Ok(_) if problem.varies() => {
             let worst = super::job::worst_case(problem, controller, seed, &[])?;
             worst
                 .norm
@@ -41,7 +43,25 @@ pub(super) fn unstable(
     }
 }
 
-fn blocked(problem: &Problem, budget: Budget, blame: &[f64]) -> String {
+/// Whether `I - D H` is singular.
+fn has_algebraic_loop(problem: &Problem) -> bool {
+    let idle = problem
+        .agent_models()
+        .map(|m| StateSpace::gain(Mat::zeros(m.actuated.len(), m.measured.len())));
+    let open = |plants: Vec<_>| {
+        analysis::closed_loop(
+            problem,
+            &ControllerNetwork::decentralised(idle.collect()),
+            &plants,
+        )
+    };
+    matches!(
+        analysis::nominal_plants(problem).map(open),
+        Some(Err(AnalysisError::System(lti::Error::IllPosed)))
+    )
+}
+
+fn blocked(problem: &Problem, budget: Option<Budget>, blame: &[f64]) -> String {
     let name = |agent: usize| format!("{:?}", problem.agents[agent].name);
     let most = blame.iter().copied().fold(0.0, f64::max);
     let mut agents: Vec<usize> = (0..blame.len())
@@ -62,9 +82,9 @@ fn blocked(problem: &Problem, budget: Budget, blame: &[f64]) -> String {
         "the network inequality fails, mostly at {}",
         names.join(", ")
     );
-    if edges.is_empty() {
+    if edges.is_empty() && budget.is_some() {
         text += ": no stable controller was found that stabilises all that the agent may be";
-    } else {
+    } else if !edges.is_empty() {
         let couplings: Vec<_> = edges
             .iter()
             .take(6)
@@ -72,15 +92,21 @@ fn blocked(problem: &Problem, budget: Budget, blame: &[f64]) -> String {
             .collect();
         text += &format!(", through the couplings {}", couplings.join(", "));
     }
+    if has_algebraic_loop(problem) {
+        text += ". The feedthroughs and the coupling form an algebraic loop that has no unique solution";
+    }
     let idle = |&&agent: &&usize| {
         problem.model(agent).actuated.is_empty() || problem.model(agent).measured.is_empty()
     };
     if let Some(&agent) = agents.iter().find(idle) {
         text += &format!(". {} has no actuator or no sensor of its own", name(agent));
     }
+    let Some(budget) = budget else {
+        return text + ". The test is sufficient, not necessary: other filter poles may pass it";
+    };
     let limited =
         matches!(budget, Budget::MaxLinks(_) | Budget::MaxBlocks(_)) && problem.agents.len() > 1;
-    text + ". The search is local: "
+    text + ". The search is local, and covers stable controllers only: "
         + if limited {
             "a larger budget of links, "
         } else {
@@ -89,7 +115,8 @@ fn blocked(problem: &Problem, budget: Budget, blame: &[f64]) -> String {
         + "a higher controller order, other filter poles, another seed or less uncertainty may help"
 }
 
-pub(super) fn explain(problem: &Problem, budget: Budget, obstacle: &Obstacle) -> String {
+/// `budget` is `None` when the controllers were given.
+pub(super) fn explain(problem: &Problem, budget: Option<Budget>, obstacle: &Obstacle) -> String {
     match obstacle {
         Obstacle::Agent(agent) => {
             let (name, model) = (&problem.agents[*agent].name, &problem.model(*agent).name);

@@ -8,11 +8,11 @@ use super::{Budget, FilterPoles, Settings, SynthesisError, diagnosis};
 use crate::analysis;
 use crate::certificate::{self, Bound, Certificate, CertifiedDesign, Design};
 use crate::network::conditions::Units;
-use crate::network::{ControllerNetwork, Dynamics, Objective, Problem};
+use crate::network::{ControllerNetwork, Objective, Problem};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 /// The relative accuracy of a certified bound that is not the objective.
-const BOUND_GAP: f64 = 2e-3;
+const BOUND_GAP: f64 = 7e-3;
 
 /// One call of `design`, `sweep` or `certify`.
 pub(super) struct Job<'a> {
@@ -39,14 +39,6 @@ pub(super) fn worst_case(
         .filter(|hint| hint.is_finite())
         .collect();
     analysis::worst_case(problem, controller, &search).ok()
-}
-
-/// Whether the true loop may differ from the nominal one.
-pub(super) fn varies(problem: &Problem) -> bool {
-    let linear = problem
-        .agent_models()
-        .all(|model| matches!(model.dynamics, Dynamics::Linear(_)));
-    !linear || problem.is_uncertain() || problem.links.latency > 0.0
 }
 
 impl<'a> Job<'a> {
@@ -83,7 +75,7 @@ impl<'a> Job<'a> {
     fn automatic_poles(&self) -> Vec<f64> {
         let rate =
             geometric_mean((0..self.problem.agents.len()).map(|agent| self.units(agent).rate));
-        let mut poles = vec![rate.unwrap_or(1.0) / super::interior::knob("POLE", 3.0)];
+        let mut poles = vec![rate.unwrap_or(1.0) / 3.0];
         let weights = self
             .problem
             .agent_models()
@@ -117,10 +109,12 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// Tries each set of filter poles until `attempt` finds a certified point.
+    /// Tries each set of filter poles until `attempt` finds a certified point. `budget` is `None`
+    /// when the controllers are given.
     pub fn with_filters<'s>(
         &'s self,
         choices: Vec<Vec<f64>>,
+        budget: Option<Budget>,
         attempt: impl Fn(&Space) -> Result<Point, Obstacle>,
     ) -> Result<(Space<'s>, Point), SynthesisError> {
         let mut obstacle = Obstacle::Numerical;
@@ -141,7 +135,7 @@ impl<'a> Job<'a> {
         }
         Err(SynthesisError::NotFound(diagnosis::explain(
             self.problem,
-            self.settings.budget,
+            budget,
             &obstacle,
         )))
     }
@@ -154,14 +148,8 @@ impl<'a> Job<'a> {
         if let Some(reason) = diagnosis::hopeless(self.problem) {
             return Err(SynthesisError::NotFound(reason));
         }
-        self.with_filters(choices, |space| {
-            start::find(
-                space,
-                self.run,
-                self.settings.budget,
-                self.settings.seed,
-                0..6,
-            )
+        self.with_filters(choices, Some(self.settings.budget), |space| {
+            start::find(space, self.run, self.settings.budget, self.settings.seed)
         })
     }
 
@@ -194,7 +182,7 @@ impl<'a> Job<'a> {
             return Err(SynthesisError::NotFound(reason));
         }
         let choices = self.filter_choices(design.certificate.as_ref());
-        let (space, point) = self.with_filters(choices, |space| {
+        let (space, point) = self.with_filters(choices, None, |space| {
             certify::stability(space, self.run, &design.controller)
         })?;
         let certificate = Certificate::new(space.poles.clone(), point.proof(&space));
@@ -215,7 +203,7 @@ impl<'a> Job<'a> {
     }
 
     fn needs_bound(&self) -> bool {
-        varies(self.problem) || self.objective == Objective::Certified
+        self.problem.varies() || self.objective == Objective::Certified
     }
 
     fn bound(
@@ -226,13 +214,7 @@ impl<'a> Job<'a> {
     ) -> Option<(f64, Bound)> {
         let run = self.run.winding_up();
         let point = Point::from_proof(space, controller, &certificate.stability)?;
-        let (gain, bound) = certify::bound(
-            space,
-            &run,
-            point,
-            super::interior::knob("BOUND", BOUND_GAP),
-        )?
-        .bound(space);
+        let (gain, bound) = certify::bound(space, &run, point, BOUND_GAP)?.bound(space);
         if run.stopped().is_some() {
             self.run.note("The run was stopped before the certified bound had settled; it holds, but may be loose.".into());
         }
@@ -272,7 +254,7 @@ impl<'a> Job<'a> {
                     .then(|| self.bound(space, controller, &certificate))?
             })
         };
-        let searched = varies(self.problem) && self.problem.has_linear_model();
+        let searched = self.problem.varies() && self.problem.has_linear_model();
         let (bound, worst) = linalg::join(bound, || {
             searched.then(|| worst_case(self.problem, controller, self.settings.seed, hints))?
         });

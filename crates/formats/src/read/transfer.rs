@@ -92,6 +92,12 @@ pub(super) fn realise(item: Item, given: &Ratios) -> Result<StateSpace> {
             );
         }
         let part = item.check(lti::transfer_function(&entry.numerator, &entry.denominator))?;
+        if hides_unstable_pole(&part) {
+            return Err(item.error(
+                "an unstable pole cancels against a zero, so no controller could stabilise it; \
+                 if the mode is not real, cancel the common factor yourself",
+            ));
+        }
         d[(k / m, k % m)] = part.d[(0, 0)];
         if part.order() > 0 {
             parts.push(part);
@@ -112,6 +118,19 @@ pub(super) fn realise(item: Item, given: &Ratios) -> Result<StateSpace> {
         .ok()
         .filter(|less| less.order() < order && agrees(less, &whole))
         .unwrap_or(whole))
+}
+
+/// Whether a minimal realisation of one entry would lose a pole that is not stable.
+fn hides_unstable_pole(entry: &StateSpace) -> bool {
+    let unstable = |system: &StateSpace| {
+        system
+            .poles()
+            .map(|poles| poles.iter().filter(|pole| pole.re >= 0.0).count())
+    };
+    lti::minimal(entry).is_ok_and(|less| {
+        less.order() < entry.order()
+            && matches!((unstable(&less), unstable(entry)), (Ok(kept), Ok(all)) if kept < all)
+    })
 }
 
 /// Whether dropping states kept the response, across the decades of the poles. A decision on rank

@@ -2,12 +2,12 @@
 
 use super::formulation::{Freedom, Goal};
 use super::point::Point;
-use super::search::{Search, wide};
+use super::schedule::{CONVEX_GAP, START_GAP};
+use super::search::Search;
 use super::space::Space;
 use super::start::Obstacle;
 use super::{lift, local};
 use crate::network::ControllerNetwork;
-use crate::synthesis::interior::knob;
 use crate::synthesis::run::Run;
 use linalg::parallel_map;
 
@@ -28,12 +28,12 @@ pub(super) fn agent_multipliers(space: &Space) -> Result<Vec<Vec<linalg::Matrix>
 /// Drives the violation below zero, or as low as it goes.
 pub(super) fn reduce_violation(search: &mut Search, least_gap: f64) -> bool {
     for _ in 0..45 {
-        search.centre(knob("STOL", 0.2), knob("SMOST", 40.0) as usize);
+        search.centre(0.2, 40);
         let gap = search.solver.mu * search.space.size() / search.solver.level();
         if search.is_over() || gap < least_gap {
             break;
         }
-        search.solver.mu /= knob("SSTRIDE", 2.5);
+        search.solver.mu /= 2.5;
     }
     search.solver.level() < 0.0
 }
@@ -61,7 +61,7 @@ pub(in crate::synthesis) fn stability(
         &point,
         Goal::Stability,
         Freedom::Multipliers,
-        knob("SGAP", 0.5),
+        START_GAP,
     )
     .ok_or(Obstacle::Numerical)?;
     match reduce_violation(&mut search, 1e-4) {
@@ -81,13 +81,20 @@ pub(in crate::synthesis) fn bound(
     gap: f64,
 ) -> Option<Point> {
     let point = lift::to_bound(space, certified, Freedom::Multipliers)?;
+    if point.disturbance_storage.is_empty() {
+        // Nothing enters the loop, so any positive gain holds.
+        return Some(Point {
+            level: 1e-30,
+            ..point
+        });
+    }
     let mut search = Search::new(
         space,
         run,
         &point,
         Goal::Bound,
         Freedom::Multipliers,
-        knob("BGAP", 0.2).max(wide()),
+        CONVEX_GAP,
     )?;
     search.descend(gap);
     Some(search.point())

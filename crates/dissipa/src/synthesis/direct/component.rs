@@ -1,7 +1,7 @@
 //! The dissipativity of one component, as unknowns and forms.
 
 use crate::network::conditions::{Conditions, STORAGE, SUPPLY, Shape, Units};
-use crate::synthesis::interior::{FormBuilder, Group, Param, ParamMatrix, Program, Signal, knob};
+use crate::synthesis::interior::{FormBuilder, Group, Param, ParamMatrix, Program, Signal};
 use linalg::{Cholesky, Mat, Matrix, diagonal, mul, mul_nt, mul_tn};
 use lti::StateSpace;
 
@@ -34,6 +34,8 @@ pub(super) struct Component {
     pub inequalities: Vec<Inequality>,
     /// The first of its unknowns; they are the program's last.
     first: usize,
+    /// The square of the size below which the barrier pushes the multipliers up.
+    pub floor: f64,
 }
 
 /// One unit signal per column in the range.
@@ -132,6 +134,7 @@ impl Component {
             inequalities: inequalities.collect(),
             multipliers,
             first,
+            floor: 0.0,
         }
     }
 
@@ -218,6 +221,7 @@ impl Component {
                 stored,
             ],
             first,
+            floor: 0.0,
         }
     }
 
@@ -256,7 +260,7 @@ impl Component {
     /// Adds the inequalities to the program. `columns` counts its columns in the network inequality.
     pub fn install(self, program: &mut Program, columns: usize) -> Vec<ParamMatrix> {
         // Many vertices say nearly the same thing; at full weight they would crowd out the rest.
-        let weight = (2.0 / self.inequalities.len().max(2) as f64).powf(knob("VERTEX", 0.5));
+        let weight = (2.0 / self.inequalities.len().max(2) as f64).sqrt();
         let group = Group::new(
             self.inequalities
                 .into_iter()
@@ -266,9 +270,25 @@ impl Component {
         );
         // The inequalities are homogeneous; this cancels the barrier's gain from scaling them up.
         let strength = group.degree() + columns as f64;
-        program.push_scale_free(group, self.first..program.start.len(), strength);
+        program.push_scale_free(group, self.first..program.start.len(), strength, self.floor);
         self.multipliers
     }
+}
+
+/// The controller that idle states are drawn to. With `B = C = 0` a state would be dead: a saddle
+/// with no gradient. So these have distinct poles and listen to the inputs, which gives `C` one.
+pub(super) fn resting(order: usize, units: &Units) -> StateSpace {
+    let speed = |k: usize| 2.0 * 6f64.powf((k as f64 + 0.5) / order as f64 - 0.5);
+    let mut system = StateSpace::gain(Mat::zeros(units.outputs.len(), units.inputs.len()));
+    let sign = |k: usize| if k.is_multiple_of(2) { 1.0 } else { -1.0 };
+    system.a = Mat::from_fn(order, order, |i, j| {
+        -units.rate * speed(i) * f64::from(i == j)
+    });
+    system.b = Mat::from_fn(order, units.inputs.len(), |i, j| {
+        sign(i * j) * speed(i).sqrt() * units.rate / units.inputs[j]
+    });
+    system.c = Mat::zeros(units.outputs.len(), order);
+    system
 }
 
 /// A controller's `[A B; C D]` as unknowns.
@@ -287,23 +307,13 @@ pub(super) fn free_controller(
     };
     let column = |j: usize| if j < n { 1.0 } else { units.inputs[j - n] };
     let mut entries = vec![Param::fixed(0.0); packed.nrows() * packed.ncols()];
-    // With B = C = 0 a state is dead: a saddle with no gradient. So idle states are held at
-    // distinct poles, each listening to the inputs, which gives C a gradient.
-    let pole =
-        |k: usize| knob("SPEED", 2.0) * knob("SPREAD", 6.0).powf((k as f64 + 0.5) / n as f64 - 0.5);
-    let resting = |i: usize, j: usize| match (i < n, j < n) {
-        (true, true) => -pole(i) * f64::from(i == j),
-        (true, false) => {
-            knob("ANCHOR", 1.0) * pole(i).sqrt() * if (i * (j - n)) % 2 == 0 { 1.0 } else { -1.0 }
-        }
-        _ => 0.0,
-    };
+    let resting = self::packed(&resting(n, units));
     // The barrier gains n log |A| from fast poles, so A needs the strongest damping.
     let parts = [
-        (false, false, knob("SD", 1.0), 1.0),
-        (false, true, knob("SC", 1.0), 1.0),
-        (true, false, knob("SB", 2.0), 1.0),
-        (true, true, knob("SA", 3.0) * n as f64, knob("FA", 1.0)),
+        (false, false, 1.0, 1.0),
+        (false, true, 1.0, 1.0),
+        (true, false, 2.0, 1.0),
+        (true, true, 3.0 * n as f64, 1.0),
     ];
     for (state_row, state_column, strength, floor) in parts {
         let (first, mut centre) = (program.start.len(), Vec::new());
@@ -311,7 +321,7 @@ pub(super) fn free_controller(
             let (i, j) = (k / packed.ncols(), k % packed.ncols());
             if (i < n, j < n) == (state_row, state_column) {
                 *entry = program.unknown(packed[(i, j)], row(i) / column(j));
-                centre.push(resting(i, j));
+                centre.push(resting[(i, j)] * column(j) / row(i));
             }
         }
         program.damp(first..program.start.len(), strength, floor, centre);
@@ -380,6 +390,7 @@ pub(super) fn limit_poles(program: &mut Program, (n, packed): &(usize, ParamMatr
         multipliers: Vec::new(),
         inequalities,
         first,
+        floor: 0.0,
     }
     .install(program, 0);
 }

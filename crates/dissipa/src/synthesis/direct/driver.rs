@@ -14,7 +14,7 @@ fn first_point<'a>(job: &'a Job) -> Result<(Space<'a>, Point), SynthesisError> {
         return job.fresh_start(job.filter_choices(None));
     };
     let choices = job.filter_choices(earlier.certificate.as_ref());
-    job.with_filters(choices.clone(), |space| {
+    job.with_filters(choices.clone(), Some(job.settings.budget), |space| {
         start::continue_from(space, job.run, job.settings.budget, earlier)
     })
     .or_else(|_| {

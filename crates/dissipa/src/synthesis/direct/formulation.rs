@@ -4,9 +4,9 @@ use super::component::{self, Component};
 use super::network::{self, Columns};
 use super::point::{Block, Point};
 use super::space::Space;
-use crate::network::conditions::SUPPLY;
+use crate::network::conditions::{STORAGE, SUPPLY};
 use crate::network::{Edge, LinkKind};
-use crate::synthesis::interior::{Feedback, Group, ParamMatrix, Program, knob};
+use crate::synthesis::interior::{Feedback, Group, ParamMatrix, Program};
 use linalg::Matrix;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -65,7 +65,13 @@ impl Unknowns {
     }
 }
 
-fn free_block(program: &mut Program, space: &Space, kind: LinkKind, edge: &Edge) -> ParamMatrix {
+fn free_block(
+    program: &mut Program,
+    space: &Space,
+    goal: Goal,
+    kind: LinkKind,
+    edge: &Edge,
+) -> ParamMatrix {
     let (rows, columns, first) = (
         space.link_units(kind, edge.to),
         space.link_units(kind, edge.from),
@@ -74,7 +80,13 @@ fn free_block(program: &mut Program, space: &Space, kind: LinkKind, edge: &Edge)
     let gain = ParamMatrix::from_fn(rows.len(), columns.len(), |i, j| {
         program.unknown(edge.gain[(i, j)], rows[i] / columns[j])
     });
-    program.damp(first..program.start.len(), knob("SL", 1.0), 1.0, Vec::new());
+    // While the controllers may still be zero, a link that is drawn to zero would end in a saddle.
+    let centre = if goal == Goal::Stability {
+        program.start[first..].to_vec()
+    } else {
+        Vec::new()
+    };
+    program.damp(first..program.start.len(), 1.0, 1.0, centre);
     gain
 }
 
@@ -89,7 +101,7 @@ fn storage(program: &mut Program, value: &Matrix) -> ParamMatrix {
             vec![component::positive(&matrix, Vec::new()).form.build()],
             1.0,
         );
-        program.push_scale_free(group, first..program.start.len(), 2.0 * n as f64);
+        program.push_scale_free(group, first..program.start.len(), 2.0 * n as f64, 0.0);
     }
     matrix
 }
@@ -106,18 +118,29 @@ pub(super) fn formulate(
     let (layout, copies, designed) = (&space.layout, space.copies(), freedom == Freedom::Design);
     let mut program = Program::new(point.level);
     program.groups.push(Group::new(Vec::new(), 1.0));
-    let install = |program: &mut Program, mut component: Component, outputs: usize| {
-        if goal == Goal::Stability {
-            let signals = component.multipliers[SUPPLY].rows;
-            component.keep_margin(program, signals - signals / copies);
-        }
-        component.install(program, copies * outputs)
-    };
+    let install =
+        |program: &mut Program, mut component: Component, outputs: usize, relaxed: bool| {
+            if goal == Goal::Stability {
+                let signals = component.multipliers[SUPPLY].rows;
+                let filter_states = signals - signals / copies;
+                // Neither a relaxed column nor a storage would hold these multipliers up.
+                let unheld =
+                    relaxed && (!designed || component.multipliers[STORAGE].rows <= filter_states);
+                component.floor = if unheld { 1.0 } else { 1e-3 };
+                component.keep_margin(program, filter_states);
+            }
+            component.install(program, copies * outputs)
+        };
 
     let (mut packed, mut agents, mut controllers) = (Vec::new(), Vec::new(), Vec::new());
     for (i, system) in point.controller.controllers.iter().enumerate() {
         let agent = Component::given(&mut program, space.conditions(i), &point.agents[i]);
-        agents.push(install(&mut program, agent, layout.outputs.range(i).len()));
+        agents.push(install(
+            &mut program,
+            agent,
+            layout.outputs.range(i).len(),
+            true,
+        ));
         let controller = if designed {
             let units = space.controller_units(i);
             packed.push((
@@ -145,7 +168,12 @@ pub(super) fn formulate(
                 &point.controllers[i],
             )
         };
-        controllers.push(install(&mut program, controller, system.outputs()));
+        controllers.push(install(
+            &mut program,
+            controller,
+            system.outputs(),
+            !designed,
+        ));
         if let Some(group) = program.groups.last_mut().filter(|_| designed) {
             group.controller = Some(i);
         }
@@ -159,6 +187,7 @@ pub(super) fn formulate(
                 &mut program,
                 delay,
                 space.link_units(block.kind, block.from).len(),
+                false,
             ),
         );
     }
@@ -185,7 +214,7 @@ pub(super) fn formulate(
             // Fixed diagonal blocks leave no way to trade a link's size against its controller's.
             let free = designed && edge.from != edge.to;
             let gain = if free {
-                free_block(&mut program, space, kind, edge)
+                free_block(&mut program, space, goal, kind, edge)
             } else {
                 ParamMatrix::fixed(&edge.gain)
             };

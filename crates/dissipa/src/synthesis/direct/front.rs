@@ -5,24 +5,16 @@
 
 use super::formulation::{Freedom, Goal};
 use super::lift;
-use super::links::Piece;
 use super::point::{Block, Point};
-use super::search::{Search, wide};
+use super::search::Search;
 use super::space::Space;
 use super::start::allowance;
 use crate::network::Objective;
 use crate::synthesis::Budget;
-use crate::synthesis::interior::knob;
 use crate::synthesis::run::Run;
 
-/// The gap at which links are chosen.
-fn centred() -> f64 {
-    knob("MID", 3e-3)
-}
-/// The gap of a finished design.
-fn polished() -> f64 {
-    knob("END", 1e-4)
-}
+/// The most times that the true peak is added to a polished design's samples.
+const MOST_CHECKS: usize = 12;
 /// The front ends when doubling the blocks between agents gains less than this share of the cost.
 const WORTHWHILE: f64 = 2e-3;
 
@@ -46,7 +38,7 @@ pub(in crate::synthesis) struct Walk<'a> {
     budget: Budget,
     /// No design can cost less.
     floor: f64,
-    /// The blocks between agents and the level's root, at each point so far.
+    /// The blocks between agents and the cost, at each point so far.
     history: Vec<(usize, f64)>,
 }
 
@@ -61,6 +53,7 @@ impl<'a> Walk<'a> {
         seed: u64,
         floor: f64,
     ) -> Option<Self> {
+        let wide = space.schedule().wide;
         let mut search = match objective {
             Objective::Certified => Search::new(
                 space,
@@ -68,14 +61,14 @@ impl<'a> Walk<'a> {
                 &lift::to_bound(space, point, Freedom::Design)?,
                 Goal::Bound,
                 Freedom::Design,
-                wide(),
+                wide,
             )?,
-            Objective::WorstCase if crate::synthesis::job::varies(space.problem) => {
-                Search::sampled(space, run, &point, Some(seed), wide())?
+            Objective::WorstCase if space.problem.varies() => {
+                Search::sampled(space, run, &point, Some(seed), wide)?
             }
-            _ => Search::sampled(space, run, &point, None, wide())?,
+            _ => Search::sampled(space, run, &point, None, wide)?,
         };
-        search.descend(centred());
+        search.descend(space.schedule().centred);
         let history = vec![(point_blocks(&search), search.cost())];
         Some(Self {
             search,
@@ -87,7 +80,7 @@ impl<'a> Walk<'a> {
 
     /// Whether several designs are better finished side by side than one after the other.
     pub fn is_small(&self) -> bool {
-        !self.search.space.is_large()
+        !self.search.space.schedule().large
     }
 
     /// The cost at the centred point.
@@ -97,21 +90,13 @@ impl<'a> Walk<'a> {
 
     /// The best design with the links at hand.
     pub fn polish(&self) -> Candidate {
-        let copy_is_large = self.search.space.is_large();
-        let mut copy = self.search.clone();
-        let polished = || {
-            if copy_is_large {
-                knob("BIGEND", 1e-3)
-            } else {
-                polished()
-            }
-        };
-        copy.descend(polished());
-        for _ in 0..knob("CONFIRM", 20.0) as usize {
-            if copy.is_over() || copy.confirm(polished()) {
+        let (mut copy, gap) = (self.search.clone(), self.search.space.schedule().polished);
+        copy.narrow(gap, f64::MAX);
+        for _ in 0..MOST_CHECKS {
+            copy.descend(gap);
+            if copy.is_over() || copy.confirm(gap) {
                 break;
             }
-            copy.descend(polished());
         }
         Candidate {
             point: copy.point(),
@@ -131,12 +116,7 @@ impl<'a> Walk<'a> {
             return false;
         };
         self.search = wider;
-        let reopen = knob("REOPEN", 1.0);
-        if reopen > 1.0 {
-            self.search.gap *= reopen;
-            self.search.solver.mu *= reopen;
-        }
-        self.search.descend(centred());
+        self.search.descend(self.search.space.schedule().centred);
         self.history
             .push((point_blocks(&self.search), self.search.cost()));
         true
@@ -145,16 +125,14 @@ impl<'a> Walk<'a> {
     /// Adds up to `count` of the best pieces, within the budget. Returns whether there were any.
     fn grow(&mut self, count: usize) -> bool {
         let (piece, left) = allowance(self.budget, &self.search.point());
-        if left == 0 || self.search.is_over() || self.cost() <= self.floor * (1.0 + polished()) {
+        if left == 0
+            || self.search.is_over()
+            || self.cost() <= self.floor * (1.0 + self.search.space.schedule().polished)
+        {
             return false;
         }
         let offers = self.search.offers(piece, count.min(left));
-        self.add(
-            &offers
-                .into_iter()
-                .flat_map(|offer| offer.blocks)
-                .collect::<Vec<_>>(),
-        )
+        self.add(&offers.concat())
     }
 
     /// Whether the last doubling of the blocks between agents paid too little.
@@ -178,11 +156,9 @@ impl<'a> Walk<'a> {
         } else {
             blocks
         };
-        let count = if agents <= 20 {
-            (pieces / knob("FINE", 8.0) as usize).max(1)
-        } else {
-            (pieces / 2).max(agents / 10)
-        };
+        let count = ((pieces as f64 * self.search.space.schedule().growth) as usize)
+            .max(agents / 10)
+            .max(1);
         let open_ended = matches!(self.budget, Budget::Knee | Budget::Gamma(_));
         !(open_ended && self.has_levelled_off()) && self.grow(count)
     }
@@ -195,15 +171,10 @@ impl<'a> Walk<'a> {
             self.add(&absent.concat());
             return;
         }
-        let rounds = if self.search.space.agents() <= 20 {
-            knob("GROW", 6.0)
-        } else {
-            knob("BIGGROW", 3.0)
-        };
-        let mut spent = 0;
-        for round in 1..=rounds as u32 {
+        let (batches, mut spent) = (self.search.space.schedule().batches, 0);
+        for batch in 1..=batches {
             // Early choices matter most, so they come in the smallest batches.
-            let share = (f64::from(round) / rounds).powf(knob("GROWPOW", 1.5));
+            let share = (f64::from(batch) / f64::from(batches)).powf(1.5);
             let count = ((share * left as f64).ceil() as usize)
                 .max(spent + 1)
                 .min(left)
@@ -213,7 +184,6 @@ impl<'a> Walk<'a> {
             }
             spent += count;
         }
-        let _ = Piece::Block;
     }
 }
 

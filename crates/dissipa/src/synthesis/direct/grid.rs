@@ -3,7 +3,7 @@
 use super::space::Space;
 use crate::analysis;
 use crate::network::{ControllerNetwork, Plant};
-use crate::synthesis::interior::{Sample, knob};
+use crate::synthesis::interior::Sample;
 use crate::synthesis::units::pole_speeds;
 use linalg::parallel_map;
 use std::sync::Arc;
@@ -49,14 +49,10 @@ pub(super) fn first_frequencies(space: &Space) -> Vec<f64> {
     let (low, high) = speeds.fold((space.rate(), space.rate()), |(low, high), s| {
         (low.min(s), high.max(s))
     });
-    let (low, high) = (low / knob("LOW", 4.0), high * knob("HIGH", 10.0));
-    let count = (if space.is_large() {
-        knob("BIGDENSITY", 1.6)
-    } else {
-        knob("DENSITY", 3.0)
-    } * (high / low).log10())
-    .ceil()
-    .min(24.0);
+    let (low, high) = (low / 4.0, high * 10.0);
+    let count = (space.schedule().density * (high / low).log10())
+        .ceil()
+        .min(24.0);
     let grid = (0..=count as u32).map(|k| low * (high / low).powf(f64::from(k) / count));
     [0.0]
         .into_iter()
@@ -112,13 +108,14 @@ fn climb(
     three[1].clone()
 }
 
-/// The local maxima of the gain for one choice of plants, between and beyond the `known` probes.
+/// The local maxima of the gain for one choice of plants, between and beyond the `known` probes
+/// and the `grid`, and near the `extra` frequencies.
 /// Only those that come near `floor` are refined, to the relative `tolerance`.
 pub(super) fn peaks(
     space: &Space,
     controller: &ControllerNetwork,
     known: &[Probe],
-    extra: &[f64],
+    [grid, extra]: [&[f64]; 2],
     floor: f64,
     tolerance: f64,
 ) -> Vec<Probe> {
@@ -129,13 +126,15 @@ pub(super) fn peaks(
     let mut marks: Vec<f64> = known
         .iter()
         .map(|(sample, _)| sample.frequency)
+        .chain(grid.iter().copied())
         .filter(inner)
-        .chain([space.rate()])
         .collect();
     marks.sort_by(f64::total_cmp);
     let mut frequencies = extra.to_vec();
     for pair in marks.windows(2).filter(|pair| pair[1] > pair[0] * 1.001) {
-        let parts = (6.0 * (pair[1] / pair[0]).log10()).ceil().max(2.0);
+        let parts = (if space.schedule().large { 3.0 } else { 6.0 } * (pair[1] / pair[0]).log10())
+            .ceil()
+            .max(2.0);
         frequencies.extend(
             (1..parts as u32).map(|k| pair[0] * (pair[1] / pair[0]).powf(f64::from(k) / parts)),
         );
@@ -145,19 +144,27 @@ pub(super) fn peaks(
             .iter()
             .flat_map(|f| [marks[0] / f, marks[marks.len() - 1] * f]),
     );
+    frequencies.extend(
+        grid.iter()
+            .filter(|omega| known.iter().all(|(sample, _)| sample.frequency != **omega)),
+    );
     let mut all = probes(space, controller, plants, &frequencies);
     all.extend_from_slice(known);
     all.sort_by(|a, b| a.0.frequency.total_cmp(&b.0.frequency));
     all.dedup_by(|a, b| a.0.frequency == b.0.frequency);
+    let ends = all
+        .iter()
+        .filter(|(sample, gain)| !inner(&sample.frequency) && *gain > floor);
     let is_top =
         |t: &&[Probe]| t[1].1 >= t[0].1.max(t[2].1) && 2.0 * t[1].1 - t[0].1.min(t[2].1) > floor;
     let tops: Vec<&[Probe]> = all.windows(3).filter(is_top).collect();
-    parallel_map(tops.len(), |k| {
+    let tops = parallel_map(tops.len(), |k| {
         climb(
             space,
             controller,
             [0, 1, 2].map(|i| tops[k][i].clone()),
             tolerance,
         )
-    })
+    });
+    tops.into_iter().chain(ends.cloned()).collect()
 }

@@ -8,7 +8,6 @@ use super::lift;
 use super::point::Block;
 use super::search::Search;
 use crate::network::LinkKind;
-use crate::synthesis::interior::knob;
 use crate::synthesis::run::Stage;
 use linalg::{Cholesky, Mat, Matrix, mul, mul_tn};
 use std::collections::{BTreeMap, BTreeSet};
@@ -22,23 +21,19 @@ pub(super) enum Piece {
     Link,
 }
 
-/// Blocks that are bought together, with the gain that they promise for their cost.
-#[derive(Clone, Debug)]
-pub(super) struct Offer {
-    pub blocks: Vec<Block>,
-    pub value: f64,
-}
+/// The step of a block, in units of the signals' sizes, over which its model is trusted.
+const RADIUS: f64 = 0.5;
 
-/// The step `h⁻¹ g`'s factor, with `h` shifted until that step is of a size that can be trusted.
+/// The factors of `h`, shifted until the step `h⁻¹ g` can be trusted.
 fn trusted(hessian: &Matrix, gradient: &Matrix) -> Option<Cholesky> {
-    let (n, radius) = (hessian.nrows(), knob("LRADIUS", 0.5));
-    let least = gradient.norm_l2() / radius / 64.0;
+    let n = hessian.nrows();
+    let least = gradient.norm_l2() / RADIUS / 64.0;
     let shifts = [0.0]
         .into_iter()
         .chain((0..60).map(|k| least * 1.5f64.powi(k)));
     let mut factors =
         shifts.filter_map(|shift| Cholesky::new(hessian + Mat::<f64>::identity(n, n) * shift).ok());
-    factors.find(|factor| factor.solve(gradient).norm_l2() <= radius)
+    factors.find(|factor| factor.solve(gradient).norm_l2() <= RADIUS)
 }
 
 impl Search<'_> {
@@ -125,16 +120,21 @@ impl Search<'_> {
     }
 
     /// The best `count` pieces to add, in the order of choice.
-    pub fn offers(&self, piece: Piece, count: usize) -> Vec<Offer> {
+    pub fn offers(&self, piece: Piece, count: usize) -> Vec<Vec<Block>> {
         self.run
             .step(Stage::Links, self.unknowns.feedback.blocks.len(), None);
         self.ranked(piece, count).unwrap_or_default()
     }
 
-    fn ranked(&self, piece: Piece, count: usize) -> Option<Vec<Offer>> {
+    fn ranked(&self, piece: Piece, count: usize) -> Option<Vec<Vec<Block>>> {
         let pieces = self.screened(
             self.absent(piece),
-            (knob("SCREEN", 3.0) as usize * count).max(knob("SCREENMIN", 200.0) as usize),
+            (3 * count).max(
+                std::env::var("K_SCREEN")
+                    .ok()
+                    .and_then(|v| v.parse().ok())
+                    .unwrap_or(200),
+            ),
         )?;
         let (wider, unknowns) = self.opened(&pieces)?;
         let (mut hessian, gradient) = wider.solver.reduced_model()?;
@@ -162,7 +162,7 @@ impl Search<'_> {
                     step,
                 ))
             };
-            let Some((value, k, factor, step)) = left
+            let Some((_, k, factor, step)) = left
                 .iter()
                 .enumerate()
                 .filter_map(assess)
@@ -181,13 +181,7 @@ impl Search<'_> {
                 linalg::Op::Adjoint(coupling.as_ref()),
                 linalg::Op::Plain(coupling.as_ref()),
             );
-            if knob("TRACE", 0.0) > 0.0 && count < 20 {
-                eprintln!("   offer {:?} {:.2e}", blocks, value / self.solver.level());
-            }
-            offers.push(Offer {
-                blocks,
-                value: value / self.solver.level(),
-            });
+            offers.push(blocks);
         }
         Some(offers)
     }

@@ -211,7 +211,8 @@ impl Point {
             .map(|(kind, edge)| Block::of(kind, edge))
     }
 
-    fn list(&mut self, kind: LinkKind) -> &mut Vec<Edge> {
+    /// The blocks of `Hm` or of `Hc`.
+    pub fn list(&mut self, kind: LinkKind) -> &mut Vec<Edge> {
         match kind {
             LinkKind::Measurement => &mut self.controller.measurement_links,
             LinkKind::Command => &mut self.controller.command_links,

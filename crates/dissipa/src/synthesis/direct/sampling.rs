@@ -7,9 +7,11 @@ use super::search::Search;
 use super::space::Space;
 use crate::analysis;
 use crate::network::{ControllerNetwork, Plant};
-use crate::synthesis::interior::knob;
 use crate::synthesis::run::Run;
 use std::sync::Arc;
+
+/// Up to this many outputs and commands, a polished design's samples are checked by the true norm.
+const MOST_FOR_NORM: f64 = 300.0;
 
 /// What the samples are drawn from.
 #[derive(Clone, Debug)]
@@ -17,7 +19,7 @@ pub(super) struct Sampling {
     nominal: Arc<Vec<Plant>>,
     /// The seed of the search over the uncertainty; `None` for the nominal objective.
     worst_case: Option<u64>,
-    /// The frequencies that are never dropped.
+    /// The first grid.
     fixed: Vec<f64>,
 }
 
@@ -53,8 +55,8 @@ impl<'a> Search<'a> {
             .iter()
             .fold(0.0, |most, (_, gain)| f64::max(most, gain * gain));
         let (level, known) = (self.solver.level(), self.cost().powi(2));
-        let room = (knob("ROOM", 0.5) * (level - known))
-            .max(knob("EXCESS", 0.3) * (top - known))
+        let room = (0.5 * (level - known))
+            .max(0.3 * (top - known))
             .max(1e-9 * top);
         if top + room > level {
             self.solver.set_level(top + room);
@@ -73,12 +75,19 @@ impl<'a> Search<'a> {
         held: &[Probe],
         floor: f64,
     ) -> Vec<Probe> {
-        let sharp = if self.space.is_large() {
+        let sharp = if self.space.schedule().large {
             Vec::new()
         } else {
             grid::resonances(self.space, controller, &sampling.nominal)
         };
-        grid::peaks(self.space, controller, held, &sharp, floor, self.gap / 50.0)
+        grid::peaks(
+            self.space,
+            controller,
+            held,
+            [&sampling.fixed, &sharp],
+            floor,
+            self.gap / 50.0,
+        )
     }
 
     fn uncertain_peaks(&self, controller: &ControllerNetwork, held: &[Probe]) -> Vec<Probe> {
@@ -105,20 +114,13 @@ impl<'a> Search<'a> {
             return 0.0;
         };
         let controller = self.unknowns.feedback.value(self.solver.x());
-        let held: Vec<Probe> = self
-            .solver
-            .samples()
-            .into_iter()
-            .map(|(sample, gain, _)| (sample, gain))
-            .collect();
+        let held = self.solver.samples();
         let (level, known) = (
             self.solver.level(),
             held.iter()
                 .fold(0.0, |most, (_, gain)| f64::max(most, gain * gain)),
         );
-        let floor = (known - knob("NEAR", 1.0) * (level - known))
-            .max(0.0)
-            .sqrt();
+        let floor = (known - (level - known)).max(0.0).sqrt();
         let mut peaks = match sampling.worst_case {
             None => self.nominal_peaks(sampling, &controller, &held, floor),
             Some(_) => self.uncertain_peaks(&controller, &held),
@@ -129,7 +131,7 @@ impl<'a> Search<'a> {
                 let close = sample.frequency == peak.frequency
                     || (sample.frequency / peak.frequency).ln().abs() < 0.3;
                 close
-                    && level - other * other < knob("COVER", 1.2) * (level - gain * gain)
+                    && level - other * other < 1.2 * (level - gain * gain)
                     && sample.plants == peak.plants
             };
             held.iter().any(near)
@@ -139,17 +141,32 @@ impl<'a> Search<'a> {
         });
         peaks.retain(|peak| peak.1 > floor && !covered(peak));
         let idle = |(sample, gain): &Probe| {
-            let fixed = !self.space.is_large()
+            let fixed = !self.space.schedule().large
                 && sampling.fixed.contains(&sample.frequency)
                 && Arc::ptr_eq(&sample.plants, &sampling.nominal);
-            !fixed
-                && level - gain * gain
-                    > (knob("IDLE", 0.05) * level).max(knob("IDLEGAPS", 30.0) * (level - known))
+            !fixed && level - gain * gain > (0.1 * level).max(20.0 * (level - known))
         };
-        // A dropped choice of plants soon returns as the worst, so those go only in a crowd.
-        let crowded = sampling.worst_case.is_none() || held.len() > knob("CROWD", 40.0) as usize;
+        // Where a sample is dropped, a peak soon grows again, so they go only in a crowd.
+        let crowded = held.len()
+            > if sampling.worst_case.is_some() {
+                40
+            } else {
+                self.space.schedule().crowd
+            };
         let keep: Vec<bool> = held.iter().map(|probe| !(crowded && idle(probe))).collect();
         self.solver.retain_samples(&keep);
+        // A peak that rose far between two samples would only move aside for one more.
+        let sharp = peaks
+            .iter()
+            .filter(|(peak, gain)| gain * gain > 1.05 * known && peak.frequency.is_normal())
+            .take(3);
+        let flanks: Vec<_> = sharp
+            .flat_map(|(peak, _)| {
+                [0.85, 1.18]
+                    .map(|f| grid::probe(self.space, &controller, &peak.plants, f * peak.frequency))
+            })
+            .collect();
+        peaks.extend(flanks);
         self.cover(peaks);
         excess
     }
@@ -166,7 +183,7 @@ impl<'a> Search<'a> {
         );
         let peak = match sampling.worst_case {
             // The true norm of a large loop costs many steps, and the verifier computes it anyway.
-            None if self.space.is_large() => {
+            None if self.space.size() > MOST_FOR_NORM => {
                 let sharp = grid::probes(
                     self.space,
                     &controller,

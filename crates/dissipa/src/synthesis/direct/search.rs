@@ -1,17 +1,17 @@
 //! Following the central path for one set of links.
 
 use super::formulation::{Freedom, Goal, Unknowns, formulate};
-use super::point::Point;
+use super::point::{Block, Point};
 use super::sampling::Sampling;
 use super::space::Space;
-use crate::synthesis::interior::{Solver, knob};
+use crate::synthesis::interior::Solver;
 use crate::synthesis::run::{Run, Stage};
 use std::collections::BTreeSet;
 
-/// The first gap, at which the barrier leaves room for long steps.
-pub(super) fn wide() -> f64 {
-    knob("WIDE", 0.05)
-}
+/// The most rounds of steps at one gap.
+const MOST_ROUNDS: usize = 40;
+/// The rounds in a row that may leave the true gain no lower.
+const PATIENCE: usize = 3;
 
 /// An iterate of the interior-point method, with what its unknowns mean.
 #[derive(Clone)]
@@ -52,7 +52,7 @@ impl<'a> Search<'a> {
     }
 
     /// Continues at a point that differs little from the current one, such as by new zero blocks.
-    pub fn moved(&self, point: &Point, last: &BTreeSet<super::point::Block>) -> Option<Self> {
+    pub fn moved(&self, point: &Point, last: &BTreeSet<Block>) -> Option<Self> {
         let (program, unknowns) = formulate(self.space, point, self.goal, self.freedom, last);
         Some(Self {
             solver: self.solver.continued(program)?,
@@ -89,6 +89,7 @@ impl<'a> Search<'a> {
     }
 
     /// Steps towards the central path until a step promises less than `tolerance` of the gap.
+    /// Returns the number of steps.
     pub fn centre(&mut self, tolerance: f64, most: usize) -> usize {
         let stage = match (self.goal, self.freedom) {
             (Goal::Stability, _) => Stage::Start,
@@ -109,7 +110,7 @@ impl<'a> Search<'a> {
                 break;
             }
         }
-        if knob("TRACE", 0.0) > 0.0 {
+        if std::env::var_os("K_TRACE").is_some() {
             eprintln!(
                 "{:?} gap {:.1e} steps {steps} level {:.5e} cost {:.5} blocks {} samples {} t {:.3}",
                 self.goal,
@@ -120,61 +121,96 @@ impl<'a> Search<'a> {
                 self.solver.samples().len(),
                 self.run.elapsed()
             );
-        }
+        } // TRACE
         steps
     }
 
-    /// Centres, and refines the samples until they miss no peak by more than `slack` gaps. Along
-    /// a valley that is not convex small gains go on and on, so only `most` steps are spent on them.
-    pub fn settle(&mut self, slack: f64, most: usize) {
-        let (mut spent, between) = (0, knob("BETWEEN", 12.0) as usize);
-        for _ in 0..knob("ROUNDS", 25.0) as usize {
-            let allowed = if self.sampling.is_some() { between } else { 60 };
-            let steps = self.centre(knob("TOL", 0.1), allowed);
-            spent += steps;
-            if self.is_over()
-                || (self.refresh() <= slack * self.gap && (steps < allowed || spent >= most))
+    /// Centres while that pays, and refines the samples until they miss no peak by more than
+    /// `slack` gaps. If new peaks keep rising, it goes back to the iterate with the least true gain.
+    fn settle(&mut self, slack: f64) {
+        let schedule = self.space.schedule();
+        let worthwhile = schedule.worthwhile
+            / if self.gap < schedule.centred * 0.99 {
+                3.0
+            } else {
+                1.0
+            };
+        let mut allowed = if self.sampling.is_some() {
+            schedule.round
+        } else {
+            40
+        };
+        let (mut best, mut idle) = (None::<(f64, Solver)>, 0);
+        for _ in 0..MOST_ROUNDS {
+            let before = self.solver.level();
+            let steps = self.centre(0.1, allowed);
+            let pace = steps as f64 / schedule.round as f64;
+            let done = steps < allowed || self.solver.level() > before * (1.0 - worthwhile * pace);
+            if self.is_over() {
+                break;
+            }
+            let excess = self.refresh();
+            if excess <= slack * self.gap && done {
+                return;
+            }
+            // Long rounds give the optimiser time to exploit the gaps between samples.
+            allowed = if excess > 0.05 {
+                (allowed / 2).max(3)
+            } else {
+                allowed.max(schedule.round.min(2 * allowed))
+            };
+            let cost = self.cost();
+            idle = if best
+                .as_ref()
+                .is_none_or(|(least, _)| cost < least * (1.0 - self.gap))
+            {
+                0
+            } else {
+                idle + 1
+            };
+            if best.as_ref().is_none_or(|(least, _)| cost < *least) {
+                best = Some((cost, self.solver.clone()));
+            }
+            if idle
+                >= if excess > 0.01 {
+                    3 * PATIENCE
+                } else {
+                    PATIENCE
+                }
             {
                 break;
             }
         }
-    }
-
-    /// Follows the central path down to this gap.
-    pub fn descend(&mut self, gap: f64) {
-        while !self.is_over() {
-            let last = self.gap <= gap * 1.001;
-            let most = if self.gap < knob("MID", 3e-3) * 0.99 {
-                knob("PMOST", 24.0)
-            } else {
-                knob("MOST", 36.0)
-            };
-            self.settle(
-                if last {
-                    knob("LASTSLACK", 0.5)
-                } else {
-                    knob("SLACK", 2.0)
-                },
-                most as usize,
-            );
-            if last {
-                break;
-            }
-            self.narrow(gap);
+        // An iterate that a stop has cut short has peaks that nothing has looked for yet.
+        self.refresh();
+        if let Some((_, solver)) = best.filter(|(least, _)| *least < self.cost()) {
+            self.solver = solver;
         }
     }
 
-    /// Takes the next of some even strides towards this gap.
-    pub fn narrow(&mut self, gap: f64) {
-        let strides = ((self.gap / gap).ln()
-            / if self.freedom == Freedom::Multipliers {
-                30.0
+    /// Follows the central path down to this gap, in even strides.
+    pub fn descend(&mut self, gap: f64) {
+        let (slack, stride) = (
+            self.space.schedule().slack,
+            if self.freedom == Freedom::Design {
+                6.1f64
             } else {
-                knob("STRIDE", 6.0)
+                30.0
+            },
+        );
+        while !self.is_over() {
+            let last = self.gap <= gap * 1.001;
+            self.settle(if last { slack } else { 4.0 * slack });
+            if last {
+                break;
             }
-            .ln())
-        .ceil()
-        .max(1.0);
+            self.narrow(gap, stride);
+        }
+    }
+
+    /// Takes the next stride towards this gap.
+    pub fn narrow(&mut self, gap: f64, stride: f64) {
+        let strides = (self.gap / gap).log(stride).ceil().max(1.0);
         self.gap *= (gap / self.gap).powf(1.0 / strides);
     }
 }

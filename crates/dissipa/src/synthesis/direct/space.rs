@@ -1,6 +1,7 @@
 //! What stays fixed while the direct method runs: the problem, its filters and its units.
 
 use super::point::Block;
+use super::schedule::Schedule;
 use crate::network::conditions::{Conditions, Units};
 use crate::network::layout::Layout;
 use crate::network::{LinearAgent, LinkKind, Problem, Uncertainty, kinds};
@@ -50,9 +51,8 @@ impl<'a> Space<'a> {
         (self.layout.outputs.total() + self.layout.commands.total()).max(2) as f64
     }
 
-    /// Whether a step is dear enough that fewer samples and a coarser finish pay.
-    pub fn is_large(&self) -> bool {
-        self.size() > 100.0
+    pub(super) fn schedule(&self) -> Schedule {
+        Schedule::for_size(self.size())
     }
 
     /// A typical frequency of the whole network.
@@ -74,7 +74,7 @@ impl<'a> Space<'a> {
             .problem
             .controller
             .max_pole
-            .map_or(units.rate, |limit| units.rate.min(limit / 4.0));
+            .map_or(units.rate, |limit| units.rate.min(limit / 6.0));
         let outputs = model.actuated.iter().map(|&k| units.inputs[k]).collect();
         Units {
             outputs,

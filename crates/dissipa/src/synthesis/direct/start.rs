@@ -7,19 +7,22 @@
 use super::certify::{self, agent_multipliers, reduce_violation};
 use super::formulation::{Freedom, Goal, NETWORK};
 use super::links::Piece;
-use super::point::{Block, Point};
+use super::point::{Block, Point, scale};
+use super::schedule::START_GAP;
 use super::search::Search;
 use super::space::Space;
-use super::{component, lift, local};
+use super::{component, guess, lift, local};
 use crate::certificate::{Certificate, Design, check_certificate};
-use crate::network::ControllerNetwork;
+use crate::network::conditions::{STORAGE, SUPPLY};
+use crate::network::{ControllerNetwork, Edge};
 use crate::synthesis::Budget;
-use crate::synthesis::interior::knob;
 use crate::synthesis::run::Run;
-use linalg::{Mat, diagonal, mul, parallel_map};
+use linalg::{Cholesky, Mat, diagonal, mul, mul_tn, parallel_map};
 use lti::StateSpace;
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use std::collections::BTreeSet;
+
+/// A search is given up once its violation is known to about this share.
+const LEAST_GAP: f64 = 3e-3;
 
 /// What stands in the way of a certificate.
 #[derive(Clone, Debug)]
@@ -57,151 +60,6 @@ impl Obstacle {
         let total: f64 = blame.iter().sum();
         Self::Network(blame.into_iter().map(|share| share / total).collect())
     }
-}
-
-/// A stable controller with distinct real poles, and random gains of about this size.
-pub(super) fn random_controller(
-    space: &Space,
-    agent: usize,
-    speed: f64,
-    [dynamic, direct]: [f64; 2],
-    rng: &mut ChaCha8Rng,
-) -> StateSpace {
-    let (units, n) = (
-        space.controller_units(agent),
-        space.problem.controller_order(agent),
-    );
-    let (outputs, inputs) = (&units.outputs, &units.inputs);
-    let fastest = space
-        .problem
-        .controller
-        .max_pole
-        .map_or(f64::INFINITY, |limit| 0.8 * limit);
-    let pole = |k: usize| {
-        (units.rate * speed * 6f64.powf((k as f64 + 0.5) / n as f64 - 0.5))
-            .min(fastest * (k + 1) as f64 / n as f64)
-    };
-    let mut draw =
-        |size: f64| size * rng.random_range(0.5..1.5) * if rng.random() { 1.0 } else { -1.0 };
-    let mut system = StateSpace::gain(Mat::from_fn(outputs.len(), inputs.len(), |i, j| {
-        draw(direct) * outputs[i] / inputs[j]
-    }));
-    let size = |k: usize| (dynamic * pole(k) / units.rate).sqrt();
-    system.a = Mat::from_fn(n, n, |i, j| -pole(i) * f64::from(i == j));
-    system.b = Mat::from_fn(n, inputs.len(), |i, j| {
-        draw(size(i)) * units.rate / inputs[j]
-    });
-    system.c = Mat::from_fn(outputs.len(), n, |i, j| draw(size(j)) * outputs[i]);
-    system
-}
-
-/// The agent's own LQG controller at the order asked for, with unstable poles moved to the left.
-fn lqg_controller(
-    space: &Space,
-    agent: usize,
-    effort: f64,
-    filler: &StateSpace,
-) -> Option<StateSpace> {
-    let (model, units, n) = (
-        space.problem.model(agent),
-        space.controller_units(agent),
-        filler.order(),
-    );
-    let full = model.dynamics.nominal()?.system;
-    let b = Mat::from_fn(full.order(), model.actuated.len(), |i, j| {
-        full.b[(i, model.actuated[j])] * units.outputs[j]
-    });
-    let c = Mat::from_fn(model.measured.len(), full.order(), |i, j| {
-        full.c[(model.measured[i], j)] / units.inputs[i]
-    });
-    let d = Mat::from_fn(c.nrows(), b.ncols(), |i, j| {
-        full.d[(model.measured[i], model.actuated[j])] * units.outputs[j] / units.inputs[i]
-    });
-    let plant = StateSpace::new(full.a, b, c, d).ok()?;
-    let mut weights = lti::LqgWeights::at_ports(&plant);
-    (weights.control, weights.noise) = (weights.control * effort, weights.noise * effort);
-    let mut k = lti::lqg(&plant, &weights).ok()?;
-    if k.order() > n {
-        k = lti::reduce(&k, n).ok()?;
-    }
-    let growth = k
-        .poles()
-        .ok()?
-        .iter()
-        .fold(f64::NEG_INFINITY, |most, pole| pole.re.max(most));
-    if growth > -1e-3 * units.rate {
-        k.a -= Mat::<f64>::identity(k.order(), k.order()) * (1.5 * growth + 0.1 * units.rate);
-    }
-    let fastest = k
-        .poles()
-        .ok()?
-        .iter()
-        .fold(0.0, |most, pole| pole.norm().max(most));
-    if let Some(limit) = space
-        .problem
-        .controller
-        .max_pole
-        .filter(|&limit| fastest > 0.8 * limit)
-    {
-        (k.a, k.b) = (k.a * (0.8 * limit / fastest), k.b * (0.8 * limit / fastest));
-    }
-    let (outputs, inputs) = (
-        diagonal(&units.outputs),
-        diagonal(
-            &units
-                .inputs
-                .iter()
-                .map(|size| size.recip())
-                .collect::<Vec<_>>(),
-        ),
-    );
-    (k.b, k.c, k.d) = (
-        mul(&k.b, &inputs),
-        mul(&outputs, &k.c),
-        mul(&mul(&outputs, &k.d), &inputs),
-    );
-    Some(filled(&k, filler))
-}
-
-/// `system`, with further states taken from `filler` up to its order.
-fn filled(system: &StateSpace, filler: &StateSpace) -> StateSpace {
-    let (mut whole, n) = (filler.clone(), system.order().min(filler.order()));
-    whole
-        .a
-        .submatrix_mut(0, 0, n, n)
-        .copy_from(system.a.get(..n, ..n));
-    whole.b.subrows_mut(0, n).copy_from(system.b.subrows(0, n));
-    whole.c.subcols_mut(0, n).copy_from(system.c.subcols(0, n));
-    whole.d = system.d.clone();
-    whole
-}
-
-/// One first guess per model, so that the order of the agents does not matter.
-fn guess(space: &Space, attempt: u64, seed: u64) -> Vec<StateSpace> {
-    let for_agent = |agent: usize| {
-        let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        rng.set_stream(attempt);
-        let weak = random_controller(
-            space,
-            agent,
-            knob("SPEED", 2.0),
-            [knob("DYN", 0.1), 0.0],
-            &mut rng,
-        );
-        match attempt {
-            0 => weak,
-            1 | 3 => lqg_controller(space, agent, if attempt == 1 { 1.0 } else { 1e-3 }, &weak)
-                .unwrap_or(weak),
-            _ => {
-                let (speed, gain) = (
-                    10f64.powf(rng.random_range(-0.5..1.5)),
-                    10f64.powf(rng.random_range(-0.5..1.5)),
-                );
-                random_controller(space, agent, speed, [gain, gain / 3.0], &mut rng)
-            }
-        }
-    };
-    parallel_map(space.agents(), for_agent)
 }
 
 /// Changes every controller's coordinates to those that its design needs.
@@ -242,7 +100,7 @@ fn relaxed<'a>(
         &point,
         Goal::Stability,
         Freedom::Design,
-        knob("SGAP", 0.5),
+        START_GAP,
     )
 }
 
@@ -262,108 +120,156 @@ pub(super) fn allowance(budget: Budget, point: &Point) -> (Piece, usize) {
     }
 }
 
-/// Adds links, twice as many each time, until the violation is gone or the budget is spent.
+/// The pieces that give the agents at fault the most to work with: first those to the agents that
+/// drive them.
+fn near_blame(search: &Search, piece: Piece, count: usize) -> Vec<Vec<Block>> {
+    let Obstacle::Network(blame) = Obstacle::network(search) else {
+        return Vec::new();
+    };
+    let coupling: BTreeSet<_> = search
+        .space
+        .problem
+        .coupling
+        .iter()
+        .filter(|e| !e.is_zero())
+        .map(|e| (e.from, e.to))
+        .collect();
+    let score = |blocks: &Vec<Block>| {
+        let Block { from, to, .. } = blocks[0];
+        let near = |pair| if coupling.contains(&pair) { 10.0 } else { 1.0 };
+        2.0 * blame[from] * near((to, from)) + blame[to] * near((from, to))
+    };
+    let mut pieces = search.absent(piece);
+    pieces.sort_by(|a, b| score(b).total_cmp(&score(a)));
+    pieces.into_iter().take(count).collect()
+}
+
+/// Adds the pieces with gains that are not zero. Beside a controller that is zero, a link that is
+/// zero too would have no gradient.
+fn kicked<'a>(search: &Search<'a>, pieces: &[Vec<Block>]) -> Option<Search<'a>> {
+    let (space, mut point) = (search.space, search.point());
+    for &block in pieces.iter().flatten() {
+        let (rows, columns) = (
+            space.link_units(block.kind, block.to),
+            space.link_units(block.kind, block.from),
+        );
+        let size = |i: usize, j: usize| 0.3 * (1.0 + (i * j) as f64).recip() * rows[i] / columns[j];
+        point.list(block.kind).push(Edge::new(
+            block.from,
+            block.to,
+            Mat::from_fn(rows.len(), columns.len(), size),
+        ));
+    }
+    // Multipliers that sit on their margin get the same one again, so violations can be compared.
+    scale(point.all_multipliers(), 2.5);
+    let point = lift::to_relaxed(space, lift::with_delays(space, point)?, Freedom::Design)?;
+    Search::new(
+        space,
+        search.run,
+        &point,
+        Goal::Stability,
+        Freedom::Design,
+        START_GAP,
+    )
+}
+
+/// Adds links, twice as many each time, until the violation is gone or the budget is spent. Each
+/// time it tries the links that promise most, and then those nearest the agents at fault.
 fn link_up(mut search: Search, budget: Budget) -> Result<Point, Obstacle> {
     for round in 0..12 {
         let (piece, left) = allowance(budget, &search.point());
-        let blocks: Vec<_> = search
-            .offers(piece, left.min(1 << round))
-            .into_iter()
-            .flat_map(|offer| offer.blocks)
-            .collect();
-        let Some(wider) = search
-            .with_blocks(&blocks)
-            .filter(|_| !blocks.is_empty() && !search.is_over())
-        else {
+        let (count, before) = (left.min(1 << round), search.solver.level());
+        if count == 0 || search.is_over() || search.absent(piece).is_empty() {
             break;
-        };
-        let before = search.solver.level();
-        search = wider;
-        if reduce_violation(&mut search, knob("SLEAST", 0.003)) {
-            return Ok(search.point());
         }
-        if round >= 3 && search.solver.level() > 0.97 * before {
-            break;
+        let mut best: Option<Search> = None;
+        for pieces in [
+            search.offers(piece, count),
+            near_blame(&search, piece, count),
+        ] {
+            let Some(mut wider) = kicked(&search, &pieces) else {
+                continue;
+            };
+            if reduce_violation(&mut wider, LEAST_GAP) {
+                return Ok(Point {
+                    level: 1.0,
+                    ..wider.point()
+                });
+            }
+            best = best
+                .filter(|best| best.solver.level() < wider.solver.level())
+                .or(Some(wider));
+        }
+        match best.filter(|best| round < 2 || best.solver.level() < 0.97 * before) {
+            Some(best) => search = best,
+            None => break,
         }
     }
     Err(Obstacle::network(&search))
 }
 
-/// A certified design with no links, or with few if it must. `guesses` says which to try.
+/// Gives static controllers their states, at rest, with a storage small enough to change nothing.
+fn with_states(space: &Space, mut point: Point) -> Option<Point> {
+    for (agent, (system, values)) in point
+        .controller
+        .controllers
+        .iter_mut()
+        .zip(&mut point.controllers)
+        .enumerate()
+    {
+        let order = space.problem.controller_order(agent);
+        if system.order() == order {
+            continue;
+        }
+        let mut rest = component::resting(order, &space.controller_units(agent));
+        // The inequality is [-2pA, -pB; -pB', F] > 0, where F is that of the static gain.
+        let graph = linalg::block(&[
+            &[&system.d],
+            &[&Mat::identity(system.inputs(), system.inputs())],
+        ]);
+        let mut load = Mat::from_fn(system.inputs(), order, |i, k| {
+            rest.b[(k, i)] / (-2.0 * rest.a[(k, k)]).sqrt()
+        });
+        Cholesky::new(mul_tn(&graph, &mul(&values[SUPPLY], &graph)))
+            .ok()?
+            .solve_lower(load.as_mut());
+        values[STORAGE] = diagonal(&vec![0.5 / load.squared_norm_l2(); order]);
+        rest.d = system.d.clone();
+        *system = rest;
+    }
+    Some(point)
+}
+
+/// A certified design with no links, or with few if it must.
 pub(in crate::synthesis) fn find(
     space: &Space,
     run: &Run,
     budget: Budget,
     seed: u64,
-    guesses: std::ops::Range<u64>,
 ) -> Result<Point, Obstacle> {
     let agents = agent_multipliers(space)?;
     let mut nearest: Option<Search> = None;
-    for attempt in guesses {
-        let Some(mut search) = relaxed(
-            space,
-            run,
-            &agents,
-            ControllerNetwork::decentralised(guess(space, attempt, seed)),
-        ) else {
+    let mut found = None;
+    for attempt in
+        (0..guess::attempts(space)).take_while(|&attempt| attempt == 0 || run.stopped().is_none())
+    {
+        let controller = ControllerNetwork::decentralised(guess::controllers(space, attempt, seed));
+        let Some(mut search) = relaxed(space, run, &agents, controller) else {
             continue;
         };
-        if reduce_violation(&mut search, knob("SLEAST", 0.003)) {
-            return Ok(Point {
+        if reduce_violation(&mut search, LEAST_GAP) {
+            found = Some(Point {
                 level: 1.0,
                 ..search.point()
             });
-        }
-        if nearest
-            .as_ref()
-            .is_none_or(|best| search.solver.level() < best.solver.level())
-        {
-            nearest = Some(search);
-        }
-        if run.stopped().is_some() {
             break;
         }
+        nearest = nearest
+            .filter(|best| best.solver.level() < search.solver.level())
+            .or(Some(search));
     }
-    link_up(nearest.ok_or(Obstacle::Numerical)?, budget).map(|point| Point {
-        level: 1.0,
-        ..point
-    })
-}
-
-/// The controllers of an earlier design at this problem's orders, less the links that are not
-/// allowed, and less the weakest ones beyond the budget.
-fn adapted(space: &Space, budget: Budget, earlier: &ControllerNetwork) -> ControllerNetwork {
-    let mut rng = ChaCha8Rng::seed_from_u64(0);
-    let resized = earlier
-        .controllers
-        .iter()
-        .enumerate()
-        .map(|(agent, system)| {
-            let filler = random_controller(space, agent, 2.0, [1e-4, 0.0], &mut rng);
-            let reduced = (system.order() > filler.order())
-                .then(|| lti::reduce(system, filler.order()).ok())
-                .flatten();
-            filled(reduced.as_ref().unwrap_or(system), &filler)
-        });
-    let mut point = Point::new(earlier.clone(), Vec::new(), Vec::new());
-    point.controller = point.pruned_controller();
-    point.controller.controllers = resized.collect();
-    let mut remote: Vec<_> = earlier
-        .edges()
-        .filter(|(_, e)| e.from != e.to)
-        .map(|(kind, e)| (Block::of(kind, e), e.gain.norm_l2()))
-        .collect();
-    remote.sort_by(|a, b| a.1.total_cmp(&b.1));
-    remote
-        .iter()
-        .filter(|(block, _)| !space.problem.allows_link(block.from, block.to))
-        .for_each(|(block, _)| point.close(*block));
-    for (block, _) in remote {
-        if !budget.allows(&point.controller) {
-            point.close(block);
-        }
-    }
-    point.controller
+    let point = found.map_or_else(|| link_up(nearest.ok_or(Obstacle::Numerical)?, budget), Ok)?;
+    with_states(space, point).ok_or(Obstacle::Numerical)
 }
 
 /// A certified point at, or failing that near, an earlier design.
@@ -373,7 +279,7 @@ pub(in crate::synthesis) fn continue_from(
     budget: Budget,
     earlier: &Design,
 ) -> Result<Point, Obstacle> {
-    let controller = adapted(space, budget, &earlier.controller);
+    let controller = guess::adapted(space, budget, &earlier.controller);
     let within = |system: &StateSpace| {
         let limit = space.problem.controller.max_pole;
         limit.is_none_or(|limit| {
@@ -400,7 +306,7 @@ pub(in crate::synthesis) fn continue_from(
     }
     let mut search =
         relaxed(space, run, &agent_multipliers(space)?, controller).ok_or(Obstacle::Numerical)?;
-    let point = if reduce_violation(&mut search, knob("SLEAST", 0.003)) {
+    let point = if reduce_violation(&mut search, LEAST_GAP) {
         search.point()
     } else {
         link_up(search, budget)?

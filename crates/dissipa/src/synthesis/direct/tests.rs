@@ -63,7 +63,7 @@ fn derivatives_match_differences() {
         let (problem, run) = (network(latency), Run::new(&Silent, None));
         let units = model_units(&problem);
         let space = Space::new(&problem, &units, poles);
-        let point = start::find(&space, &run, Budget::Knee, 0, 0..6).unwrap();
+        let point = start::find(&space, &run, Budget::Knee, 0).unwrap();
         let relaxed = lift::to_relaxed(&space, point.clone(), Freedom::Design).unwrap();
         let bounded = lift::to_bound(&space, point.clone(), Freedom::Design).unwrap();
         let searches = [

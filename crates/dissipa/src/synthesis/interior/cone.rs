@@ -1,7 +1,6 @@
 //! One inequality `F > 0` with its dual `Z`, real or complex.
 
 use super::dense::{add_to, blend, hermitian_sum};
-use super::knob;
 use linalg::{Cholesky, Mat, Scalar, mul};
 
 /// `α first + α² second`.
@@ -117,7 +116,7 @@ impl<T: Scalar> Cone<T> {
 
     /// How far `F` may move, up to a full step.
     pub fn longest_step(&self, motion: &Motion<T>) -> f64 {
-        motion.primal.longest(&self.value, 1.0, knob("REACH", 0.9))
+        motion.primal.longest(&self.value, 1.0, 0.9)
     }
 
     /// `factor` times what the motion fails to predict of `F` at a trial.
@@ -164,16 +163,14 @@ impl<T: Scalar> Cone<T> {
         if !bent {
             motion.dual.second = None;
         }
-        let step = motion.dual.longest(
-            &self.dual,
-            if bent { step.sqrt() } else { 1.0 },
-            knob("DREACH", 0.95),
-        );
+        let step = motion
+            .dual
+            .longest(&self.dual, if bent { step.sqrt() } else { 1.0 }, 0.95);
         motion.dual.add_to(&mut self.dual, 1.0, step);
         (self.barrier, self.inverse) = (trial.barrier(), factor.inverse());
         self.value = trial.matrix;
         // A share of μW keeps the dual from vanishing where the primal nears the boundary.
-        let share = knob("SHARE", 0.02);
+        let share = 0.02;
         blend(1.0 - share, &mut self.dual, share * mu, &self.inverse);
     }
 }

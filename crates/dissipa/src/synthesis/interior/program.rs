@@ -263,9 +263,15 @@ impl Program {
     }
 
     /// Adds a group that is homogeneous in these unknowns, and damps them.
-    pub fn push_scale_free(&mut self, mut group: Group, unknowns: Range<usize>, strength: f64) {
+    pub fn push_scale_free(
+        &mut self,
+        mut group: Group,
+        unknowns: Range<usize>,
+        strength: f64,
+        floor: f64,
+    ) {
         group.damping = (!unknowns.is_empty()).then_some(self.dampings.len());
-        self.damp(unknowns, strength, 0.0, Vec::new());
+        self.damp(unknowns, strength, floor, Vec::new());
         self.groups.push(group);
     }
 

@@ -5,13 +5,14 @@
 //! matrix of rank one, and `F` by `-(p r* + r p*)` with `p = T* L a` and `r* = b' R`.
 
 use super::dense::{hermitian_sum, mirror, transposed};
+use super::gain::largest_singular_value;
 use super::program::Feedback;
 use crate::network::plant::delay_response;
 use crate::network::response::{ClosedResponse, ControllerResponse, OpenLoop, Sparse, resolvent};
 use crate::network::{ControllerNetwork, LinkKind, Plant, Problem, layout::Layout};
 use linalg::{ComplexMatrix, Mat, Op, c64, mul, mul_tn};
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// One frequency, for one choice of plants.
 #[derive(Clone, Debug)]
@@ -26,6 +27,7 @@ pub(crate) struct Sample {
 pub(super) struct Response {
     controller: ControllerResponse,
     closed: ClosedResponse,
+    gain: OnceLock<f64>,
 }
 
 impl Sample {
@@ -53,6 +55,7 @@ impl Sample {
         Some(Response {
             closed: self.open.close(layout, &controller.whole)?,
             controller,
+            gain: OnceLock::new(),
         })
     }
 
@@ -65,7 +68,9 @@ impl Sample {
 
 impl Response {
     pub fn gain(&self) -> f64 {
-        super::gain::largest_singular_value(&self.closed.t)
+        *self
+            .gain
+            .get_or_init(|| largest_singular_value(&self.closed.t))
     }
 
     /// `F`.
@@ -255,7 +260,9 @@ impl Tangent {
         channels: &Channels,
         at: &ControllerNetwork,
     ) -> Self {
-        let Response { controller, closed } = response;
+        let Response {
+            controller, closed, ..
+        } = response;
         let (l, v) = sample
             .open
             .sensitivities(&feedback.layout, &controller.whole, closed);

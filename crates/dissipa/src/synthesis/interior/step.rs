@@ -5,13 +5,19 @@
 //! short, the search runs along `x + α d + α² c`, where `c` cancels the second-order error of
 //! `F Z = μ I` (Mehrotra's corrector, with the curvature of `F` added).
 
+use super::caution::Caution;
 use super::cone::{Motion, Value};
-use super::knob;
+use super::model::Tangents;
 use super::newton::Factors;
 use super::sample::Response;
-use super::solver::{Prepared, Solver, Tangents, side_by_side};
+use super::solver::{Prepared, Solver, side_by_side};
 use linalg::c64;
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// The share of the promised decrease that makes a trial acceptable.
+const SUFFICIENT: f64 = 0.05;
+/// No unknown is asked to move by more than this, relative to the size of its matrix.
+const LONGEST: f64 = 1.5;
 
 /// What a step achieved, in multiples of `μ`.
 #[derive(Clone, Copy, Debug)]
@@ -49,8 +55,8 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Solver {
-    /// With `early`, the samples are left out if a form already fails.
-    fn trial(&self, x: Vec<f64>, length: f64, bent: bool, early: bool) -> Option<Trial> {
+    /// On the curve, the samples are left out if a form already fails.
+    fn trial(&self, x: Vec<f64>, length: f64, bent: bool) -> Option<Trial> {
         let program = &self.prepared.program;
         let on_group = |g: usize| {
             let local = program.groups[g].gather(&x);
@@ -75,9 +81,9 @@ impl Solver {
         };
         let (forms, mut samples) = side_by_side(
             (program.groups.len(), on_group),
-            (if early { 0 } else { self.held.len() }, &on_sample),
+            (if bent { 0 } else { self.held.len() }, &on_sample),
         );
-        if early
+        if bent
             && forms
                 .iter()
                 .flatten()
@@ -263,7 +269,6 @@ impl Solver {
             trial.x.iter().zip(back).map(|(x, back)| x + back).collect(),
             trial.length,
             true,
-            true,
         )
     }
 
@@ -312,7 +317,7 @@ impl Solver {
         factors: &Factors,
         direction: &[f64],
         slope: f64,
-    ) -> Option<(Trial, Motions, f64)> {
+    ) -> Option<(Trial, Motions)> {
         let (motions, longest) = self.motions(tangents, direction);
         let along = |length: f64, second: Option<&[f64]>| {
             let moved = |(a, x): (usize, &f64)| {
@@ -322,45 +327,44 @@ impl Solver {
                 self.x.iter().enumerate().map(moved).collect(),
                 length,
                 second.is_some(),
-                second.is_some(),
             )
         };
+        // Whether a trial gains this share of what the quadratic model promised.
         let gains = |trial: &Trial, share: f64| {
             -trial.increase > share * trial.length * (1.0 - trial.length / 2.0) * slope
         };
         let straight = along(longest, None)?;
-        if longest >= knob("LONG", 0.6) && gains(&straight, knob("GOOD", 0.6)) {
-            return Some((straight, motions, longest));
+        if longest >= 0.6 && gains(&straight, 0.6) {
+            return Some((straight, motions));
         }
-        let (second, reach) = self.bend(tangents, factors, &motions, &straight);
-        let mut best = Some(straight).filter(|trial| gains(trial, 0.05));
-        let (mut length, mut restorations) = (reach, knob("RFULL", 1.0));
+        let (second, mut length) = self.bend(tangents, factors, &motions, &straight);
+        let mut best = Some(straight).filter(|trial| gains(trial, SUFFICIENT));
+        // Restoring the forms is cheap; restoring the samples too is done once.
+        let mut dear = 1;
         // Beside a straight step that works, only a longer curved one is worth a trial.
         while length > longest * if best.is_some() { 0.99 } else { 1e-3 } {
-            let mut trial = along(length, Some(&second));
-            let (mut cheap, mut full) = (knob("RFORMS", 2.0), knob("RFULL", 1.0));
-            while let Some(failed) = trial.as_ref().filter(|trial| !gains(trial, 0.05)) {
+            let (mut trial, mut cheap) = (along(length, Some(&second)), 3);
+            while let Some(failed) = trial.as_ref().filter(|trial| !gains(trial, SUFFICIENT)) {
                 let left = if failed.samples.is_empty() {
                     &mut cheap
                 } else {
-                    &mut restorations
+                    &mut dear
                 };
-                let _ = &mut full;
-                if *left < 1.0 {
+                if *left == 0 {
                     break;
                 }
-                *left -= 1.0;
+                *left -= 1;
                 trial = self.restore(tangents, factors, &motions, failed);
             }
-            if let Some(trial) = trial.filter(|trial| gains(trial, 0.05)) {
+            if let Some(trial) = trial.filter(|trial| gains(trial, SUFFICIENT)) {
                 best = best
-                    .filter(|best| best.increase < trial.increase * knob("PREFER", 1.0))
+                    .filter(|best| best.increase < trial.increase)
                     .or(Some(trial));
                 break;
             }
             length *= 0.6;
         }
-        Some((best?, motions, longest.max(reach)))
+        Some((best?, motions))
     }
 
     /// Takes one step; `None` if rounding leaves no way down.
@@ -368,85 +372,39 @@ impl Solver {
         let prepared = self.prepared.clone();
         let mut model = self.model(&prepared);
         let descent: Vec<f64> = model.gradient.iter().map(|g| -g).collect();
-        let (mut factorings, mut failures) = (0, 0);
-        while failures < 4 && self.shift < 1e30 {
-            factorings += 1;
-            model.convexify(self.convexity);
-            let factors = model.hessian.factor(&model.diagonal(self.shift * self.mu));
-            let direction = factors
-                .as_ref()
-                .map(|factors| factors.solve(&descent))
-                .unwrap_or_default();
-            let radius = direction
-                .iter()
-                .zip(&model.metric)
-                .map(|(d, m)| d * d * m)
-                .fold(0.0, f64::max)
-                .sqrt();
-            let slope = dot(&descent, &direction);
-            // The shift that is as stiff as the Hessian along this direction.
-            let stiffness = slope
-                / self.mu
-                / direction
-                    .iter()
-                    .zip(&model.metric)
-                    .map(|(d, m)| d * d * m)
-                    .sum::<f64>();
-            if radius > knob("RADIUS", 1.5) {
-                self.shift = self.shift.max(knob("STIFF", 0.3) * stiffness);
-            }
-            let Some(factors) = factors.filter(|_| radius <= knob("RADIUS", 1.5)) else {
-                let spent = self.convexity >= knob("KMAX", 2.0) || !model.has_concave_parts();
-                self.convexity = (self.convexity * knob("KUP", 2.5))
-                    .max(knob("KFIRST", 0.1))
-                    .min(knob("KMAX", 2.0));
-                self.shift = (self.shift
-                    * if spent {
-                        knob("UP", 4.0)
-                    } else {
-                        knob("UP2", 2.0)
-                    })
-                .max(knob("MINSHIFT", 0.3));
+        let (mut first_try, mut failures) = (true, 0);
+        while failures < 4 && self.caution.shift < 1e30 {
+            model.convexify(self.caution.convexity);
+            let first_try = std::mem::replace(&mut first_try, false);
+            let Some(factors) = model
+                .hessian
+                .factor(&model.diagonal(self.caution.shift * self.mu))
+            else {
+                self.caution.raise(model.has_concave_parts(), 0.0);
                 continue;
             };
-            let Some((trial, motions, longest)) =
-                self.search(&model.tangents, &factors, &direction, slope)
+            let direction = factors.solve(&descent);
+            let squares = || direction.iter().zip(&model.metric).map(|(d, m)| d * d * m);
+            let (radius, slope) = (
+                squares().fold(0.0, f64::max).sqrt(),
+                dot(&descent, &direction),
+            );
+            let stiffness = slope / self.mu / squares().sum::<f64>();
+            if radius > LONGEST {
+                self.caution.raise(model.has_concave_parts(), stiffness);
+                continue;
+            }
+            let Some((trial, motions)) = self.search(&model.tangents, &factors, &direction, slope)
             else {
                 failures += 1;
-                self.shift = (self.shift * 30.0).max(1.0);
+                self.caution.shift = (self.caution.shift * 30.0).max(1.0);
                 continue;
             };
             let length = trial.length;
-            if knob("TRACE", 0.0) > 1.0 && self.cones.len() > 2 {
-                let gained = -trial.increase / (length * (1.0 - length / 2.0) * slope);
-                eprintln!(
-                    "  {:.5} mu {:.1e} dec {:.1e} len {:.3}/{:.3}{} r {:.2} shift {:.1e} k {:.2} rad {:.2} f{} s{}",
-                    trial.x[0].sqrt(),
-                    self.mu,
-                    slope / self.mu,
-                    length,
-                    longest,
-                    if trial.bent { "b" } else { " " },
-                    gained,
-                    self.shift,
-                    self.convexity,
-                    radius,
-                    factorings,
-                    self.held.len()
-                );
-            }
-            if length < knob("SHORT", 0.3) && radius > knob("SHORTRAD", 0.2) {
-                self.shift = (self.shift * knob("MAXUP", 3.0))
-                    .max(knob("STIFF", 0.3) * stiffness)
-                    .max(knob("MINSHIFT", 0.3));
-            } else if factorings == 1 {
-                self.shift = (self.shift / knob("DOWN", 3.0)).max(1e-3);
-                self.convexity =
-                    (self.convexity / knob("KDOWN", 1.5)).max(if self.held.is_empty() {
-                        knob("KMIN0", 0.0)
-                    } else {
-                        knob("KMIN", 0.7)
-                    });
+            if length < 0.3 && radius > 0.2 {
+                self.caution.shorten(3.0, stiffness);
+            } else if first_try {
+                self.caution.relax(!self.held.is_empty());
             }
             self.accept(trial, &motions);
             return Some(Step {
@@ -454,7 +412,7 @@ impl Solver {
                 length,
             });
         }
-        self.shift = 1.0;
+        self.caution = Caution::default();
         None
     }
 }

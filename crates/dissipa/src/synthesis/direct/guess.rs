@@ -1,0 +1,203 @@
+//! Controllers to start a search from.
+
+use super::point::{Block, Point};
+use super::space::Space;
+use crate::network::ControllerNetwork;
+use crate::synthesis::Budget;
+use linalg::{Mat, diagonal, mul, parallel_map};
+use lti::StateSpace;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// A stable controller with distinct real poles, and random gains of about this size.
+fn random_controller(
+    space: &Space,
+    agent: usize,
+    speed: f64,
+    [dynamic, direct]: [f64; 2],
+    rng: &mut ChaCha8Rng,
+) -> StateSpace {
+    let (units, n) = (
+        space.controller_units(agent),
+        space.problem.controller_order(agent),
+    );
+    let (outputs, inputs) = (&units.outputs, &units.inputs);
+    let fastest = space
+        .problem
+        .controller
+        .max_pole
+        .map_or(f64::INFINITY, |limit| 0.8 * limit);
+    let pole = |k: usize| {
+        (units.rate * speed * 6f64.powf((k as f64 + 0.5) / n as f64 - 0.5))
+            .min(fastest * (k + 1) as f64 / n as f64)
+    };
+    let mut draw =
+        |size: f64| size * rng.random_range(0.5..1.5) * if rng.random() { 1.0 } else { -1.0 };
+    let mut system = StateSpace::gain(Mat::from_fn(outputs.len(), inputs.len(), |i, j| {
+        draw(direct) * outputs[i] / inputs[j]
+    }));
+    let size = |k: usize| (dynamic * pole(k) / units.rate).sqrt();
+    system.a = Mat::from_fn(n, n, |i, j| -pole(i) * f64::from(i == j));
+    system.b = Mat::from_fn(n, inputs.len(), |i, j| {
+        draw(size(i)) * units.rate / inputs[j]
+    });
+    system.c = Mat::from_fn(outputs.len(), n, |i, j| draw(size(j)) * outputs[i]);
+    system
+}
+
+/// The agent's own LQG controller at the order asked for, with unstable poles moved to the left.
+fn lqg_controller(
+    space: &Space,
+    agent: usize,
+    effort: f64,
+    filler: &StateSpace,
+) -> Option<StateSpace> {
+    let (model, units, n) = (
+        space.problem.model(agent),
+        space.controller_units(agent),
+        filler.order(),
+    );
+    let full = model.dynamics.nominal()?.system;
+    let b = Mat::from_fn(full.order(), model.actuated.len(), |i, j| {
+        full.b[(i, model.actuated[j])] * units.outputs[j]
+    });
+    let c = Mat::from_fn(model.measured.len(), full.order(), |i, j| {
+        full.c[(model.measured[i], j)] / units.inputs[i]
+    });
+    let d = Mat::from_fn(c.nrows(), b.ncols(), |i, j| {
+        full.d[(model.measured[i], model.actuated[j])] * units.outputs[j] / units.inputs[i]
+    });
+    let plant = StateSpace::new(full.a, b, c, d).ok()?;
+    let mut weights = lti::LqgWeights::at_ports(&plant);
+    (weights.control, weights.noise) = (weights.control * effort, weights.noise * effort);
+    let mut k = lti::lqg(&plant, &weights).ok()?;
+    if k.order() > n {
+        k = lti::reduce(&k, n).ok()?;
+    }
+    let growth = k
+        .poles()
+        .ok()?
+        .iter()
+        .fold(f64::NEG_INFINITY, |most, pole| pole.re.max(most));
+    if growth > -1e-3 * units.rate {
+        k.a -= Mat::<f64>::identity(k.order(), k.order()) * (1.5 * growth + 0.1 * units.rate);
+    }
+    let fastest = k
+        .poles()
+        .ok()?
+        .iter()
+        .fold(0.0, |most, pole| pole.norm().max(most));
+    if let Some(limit) = space
+        .problem
+        .controller
+        .max_pole
+        .filter(|&limit| fastest > 0.8 * limit)
+    {
+        (k.a, k.b) = (k.a * (0.8 * limit / fastest), k.b * (0.8 * limit / fastest));
+    }
+    let (outputs, inputs) = (
+        diagonal(&units.outputs),
+        diagonal(
+            &units
+                .inputs
+                .iter()
+                .map(|size| size.recip())
+                .collect::<Vec<_>>(),
+        ),
+    );
+    (k.b, k.c, k.d) = (
+        mul(&k.b, &inputs),
+        mul(&outputs, &k.c),
+        mul(&mul(&outputs, &k.d), &inputs),
+    );
+    Some(filled(&k, filler))
+}
+
+/// `system`, with further states taken from `filler` up to its order.
+fn filled(system: &StateSpace, filler: &StateSpace) -> StateSpace {
+    let (mut whole, n) = (filler.clone(), system.order().min(filler.order()));
+    whole
+        .a
+        .submatrix_mut(0, 0, n, n)
+        .copy_from(system.a.get(..n, ..n));
+    whole.b.subrows_mut(0, n).copy_from(system.b.subrows(0, n));
+    whole.c.subcols_mut(0, n).copy_from(system.c.subcols(0, n));
+    whole.d = system.d.clone();
+    whole
+}
+
+/// How many first guesses are worth trying.
+pub(super) fn attempts(space: &Space) -> u64 {
+    if space.poles.is_empty() { 3 } else { 6 }
+}
+
+/// A first guess. Agents of one model get the same, so their order does not matter.
+pub(super) fn controllers(space: &Space, attempt: u64, seed: u64) -> Vec<StateSpace> {
+    let for_agent = |agent: usize| {
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        rng.set_stream(attempt);
+        let weak = random_controller(space, agent, 2.0, [0.1, 0.0], &mut rng);
+        match attempt {
+            // A constant supply that holds for a controller holds for its D too, so states add nothing.
+            _ if space.poles.is_empty() => {
+                let gain = if attempt == 0 {
+                    0.0
+                } else {
+                    10f64.powf(rng.random_range(-0.5..1.0))
+                };
+                StateSpace::gain(random_controller(space, agent, 1.0, [0.0, gain], &mut rng).d)
+            }
+            0 => weak,
+            1 | 3 => lqg_controller(space, agent, if attempt == 1 { 1.0 } else { 1e-3 }, &weak)
+                .unwrap_or(weak),
+            _ => {
+                let (speed, gain) = (
+                    10f64.powf(rng.random_range(-0.5..1.5)),
+                    10f64.powf(rng.random_range(-0.5..1.5)),
+                );
+                random_controller(space, agent, speed, [gain, gain / 3.0], &mut rng)
+            }
+        }
+    };
+    parallel_map(space.agents(), for_agent)
+}
+
+/// The controllers of an earlier design at this problem's orders, less the links that are not
+/// allowed, and less the weakest ones beyond the budget.
+pub(super) fn adapted(
+    space: &Space,
+    budget: Budget,
+    earlier: &ControllerNetwork,
+) -> ControllerNetwork {
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    let resized = earlier
+        .controllers
+        .iter()
+        .enumerate()
+        .map(|(agent, system)| {
+            let filler = random_controller(space, agent, 2.0, [1e-4, 0.0], &mut rng);
+            let reduced = (system.order() > filler.order())
+                .then(|| lti::reduce(system, filler.order()).ok())
+                .flatten();
+            filled(reduced.as_ref().unwrap_or(system), &filler)
+        });
+    let mut point = Point::new(earlier.clone(), Vec::new(), Vec::new());
+    point.controller = point.pruned_controller();
+    point.controller.controllers = resized.collect();
+    let mut remote: Vec<_> = earlier
+        .edges()
+        .filter(|(_, e)| e.from != e.to)
+        .map(|(kind, e)| (Block::of(kind, e), e.gain.norm_l2()))
+        .collect();
+    remote.sort_by(|a, b| a.1.total_cmp(&b.1));
+    remote
+        .iter()
+        .filter(|(block, _)| !space.problem.allows_link(block.from, block.to))
+        .for_each(|(block, _)| point.close(*block));
+    for (block, _) in remote {
+        if !budget.allows(&point.controller) {
+            point.close(block);
+        }
+    }
+    point.controller
+}
