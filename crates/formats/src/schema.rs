@@ -296,6 +296,7 @@ sections! {
         "command_links: [edge]: The blocks of Hc; the identity by default",
         "certificate: certificate: The proof",
         "performance: performance: The figures",
+        "assumptions: [name]: What the proof takes for granted; worked out anew on reading",
         "blocks: integer: The number of nonzero blocks",
         "links: integer: The number of links",
     ];

@@ -55,7 +55,7 @@ fn attempt(problem: &Problem, settings: &Settings) -> Result<(Outcome, usize), S
 fn counted(problem: &Problem, settings: &Settings) -> (Design, usize) {
     let (outcome, steps) =
         attempt(problem, settings).unwrap_or_else(|error| panic!("{}: {error}", problem.name));
-    let text = formats::design_json(&outcome.design).unwrap();
+    let text = formats::design_json(&outcome.design);
     (
         verify(formats::parse_design(&text, "design.json").unwrap())
             .unwrap()

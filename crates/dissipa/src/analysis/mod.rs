@@ -14,7 +14,7 @@ mod space;
 mod unstructured;
 mod worst;
 
-pub(crate) use ascent::{Peak, worst_peaks};
+pub(crate) use ascent::worst_peaks;
 pub use assemble::{Controller, closed_loop, generalised_plant, nominal_plants, whole_controller};
 pub use compose::compose;
 pub use error::AnalysisError;

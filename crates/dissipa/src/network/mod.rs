@@ -12,6 +12,7 @@ mod model;
 pub(crate) mod plant;
 mod problem;
 pub(crate) mod response;
+mod sparse;
 mod validate;
 
 pub use controller::{ControllerNetwork, LinkKind};

@@ -11,8 +11,9 @@ use crate::network::conditions::Units;
 use crate::network::{ControllerNetwork, Objective, Problem};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-/// The relative accuracy of a certified bound that is not the objective.
-const BOUND_GAP: f64 = 7e-3;
+/// The least margin at unit diagonal, per signal, of a certificate that is written. The verifier
+/// can prove far smaller ones, but other people's checks could not confirm them.
+const CLEAR_MARGIN: f64 = 6e-14;
 
 /// One call of `design`, `sweep` or `certify`.
 pub(super) struct Job<'a> {
@@ -206,6 +207,24 @@ impl<'a> Job<'a> {
         self.problem.varies() || self.objective == Objective::Certified
     }
 
+    /// Whether a certificate holds by enough for a check in plain double precision to agree.
+    pub fn holds_clearly(
+        &self,
+        controller: &ControllerNetwork,
+        certificate: &Certificate,
+        gain: Option<f64>,
+    ) -> bool {
+        let signals: usize = self
+            .problem
+            .agent_models()
+            .map(|m| m.inputs.len() + m.outputs.len())
+            .sum();
+        let least = CLEAR_MARGIN * (signals * (1 + certificate.filter_poles.len())) as f64;
+        certificate::check_certificate(self.problem, controller, certificate, gain)
+            .is_ok_and(|margins| margins.least() > least)
+    }
+
+    /// The least bound that holds clearly.
     fn bound(
         &self,
         space: &Space,
@@ -214,11 +233,18 @@ impl<'a> Job<'a> {
     ) -> Option<(f64, Bound)> {
         let run = self.run.winding_up();
         let point = Point::from_proof(space, controller, &certificate.stability)?;
-        let (gain, bound) = certify::bound(space, &run, point, BOUND_GAP)?.bound(space);
+        let found = certify::bounds(space, &run, point)
+            .into_iter()
+            .map(|point| point.bound(space));
+        let mut trial = certificate.clone();
+        let clear = found.into_iter().find(|(gain, bound)| {
+            trial.bound = Some(bound.clone());
+            self.holds_clearly(controller, &trial, Some(*gain))
+        })?;
         if run.stopped().is_some() {
             self.run.note("The run was stopped before the certified bound had settled; it holds, but may be loose.".into());
         }
-        Some((gain, bound))
+        Some(clear)
     }
 
     /// Adds the figures to a design, and verifies it.
@@ -259,21 +285,10 @@ impl<'a> Job<'a> {
             searched.then(|| worst_case(self.problem, controller, self.settings.seed, hints))?
         });
         self.run.step(Stage::Verify, design.blocks, None);
-        if let Some((gain, bound)) = bound {
-            certificate.bound = Some(bound);
-            match certificate::check_certificate(
-                self.problem,
-                &design.controller,
-                &certificate,
-                Some(gain),
-            ) {
-                Ok(_) => design.performance.certified_bound = Some(gain),
-                Err(_) => certificate.bound = None,
-            }
-        }
+        (design.performance.certified_bound, certificate.bound) = bound.unzip();
         if self.needs_bound() && certificate.bound.is_none() {
             self.run.note(
-                "No certified bound was found: the certificate of stability has too little margin."
+                "No certified bound was found: the design lies too near the edge of its certificate."
                     .into(),
             );
         }

@@ -59,7 +59,6 @@ impl Observer for Silent {}
 /// What every stage of one run shares.
 pub(crate) struct Run<'a> {
     pub observer: &'a dyn Observer,
-    began: Instant,
     deadline: Option<Instant>,
     /// Whether the observer may end it.
     cancellable: bool,
@@ -73,15 +72,10 @@ impl<'a> Run<'a> {
         Self {
             observer,
             deadline,
-            began: Instant::now(),
             cancellable: true,
             steps: Arc::default(),
             notes: Mutex::default(),
         }
-    }
-
-    pub fn elapsed(&self) -> f64 {
-        self.began.elapsed().as_secs_f64()
     }
 
     /// A run for a design's last figures. It has a second's grace past the end of this one.

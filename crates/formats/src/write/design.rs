@@ -7,7 +7,7 @@ use dissipa::network::{Edge, Problem};
 use linalg::Matrix;
 use serde_json::{Value, json};
 
-pub(super) fn design(design: &Design) -> Value {
+pub(super) fn design(design: &Design, assumptions: Vec<String>) -> Value {
     let (problem, controller) = (&design.problem, &design.controller);
     let controllers = problem.agents.iter().zip(&controller.controllers).map(|(agent, k)| {
         json!({"agent": agent.name, "A": matrix(&k.a), "B": matrix(&k.b), "C": matrix(&k.c), "D": matrix(&k.d)})
@@ -27,6 +27,11 @@ pub(super) fn design(design: &Design) -> Value {
 
     let mut out = json!({"format": schema::FORMAT, "blocks": design.blocks, "links": design.links});
     out["performance"] = performance;
+    put(
+        &mut out,
+        "assumptions",
+        Some(assumptions).filter(|all| !all.is_empty()),
+    );
     out["problem"] = super::problem::problem(problem);
     out["controllers"] = controllers.collect();
     out["measurement_links"] = blocks(&controller.measurement_links);

@@ -19,7 +19,7 @@ pub fn problem_json(problem: &Problem) -> String {
 
 /// A design as self-contained JSON.
 pub fn design_json(design: &CertifiedDesign) -> String {
-    pretty(&design::design(design.design()))
+    pretty(&design::design(design.design(), design.assumptions()))
 }
 
 /// Writes a design file, atomically.

@@ -2,7 +2,7 @@
 
 use super::formulation::{Freedom, Goal};
 use super::point::Point;
-use super::schedule::{CONVEX_GAP, START_GAP};
+use super::schedule::{BOUND_GAP, CONVEX_GAP, START_GAP};
 use super::search::Search;
 use super::space::Space;
 use super::start::Obstacle;
@@ -73,29 +73,31 @@ pub(in crate::synthesis) fn stability(
     }
 }
 
-/// The least certified bound, to the relative `gap`, from a certificate of stability.
-pub(in crate::synthesis) fn bound(
-    space: &Space,
-    run: &Run,
-    certified: Point,
-    gap: f64,
-) -> Option<Point> {
-    let point = lift::to_bound(space, certified, Freedom::Multipliers)?;
+/// Certified bounds from a certificate of stability: about the least, then one with wider margins.
+pub(in crate::synthesis) fn bounds(space: &Space, run: &Run, certified: Point) -> Vec<Point> {
+    let Some(point) = lift::to_bound(space, certified, Freedom::Multipliers) else {
+        return Vec::new();
+    };
     if point.disturbance_storage.is_empty() {
         // Nothing enters the loop, so any positive gain holds.
-        return Some(Point {
+        return vec![Point {
             level: 1e-30,
             ..point
-        });
+        }];
     }
-    let mut search = Search::new(
+    let Some(mut search) = Search::new(
         space,
         run,
         &point,
         Goal::Bound,
         Freedom::Multipliers,
         CONVEX_GAP,
-    )?;
-    search.descend(gap);
-    Some(search.point())
+    ) else {
+        return Vec::new();
+    };
+    search.descend(CONVEX_GAP);
+    let wide = search.point();
+    search.narrow(BOUND_GAP, f64::MAX);
+    search.descend(BOUND_GAP);
+    vec![search.point(), wide]
 }

@@ -49,18 +49,18 @@ fn finish(
     space: &Space,
     candidate: &Candidate,
 ) -> Result<CertifiedDesign, SynthesisError> {
-    let attempt = |point: &Point| {
-        let certificate = Certificate::new(space.poles.clone(), point.proof(space));
+    let parts = |point: &Point| {
+        let mut certificate = Certificate::new(space.poles.clone(), point.proof(space));
         let proved = candidate.bounded.then(|| point.bound(space));
-        job.finish_in(
-            space,
-            point.pruned_controller(),
-            certificate,
-            proved,
-            &candidate.hints,
-        )
+        certificate.bound = proved.as_ref().map(|(_, bound)| bound.clone());
+        (point.pruned_controller(), certificate, proved)
     };
-    attempt(&candidate.point).or_else(|_| attempt(&candidate.fallback))
+    let (controller, certificate, proved) = Some(parts(&candidate.point))
+        .filter(|(controller, certificate, proved)| {
+            job.holds_clearly(controller, certificate, proved.as_ref().map(|p| p.0))
+        })
+        .unwrap_or_else(|| parts(&candidate.fallback));
+    job.finish_in(space, controller, certificate, proved, &candidate.hints)
 }
 
 /// What `--gamma` charges for: the blocks between agents, each at its link's cost.

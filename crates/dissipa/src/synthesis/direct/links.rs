@@ -127,15 +127,7 @@ impl Search<'_> {
     }
 
     fn ranked(&self, piece: Piece, count: usize) -> Option<Vec<Vec<Block>>> {
-        let pieces = self.screened(
-            self.absent(piece),
-            (3 * count).max(
-                std::env::var("K_SCREEN")
-                    .ok()
-                    .and_then(|v| v.parse().ok())
-                    .unwrap_or(200),
-            ),
-        )?;
+        let pieces = self.screened(self.absent(piece), (3 * count).max(200))?;
         let (wider, unknowns) = self.opened(&pieces)?;
         let (mut hessian, gradient) = wider.solver.reduced_model()?;
         let (n, first) = (gradient.len(), wider.solver.x().len() - gradient.len());

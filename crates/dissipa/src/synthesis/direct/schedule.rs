@@ -4,6 +4,8 @@
 
 /// The first gap for given controllers, where the problem is convex.
 pub(super) const CONVEX_GAP: f64 = 0.2;
+/// The last gap of a certified bound that is not the objective.
+pub(super) const BOUND_GAP: f64 = 7e-3;
 /// The first gap while looking for a certificate.
 pub(super) const START_GAP: f64 = 0.5;
 
@@ -38,28 +40,6 @@ pub(super) struct Schedule {
 impl Schedule {
     /// For a network with this many outputs and commands.
     pub fn for_size(size: f64) -> Self {
-        let s = Self::plain(size);
-        let k = |n: &str, d: f64| {
-            std::env::var(n)
-                .ok()
-                .and_then(|v| v.parse().ok())
-                .unwrap_or(d)
-        };
-        Self {
-            wide: k("K_WIDE", s.wide),
-            centred: k("K_MID", s.centred),
-            polished: k("K_END", s.polished),
-            round: k("K_ROUND", s.round as f64) as usize,
-            worthwhile: k("K_WORTH", s.worthwhile),
-            slack: k("K_SLACK", s.slack),
-            density: k("K_DENSITY", s.density),
-            crowd: k("K_CROWD", s.crowd as f64) as usize,
-            batches: k("K_BATCH", s.batches as f64) as u32,
-            growth: k("K_GROWTH", s.growth),
-            large: s.large,
-        }
-    } // TRACE
-    fn plain(size: f64) -> Self {
         let small = Self {
             wide: 0.05,
             centred: 1.8e-3,

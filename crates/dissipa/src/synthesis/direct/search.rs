@@ -110,18 +110,6 @@ impl<'a> Search<'a> {
                 break;
             }
         }
-        if std::env::var_os("K_TRACE").is_some() {
-            eprintln!(
-                "{:?} gap {:.1e} steps {steps} level {:.5e} cost {:.5} blocks {} samples {} t {:.3}",
-                self.goal,
-                self.gap,
-                self.solver.level(),
-                self.cost(),
-                self.unknowns.feedback.blocks.len(),
-                self.solver.samples().len(),
-                self.run.elapsed()
-            );
-        } // TRACE
         steps
     }
 

@@ -7,7 +7,7 @@
 use super::certify::{self, agent_multipliers, reduce_violation};
 use super::formulation::{Freedom, Goal, NETWORK};
 use super::links::Piece;
-use super::point::{Block, Point, scale};
+use super::point::{Block, Multipliers, Point};
 use super::schedule::START_GAP;
 use super::search::Search;
 use super::space::Space;
@@ -79,7 +79,7 @@ pub(super) fn normalised(space: &Space, mut point: Point) -> Option<Point> {
 fn relaxed<'a>(
     space: &'a Space<'a>,
     run: &'a Run<'a>,
-    agents: &[Vec<linalg::Matrix>],
+    agents: &[Multipliers],
     controller: ControllerNetwork,
 ) -> Option<Search<'a>> {
     let controllers = &controller.controllers;
@@ -144,11 +144,24 @@ fn near_blame(search: &Search, piece: Piece, count: usize) -> Vec<Vec<Block>> {
     pieces.into_iter().take(count).collect()
 }
 
-/// Adds the pieces with gains that are not zero. Beside a controller that is zero, a link that is
-/// zero too would have no gradient.
-fn kicked<'a>(search: &Search<'a>, pieces: &[Vec<Block>]) -> Option<Search<'a>> {
-    let (space, mut point) = (search.space, search.point());
-    for &block in pieces.iter().flatten() {
+/// A fresh search with the blocks of `search` and these pieces. A stalled search has often run to
+/// an extreme gain, and beside a controller that is zero, a link that is zero has no gradient.
+fn relinked<'a>(
+    search: &Search<'a>,
+    agents: &[Multipliers],
+    pieces: &[Vec<Block>],
+    seed: u64,
+) -> Option<Search<'a>> {
+    let (space, stalled) = (search.space, search.point());
+    let mut point = Point::new(
+        ControllerNetwork::decentralised(guess::controllers(space, 0, seed)),
+        Vec::new(),
+        Vec::new(),
+    );
+    for block in stalled
+        .remote_blocks()
+        .chain(pieces.iter().flatten().copied())
+    {
         let (rows, columns) = (
             space.link_units(block.kind, block.to),
             space.link_units(block.kind, block.from),
@@ -160,22 +173,17 @@ fn kicked<'a>(search: &Search<'a>, pieces: &[Vec<Block>]) -> Option<Search<'a>> 
             Mat::from_fn(rows.len(), columns.len(), size),
         ));
     }
-    // Multipliers that sit on their margin get the same one again, so violations can be compared.
-    scale(point.all_multipliers(), 2.5);
-    let point = lift::to_relaxed(space, lift::with_delays(space, point)?, Freedom::Design)?;
-    Search::new(
-        space,
-        search.run,
-        &point,
-        Goal::Stability,
-        Freedom::Design,
-        START_GAP,
-    )
+    relaxed(space, search.run, agents, point.controller)
 }
 
 /// Adds links, twice as many each time, until the violation is gone or the budget is spent. Each
 /// time it tries the links that promise most, and then those nearest the agents at fault.
-fn link_up(mut search: Search, budget: Budget) -> Result<Point, Obstacle> {
+fn link_up(
+    mut search: Search,
+    agents: &[Multipliers],
+    budget: Budget,
+    seed: u64,
+) -> Result<Point, Obstacle> {
     for round in 0..12 {
         let (piece, left) = allowance(budget, &search.point());
         let (count, before) = (left.min(1 << round), search.solver.level());
@@ -187,7 +195,7 @@ fn link_up(mut search: Search, budget: Budget) -> Result<Point, Obstacle> {
             search.offers(piece, count),
             near_blame(&search, piece, count),
         ] {
-            let Some(mut wider) = kicked(&search, &pieces) else {
+            let Some(mut wider) = relinked(&search, agents, &pieces, seed) else {
                 continue;
             };
             if reduce_violation(&mut wider, LEAST_GAP) {
@@ -268,7 +276,10 @@ pub(in crate::synthesis) fn find(
             .filter(|best| best.solver.level() < search.solver.level())
             .or(Some(search));
     }
-    let point = found.map_or_else(|| link_up(nearest.ok_or(Obstacle::Numerical)?, budget), Ok)?;
+    let point = found.map_or_else(
+        || link_up(nearest.ok_or(Obstacle::Numerical)?, &agents, budget, seed),
+        Ok,
+    )?;
     with_states(space, point).ok_or(Obstacle::Numerical)
 }
 
@@ -306,13 +317,11 @@ pub(in crate::synthesis) fn continue_from(
     }
     let mut search =
         relaxed(space, run, &agent_multipliers(space)?, controller).ok_or(Obstacle::Numerical)?;
-    let point = if reduce_violation(&mut search, LEAST_GAP) {
-        search.point()
-    } else {
-        link_up(search, budget)?
-    };
-    Ok(Point {
-        level: 1.0,
-        ..point
-    })
+    match reduce_violation(&mut search, LEAST_GAP) {
+        true => Ok(Point {
+            level: 1.0,
+            ..search.point()
+        }),
+        false => Err(Obstacle::network(&search)),
+    }
 }
