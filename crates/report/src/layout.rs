@@ -86,9 +86,14 @@ pub(crate) fn positions(problem: &Problem) -> (Vec<Point>, bool) {
     if count == 2 {
         points = vec![(0.0, 0.0), (1.0, 0.0)];
     } else if count > CIRCLE {
-        let wanted = hops(problem);
+        let mut wanted = hops(problem);
         // A long chain would become a line of overlapping agents, and reads better on the circle.
         if extent(wanted.iter().flatten().copied()).1 < count as f64 / 2.0 {
+            // Shortening the long distances leaves more of the page to tight clusters.
+            wanted
+                .iter_mut()
+                .flatten()
+                .for_each(|hops| *hops = hops.sqrt());
             relax(&mut points, &wanted);
         }
     }

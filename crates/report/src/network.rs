@@ -11,7 +11,7 @@ use maud::{Markup, html};
 use std::collections::BTreeMap;
 
 /// Up to this many agents have their names drawn.
-const NAMED: usize = 30;
+const NAMED: usize = 20;
 /// One per model, if there are no more models than these.
 const FILLS: [&str; 5] = ["#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#f0e442"];
 /// The opacities of blocks, from the largest down, half a decade apart.
