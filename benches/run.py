@@ -40,13 +40,17 @@ class Timed:
 def timed(*command: str | Path, allowed: Sequence[int] = (0,)) -> Timed:
     began = time.perf_counter()
     with tempfile.TemporaryFile("w+") as errors:
-        child = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True)
+        child = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=errors, text=True
+        )
         output = child.stdout.read() if child.stdout else ""
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)
         if child.returncode not in allowed:
             errors.seek(0)
-            sys.exit(f"{' '.join(map(str, command))} failed:\n{output}{errors.read()[-2000:]}")
+            sys.exit(
+                f"{' '.join(map(str, command))} failed:\n{output}{errors.read()[-2000:]}"
+            )
     return Timed(output, time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6)
 
 
@@ -78,7 +82,11 @@ def plane(agents: int) -> dict[str, Any]:
         ],
         "coupling": {
             "edges": [
-                {"from": f"a{j}", "to": f"a{i}", "gain": math.exp(-math.dist(here, there))}
+                {
+                    "from": f"a{j}",
+                    "to": f"a{i}",
+                    "gain": math.exp(-math.dist(here, there)),
+                }
                 for i, here in enumerate(places)
                 for j, there in enumerate(places)
                 if i != j and math.dist(here, there) < 2
@@ -116,9 +124,16 @@ class Bench:
         for _ in range(repeats):
             self.count += 1
             command, *options = job.split()
-            output = self.folder / f"{self.count}{'.json' if command == 'design' else ''}"
+            output = (
+                self.folder / f"{self.count}{'.json' if command == 'design' else ''}"
+            )
             program = PROGRAMS / "dissipa"
-            runs.append((timed(program, command, problem, "-o", output, "--json", *options), output))
+            runs.append(
+                (
+                    timed(program, command, problem, "-o", output, "--json", *options),
+                    output,
+                )
+            )
         return sorted(runs, key=lambda run: run[0].seconds)[repeats // 2]
 
     def designs(self, jobs: list[tuple[Path, str, int]]) -> list[Timed]:
@@ -127,9 +142,14 @@ class Bench:
         results = []
         for problem, job, repeats in jobs:
             result, output = self.run(problem, job, repeats)
-            files = sorted(output.glob("design-*.json")) if output.is_dir() else [output]
+            files = (
+                sorted(output.glob("design-*.json")) if output.is_dir() else [output]
+            )
             best = json.loads(files[-1].read_text())["performance"]
-            norms = [best.get(key) or "" for key in ("nominal", "worst_found", "certified_bound")]
+            norms = [
+                best.get(key) or ""
+                for key in ("nominal", "worst_found", "certified_bound")
+            ]
             times = (f"{result.seconds:.1f}", f"{result.seconds / self.yardstick:.3f}")
             steps, memory = result.answer["steps"], round(result.megabytes)
             row(problem.stem, f"`{job}`", *norms, steps, *times, memory)
@@ -146,23 +166,35 @@ class Bench:
             (TEN, "design --max-links 0 --objective worst-case", 1),
             (TEN, "design --all-links --objective worst-case", 1),
         ]
-        self.designs(jobs + [(ROOT / f"examples/{kind}.toml", "design", 1) for kind in kinds])
+        self.designs(
+            jobs + [(ROOT / f"examples/{kind}.toml", "design", 1) for kind in kinds]
+        )
 
     def large(self) -> None:
         sizes = self.args.agents
-        results = self.designs([(self.plane(n), f"design --max-links {n}", 1) for n in sizes])
+        results = self.designs(
+            [(self.plane(n), f"design --max-links {n}", 1) for n in sizes]
+        )
         if len(sizes) > 1:
             logs = [math.log(n) for n in sizes]
             for name in ("seconds", "megabytes"):
                 fit = statistics.linear_regression(
                     logs, [math.log(getattr(result, name)) for result in results]
                 )
-                print(f"\nThe {name} grow with the power {fit.slope:.2f} of the agents.")
+                print(
+                    f"\nThe {name} grow with the power {fit.slope:.2f} of the agents."
+                )
 
     def cores(self) -> None:
         table("Problem", "Seconds on one core", "On two", "Speed-up")
-        for problem, job in ((TEN, "--max-blocks 36"), (self.plane(30), "--max-links 30")):
-            one, two = (self.run(problem, f"design {job} --threads {n}")[0].seconds for n in (1, 2))
+        for problem, job in (
+            (TEN, "--max-blocks 36"),
+            (self.plane(30), "--max-links 30"),
+        ):
+            one, two = (
+                self.run(problem, f"design {job} --threads {n}")[0].seconds
+                for n in (1, 2)
+            )
             row(problem.stem, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
         table("Kernel", "GFLOP/s")
         for kernel, rate in timed(PROGRAMS / "examples/rates").answer.items():
@@ -173,29 +205,46 @@ class Bench:
         ours = timed(paper, "step", "-o", step)
         seconds, peer = ours.answer["accurate"]["seconds"], self.csdp(step)
         table("One dense step", "CSDP", "Ratio", "MB")
-        row(f"{seconds:.2f} s", f"{peer:.1f} s", f"{peer / seconds:.1f}", round(ours.megabytes))
+        row(
+            f"{seconds:.2f} s",
+            f"{peer:.1f} s",
+            f"{peer / seconds:.1f}",
+            round(ours.megabytes),
+        )
 
     def routes(self) -> None:
         target, folder = 17.09, self.folder / "steps"
         direct = self.run(TEN, "design --all-links")[0]
-        dense = timed(PROGRAMS / "dissipa-paper", "dense", "-o", folder, "--target", str(target))
+        dense = timed(
+            PROGRAMS / "dissipa-paper", "dense", "-o", folder, "--target", str(target)
+        )
         steps = dense.answer["steps"]
         peer = sum(self.csdp(Path(step["file"])) for step in steps)
         table(f"Route to {target} with all links", "Norm", "Seconds", "Ratio")
         for route, norm, seconds in (
             ("Direct", direct.answer["nominal"], direct.seconds),
-            (f"Overbounding, {len(steps)} steps", dense.answer["norm"], dense.answer["seconds"]),
+            (
+                f"Overbounding, {len(steps)} steps",
+                dense.answer["norm"],
+                dense.answer["seconds"],
+            ),
             ("The same steps by CSDP", dense.answer["norm"], peer),
         ):
             row(route, norm, f"{seconds:.1f}", f"{seconds / direct.seconds:.1f}")
 
     def norm(self) -> None:
-        import control  # noqa: PLC0415
+        import control
 
         table("States", "dissipa, seconds", "python-control with slycot", "Ratio")
         for states in (40, 200, 1000):
             saved, repeats = self.folder / "system.json", 5 if states < 1000 else 1
-            command = (PROGRAMS / "examples/time_norm", str(states), str(states // 4), "1", saved)
+            command = (
+                PROGRAMS / "examples/time_norm",
+                str(states),
+                str(states // 4),
+                "1",
+                saved,
+            )
             ours = [timed(*command).answer for _ in range(repeats)]
             matrices, theirs = json.loads(saved.read_text()), []
             system = control.ss(*(matrices[key] for key in "ABCD"))
@@ -211,7 +260,14 @@ class Bench:
 
 PARTS: dict[str, Callable[[Bench], None]] = {
     part.__name__: part
-    for part in (Bench.small, Bench.large, Bench.cores, Bench.overbounding, Bench.routes, Bench.norm)
+    for part in (
+        Bench.small,
+        Bench.large,
+        Bench.cores,
+        Bench.overbounding,
+        Bench.routes,
+        Bench.norm,
+    )
 }
 
 
@@ -219,15 +275,30 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--agents", nargs="+", type=int, default=[30, 100, 300])
-    parser.add_argument("--yardstick", type=Path, help="a .dat-s.xz file, instead of our own step")
-    parser.add_argument("--problems", type=Path, help="a folder of plane_N.json, instead of ours")
-    parser.add_argument("--checker", type=Path, help="a script that judges PROBLEM DESIGN")
+    parser.add_argument(
+        "--yardstick", type=Path, help="a .dat-s.xz file, instead of our own step"
+    )
+    parser.add_argument(
+        "--problems", type=Path, help="a folder of plane_N.json, instead of ours"
+    )
+    parser.add_argument(
+        "--checker", type=Path, help="a script that judges PROBLEM DESIGN"
+    )
     parser.add_argument("--keep", type=Path, help="a new folder for the designs")
-    parser.add_argument("--no-build", action="store_true", help="use the programs as they are")
+    parser.add_argument(
+        "--no-build", action="store_true", help="use the programs as they are"
+    )
     args = parser.parse_args()
     if not args.no_build:
-        build = ["cargo", "build", "--release", "--workspace", "--bins", "--examples"]
-        subprocess.run(build, cwd=ROOT, check=True)
+        build = [
+            "cargo",
+            "build",
+            "--release",
+            "--workspace",
+            "--exclude",
+            "dissipa-python",
+        ]
+        subprocess.run([*build, "--bins", "--examples"], cwd=ROOT, check=True)
     with tempfile.TemporaryDirectory() as scratch:
         folder = args.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)

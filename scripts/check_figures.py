@@ -43,24 +43,53 @@ CASES = [
 def check(args: argparse.Namespace, case: tuple[str, str, float], output: Path) -> bool:
     name, options, most = case
     problem = args.reference / "problems" / name
-    command = [args.dissipa, "design", problem, "-o", output, "--threads", "1", *options.split()]
+    command = [
+        args.dissipa,
+        "design",
+        problem,
+        "-o",
+        output,
+        "--threads",
+        "1",
+        *options.split(),
+    ]
     run = subprocess.run(command, capture_output=True, text=True)
     if run.returncode != 0:
         print(f"FAILED {name} {options}: {run.stderr.splitlines()[-1:]}", flush=True)
         return False
     search = ["--worst-case"] if "--objective" in options or name == TEN else []
-    checker = [sys.executable, args.reference / "check_design.py", problem, output, *search]
+    checker = [
+        sys.executable,
+        args.reference / "check_design.py",
+        problem,
+        output,
+        *search,
+    ]
     judged = subprocess.run(checker, capture_output=True, text=True)
-    verdict, ours = json.loads(judged.stdout), json.loads(output.read_text())["performance"]
-    worst, bound = verdict.get("worst_found", 0.0), ours.get("certified_bound") or math.inf
-    figure = bound if "certified" in options else worst if ROBUST in options else verdict["nominal"]
+    verdict, ours = (
+        json.loads(judged.stdout),
+        json.loads(output.read_text())["performance"],
+    )
+    worst, bound = (
+        verdict.get("worst_found", 0.0),
+        ours.get("certified_bound") or math.inf,
+    )
+    figure = (
+        bound
+        if "certified" in options
+        else worst
+        if ROBUST in options
+        else verdict["nominal"]
+    )
     good = (
         judged.returncode == 0
         and figure <= most
         and ours["worst_found"] >= worst * (1 - 1e-3)
         and bound >= max(worst, ours["worst_found"])
     )
-    shown = ", ".join(f"{key} {value:.5g}" for key, value in ours.items() if value is not None)
+    shown = ", ".join(
+        f"{key} {value:.5g}" for key, value in ours.items() if value is not None
+    )
     print(f"{'ok' if good else 'FAILED'} {name} {options}: {shown}", flush=True)
     if not good:
         print(judged.stdout, flush=True)
@@ -69,12 +98,18 @@ def check(args: argparse.Namespace, case: tuple[str, str, float], output: Path) 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("reference", type=Path, help="a folder with problems/ and check_design.py")
-    parser.add_argument("--dissipa", default="target/release/dissipa", help="the program to run")
+    parser.add_argument(
+        "reference", type=Path, help="a folder with problems/ and check_design.py"
+    )
+    parser.add_argument(
+        "--dissipa", default="target/release/dissipa", help="the program to run"
+    )
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
         outputs = [Path(scratch) / f"{k}.json" for k in range(len(CASES))]
-        results = list(pool.map(lambda case, output: check(args, case, output), CASES, outputs))
+        results = list(
+            pool.map(lambda case, output: check(args, case, output), CASES, outputs)
+        )
     print(f"{sum(results)} passed, {len(results) - sum(results)} failed")
     return int(not all(results))
 

@@ -42,22 +42,32 @@ def agent(rng: np.random.Generator) -> tuple[Table, float]:
     actuated, measured = int(rng.integers(1, m + 1)), int(rng.integers(1, p + 1))
     d = np.zeros((p, m))
     if rng.random() < 0.65:
-        a -= b[:, :actuated] @ (2 * rng.normal(size=(actuated, measured))) @ c[:measured]
+        a -= (
+            b[:, :actuated] @ (2 * rng.normal(size=(actuated, measured))) @ c[:measured]
+        )
     elif rng.random() < 0.5:
         d = 0.3 * rng.normal(size=(p, m))
-    model: Table = {key: value.tolist() for key, value in zip("ABCD", (a, b, c, d), strict=True)}
+    model: Table = {
+        key: value.tolist() for key, value in zip("ABCD", (a, b, c, d), strict=True)
+    }
     model["actuated"] = [f"u[{k}]" for k in range(actuated)]
     model["measured"] = [f"y[{k}]" for k in range(measured)]
     model["weights"] = {key: 10 ** rng.uniform(-1, 0.3) for key in ("noise", "control")}
     # Either uncertainty moves A by at most a third of its rate of contraction.
     kind = rng.random()
     if kind < 0.25 and n <= 2:
-        model["uncertainty"] = {"relative": {"A": min(0.1, speed / 3 / float(np.linalg.norm(a)))}}
+        model["uncertainty"] = {
+            "relative": {"A": min(0.1, speed / 3 / float(np.linalg.norm(a)))}
+        }
     elif kind < 0.5:
         shift = rng.normal(size=(n, n))
         shift *= speed / 3 / np.linalg.norm(shift, 2)
-        model["uncertainty"] = {"vertices": [{"A": (a + s * shift).tolist()} for s in (1, -1)]}
-    gain = np.linalg.norm(b, 2) * np.linalg.norm(c, 2) / (2 * speed / 3) + np.linalg.norm(d, 2)
+        model["uncertainty"] = {
+            "vertices": [{"A": (a + s * shift).tolist()} for s in (1, -1)]
+        }
+    gain = np.linalg.norm(b, 2) * np.linalg.norm(c, 2) / (
+        2 * speed / 3
+    ) + np.linalg.norm(d, 2)
     return model, float(gain)
 
 
@@ -87,14 +97,18 @@ def network(seed: int) -> tuple[Table, bool]:
     present = rng.random((len(models), len(models))) < 0.5
     blocks = [
         [
-            present[i, j] * rng.normal(size=(len(to["B"][0]), len(source["C"]))) / gains[j]
+            present[i, j]
+            * rng.normal(size=(len(to["B"][0]), len(source["C"])))
+            / gains[j]
             for j, source in enumerate(models)
         ]
         for i, to in enumerate(models)
     ]
     coupling = np.block(blocks)
     outputs = np.repeat(gains, [len(model["C"]) for model in models])
-    coupling *= rng.uniform(0.5, 0.95) / max(float(np.linalg.norm(coupling * outputs, 2)), 1e-9)
+    coupling *= rng.uniform(0.5, 0.95) / max(
+        float(np.linalg.norm(coupling * outputs, 2)), 1e-9
+    )
     problem: Table = {
         "name": f"random {seed}",
         "models": {f"m{k}": model for k, model in enumerate(models)},
@@ -115,7 +129,9 @@ def trial(seed: int, args: argparse.Namespace, folder: Path) -> tuple[str, float
     command = [args.dissipa, "design", source, "-o", design, "--threads", "1", *options]
     began = time.perf_counter()
     try:
-        run = subprocess.run(command, capture_output=True, text=True, timeout=HANG_SECONDS)
+        run = subprocess.run(
+            command, capture_output=True, text=True, timeout=HANG_SECONDS
+        )
     except subprocess.TimeoutExpired:
         return "hang", HANG_SECONDS
     seconds = time.perf_counter() - began
@@ -125,7 +141,11 @@ def trial(seed: int, args: argparse.Namespace, folder: Path) -> tuple[str, float
         return f"exit {run.returncode}: {run.stderr.splitlines()[-1:]}", seconds
     if not feasible:
         return "a design where none can exist", seconds
-    judge = [sys.executable, args.checker, source] if args.checker else [args.dissipa, "verify"]
+    judge = (
+        [sys.executable, args.checker, source]
+        if args.checker
+        else [args.dissipa, "verify"]
+    )
     verdict = subprocess.run([*judge, design], capture_output=True, text=True)
     if verdict.returncode != 0:
         return f"rejected: {verdict.stdout}{verdict.stderr}", seconds
@@ -134,15 +154,24 @@ def trial(seed: int, args: argparse.Namespace, folder: Path) -> tuple[str, float
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dissipa", default="target/release/dissipa", help="the program to run")
-    parser.add_argument("--checker", help="a script that takes PROBLEM DESIGN; by default `verify`")
+    parser.add_argument(
+        "--dissipa", default="target/release/dissipa", help="the program to run"
+    )
+    parser.add_argument(
+        "--checker", help="a script that takes PROBLEM DESIGN; by default `verify`"
+    )
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--keep", type=Path, help="a folder for the problems and designs")
+    parser.add_argument(
+        "--keep", type=Path, help="a folder for the problems and designs"
+    )
     args = parser.parse_args()
     seeds = range(args.first, args.first + args.count)
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(args.jobs) as pool:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        ThreadPoolExecutor(args.jobs) as pool,
+    ):
         folder = args.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         results = list(pool.map(lambda seed: trial(seed, args, folder), seeds))
@@ -153,7 +182,9 @@ def main() -> int:
     times = [seconds for _, seconds in results]
     print(*(f"{count} {outcome}" for outcome, count in good.items()), sep="\n")
     slowest = seeds[int(np.argmax(times))]
-    print(f"median {np.median(times):.2f} s, longest {max(times):.1f} s (seed {slowest})")
+    print(
+        f"median {np.median(times):.2f} s, longest {max(times):.1f} s (seed {slowest})"
+    )
     print(f"{good.total()} passed, {len(results) - good.total()} failed")
     return int(good.total() < len(results))
 

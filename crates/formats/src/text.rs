@@ -32,14 +32,24 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     if size > limit {
         return Err(too_large(path, limit));
     }
-    // A pipe or a device reports no size.
-    let mut bytes = Vec::with_capacity(size as usize);
-    file.take(limit + 1)
-        .read_to_end(&mut bytes)
-        .map_err(failed)?;
-    match bytes.len() as u64 > limit {
-        true => Err(too_large(path, limit)),
-        false => Ok(bytes),
+    // A pipe or a device reports no size. Pieces take no more room than their contents, where one
+    // buffer that doubles would take three times the limit.
+    let (mut pieces, mut total) = (Vec::new(), 0);
+    loop {
+        let room = if pieces.is_empty() { size + 1 } else { 1 << 18 };
+        let mut piece = Vec::with_capacity(room as usize);
+        let read = (&file).take(room).read_to_end(&mut piece).map_err(failed)? as u64;
+        total += read;
+        if total > limit {
+            return Err(too_large(path, limit));
+        }
+        if read < room && pieces.is_empty() {
+            return Ok(piece);
+        }
+        pieces.push(piece);
+        if read < room {
+            return Ok(pieces.concat());
+        }
     }
 }
 

@@ -99,7 +99,9 @@ fn the_starter_is_a_problem_with_or_without_its_options() {
 fn the_manual_names_every_command_and_flag() {
     let (desk, manual) = (
         Desk::new(),
-        std::fs::read_to_string(repository("docs/commands.md")).unwrap(),
+        ["commands", "simulation", "report", "c-export"]
+            .map(|page| std::fs::read_to_string(repository(&format!("docs/{page}.md"))).unwrap())
+            .concat(),
     );
     let help = |line: &str| String::from_utf8(desk.command(line).output().unwrap().stdout).unwrap();
     let overview = help("--help");

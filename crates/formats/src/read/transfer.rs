@@ -120,17 +120,21 @@ pub(super) fn realise(item: Item, given: &Ratios) -> Result<StateSpace> {
         .unwrap_or(whole))
 }
 
-/// Whether a minimal realisation of one entry would lose a pole that is not stable.
+/// Whether a minimal realisation of one entry would lose all trace of a pole that is not stable.
+/// A sum such as `1/s + 1/s^2` repeats a pole over its common denominator, which is harmless.
 fn hides_unstable_pole(entry: &StateSpace) -> bool {
-    let unstable = |system: &StateSpace| {
-        system
-            .poles()
-            .map(|poles| poles.iter().filter(|pole| pole.re >= 0.0).count())
+    let less = lti::minimal(entry)
+        .ok()
+        .filter(|less| less.order() < entry.order() && agrees(less, entry));
+    let Some((Ok(kept), Ok(all))) = less.map(|less| (less.poles(), entry.poles())) else {
+        return false;
     };
-    lti::minimal(entry).is_ok_and(|less| {
-        less.order() < entry.order()
-            && matches!((unstable(&less), unstable(entry)), (Ok(kept), Ok(all)) if kept < all)
-    })
+    let fastest = all.iter().fold(0.0, |most, pole| pole.norm().max(most));
+    let near = |a: &linalg::c64, b: &linalg::c64| {
+        (a - b).norm() <= 1e-3 * a.norm() + 1e-7 * fastest.max(1.0)
+    };
+    all.iter()
+        .any(|pole| pole.re >= 0.0 && !kept.iter().any(|other| near(pole, other)))
 }
 
 /// Whether dropping states kept the response, across the decades of the poles. A decision on rank

@@ -56,6 +56,7 @@ fn faults_are_placed() {
         ("tf(1, [1 1], 0.1)", "discrete-time"),
         ("exp(-s)/(s+1)", "a delay"),
         ("s + 1", "degree is above the denominator's"),
+        ("(s-1)/(s^2+s-2)", "an unstable pole cancels"),
         ("1/(s-s)", "the denominator is zero"),
     ] {
         refused(system(&format!("tf = {text:?}")), words);

@@ -60,7 +60,8 @@ impl Points {
     /// Adds the point unless one of its size is as good, and says which.
     pub fn insert(&mut self, point: &CertifiedDesign) -> bool {
         match self.points.binary_search_by_key(&size(point), size) {
-            Ok(i) if self.cost(&self.points[i]) <= self.cost(point) => return false,
+            // A resumed sweep polishes its last point again; a trifle is not worth a new file.
+            Ok(i) if self.cost(&self.points[i]) <= self.cost(point) * (1.0 + 1e-4) => return false,
             Ok(i) => self.points[i] = point.clone(),
             Err(i) => self.points.insert(i, point.clone()),
         }

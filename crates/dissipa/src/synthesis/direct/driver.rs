@@ -3,7 +3,7 @@
 use super::front::{Candidate, Walk};
 use super::point::Point;
 use super::space::Space;
-use super::start;
+use super::{certify, start};
 use crate::certificate::{Certificate, CertifiedDesign};
 use crate::network::{ControllerNetwork, Objective};
 use crate::synthesis::job::Job;
@@ -53,7 +53,19 @@ fn finish(
         let mut certificate = Certificate::new(space.poles.clone(), point.proof(space));
         let proved = candidate.bounded.then(|| point.bound(space));
         certificate.bound = proved.as_ref().map(|(_, bound)| bound.clone());
-        (point.pruned_controller(), certificate, proved)
+        let controller = point.pruned_controller();
+        // A bound's multipliers prove stability too, unless they lean on a weight's storage.
+        if candidate.bounded
+            && !space.poles.is_empty()
+            && point
+                .output_storage
+                .iter()
+                .any(|storage| storage.nrows() > 0)
+            && let Ok(own) = certify::stability(space, &job.run.winding_up(), &controller)
+        {
+            certificate.stability = own.proof(space);
+        }
+        (controller, certificate, proved)
     };
     let (controller, certificate, proved) = Some(parts(&candidate.point))
         .filter(|(controller, certificate, proved)| {
@@ -104,6 +116,10 @@ fn unchanged_start(job: &Job, space: &Space) -> Option<CertifiedDesign> {
         .start
         .as_ref()
         .filter(|earlier| job.settings.budget.allows(&earlier.controller))?;
+    let mut controllers = earlier.controller.controllers.iter().enumerate();
+    controllers
+        .all(|(agent, k)| k.order() <= job.problem.controller_order(agent))
+        .then_some(())?;
     let certificate = earlier
         .certificate
         .clone()

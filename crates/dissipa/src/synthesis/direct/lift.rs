@@ -143,17 +143,23 @@ pub(super) fn to_bound(space: &Space, mut point: Point, freedom: Freedom) -> Opt
         .iter()
         .map(|weight| decaying_storage(&space.poles, weight))
         .collect::<Option<_>>()?;
-    let output_storage = |weight: &&Weight| {
+    let output_storage = |(k, weight): (usize, &&Weight)| {
         let own = decaying_storage(&[], weight)?;
-        // Behind a transfer function, the filtered copies of the signal come first.
-        let copies = if own.nrows() > 0 {
+        // Behind a transfer function, the filtered copies of the signal come first. A storage on
+        // commands mixes controllers, so a design that leaned on it might have no proof of stability.
+        let filtered = freedom == Freedom::Multipliers || k < space.layout.errors.len();
+        let copies = if filtered && own.nrows() > 0 {
             space.poles.iter().map(|pole| 1e-3 / pole).collect()
         } else {
             Vec::new()
         };
         Some(linalg::block_diagonal([&linalg::diagonal(&copies), &own]))
     };
-    point.output_storage = on_z.iter().map(output_storage).collect::<Option<_>>()?;
+    point.output_storage = on_z
+        .iter()
+        .enumerate()
+        .map(output_storage)
+        .collect::<Option<_>>()?;
     let raise = |point: &mut Point, columns: &Columns, pivot: usize| {
         if columns.output_states.contains(&pivot) {
             scale(&mut point.output_storage, 8.0);

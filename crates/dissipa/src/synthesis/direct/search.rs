@@ -8,6 +8,8 @@ use crate::synthesis::interior::Solver;
 use crate::synthesis::run::{Run, Stage};
 use std::collections::BTreeSet;
 
+/// A cost of this share of the agents' own gain is as good as none.
+const NEGLIGIBLE: f64 = 1e-6;
 /// The most rounds of steps at one gap.
 const MOST_ROUNDS: usize = 40;
 /// The rounds in a row that may leave the true gain no lower.
@@ -25,6 +27,8 @@ pub(super) struct Search<'a> {
     pub sampling: Option<Sampling>,
     /// About how far the level is above its optimum, relatively, on the central path.
     pub gap: f64,
+    /// The level at which the search is over.
+    least: f64,
 }
 
 impl<'a> Search<'a> {
@@ -39,6 +43,13 @@ impl<'a> Search<'a> {
     ) -> Option<Self> {
         let (program, unknowns) = formulate(space, point, goal, freedom, &BTreeSet::new());
         let solver = Solver::new(program, gap * point.level.abs() / space.size())?;
+        // With no price on control the cost can fall for ever, and the gains overflow.
+        let endless = freedom == Freedom::Design && goal != Goal::Stability;
+        let least = if endless {
+            (NEGLIGIBLE * space.typical_gain()).powi(2)
+        } else {
+            0.0
+        };
         Some(Self {
             space,
             run,
@@ -48,6 +59,7 @@ impl<'a> Search<'a> {
             unknowns,
             sampling: None,
             gap,
+            least,
         })
     }
 
@@ -85,7 +97,7 @@ impl<'a> Search<'a> {
 
     /// Whether there is nothing left to do.
     pub fn is_over(&self) -> bool {
-        self.solver.level() <= 0.0 || self.run.stopped().is_some()
+        self.solver.level() <= self.least || self.run.stopped().is_some()
     }
 
     /// Steps towards the central path until a step promises less than `tolerance` of the gap.

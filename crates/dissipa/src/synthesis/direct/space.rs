@@ -4,7 +4,7 @@ use super::point::Block;
 use super::schedule::Schedule;
 use crate::network::conditions::{Conditions, Units};
 use crate::network::layout::Layout;
-use crate::network::{LinearAgent, LinkKind, Problem, Uncertainty, kinds};
+use crate::network::{LinearAgent, LinkKind, Problem, Uncertainty, Weight, kinds};
 use crate::synthesis::units::geometric_mean;
 use lti::StateSpace;
 use std::sync::Arc;
@@ -53,6 +53,26 @@ impl<'a> Space<'a> {
 
     pub(super) fn schedule(&self) -> Schedule {
         Schedule::for_size(self.size())
+    }
+
+    /// The least weighted gain of any agent on its own, near its rate, that is not zero.
+    pub fn typical_gain(&self) -> f64 {
+        let gain = |agent: usize| {
+            let (weights, units) = (&self.problem.model(agent).weights, self.units(agent));
+            let largest = |weights: &[Weight], sizes: &[f64]| {
+                let weighted = weights
+                    .iter()
+                    .zip(sizes)
+                    .map(|(w, size)| w.response(units.rate).norm() * size);
+                weighted.fold(0.0, f64::max)
+            };
+            largest(&weights.output, &units.outputs) * largest(&weights.disturbance, &units.inputs)
+        };
+        (0..self.agents())
+            .map(gain)
+            .filter(|&gain| gain > 0.0)
+            .reduce(f64::min)
+            .unwrap_or(0.0)
     }
 
     /// A typical frequency of the whole network.
