@@ -24,6 +24,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAMS = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
 TEN = ROOT / "examples/ten_agents.toml"
+KINDS = ("pendulums", "dc_microgrid", "delayed_platoon", "mixed")
 
 
 @dataclass
@@ -154,12 +155,14 @@ class Bench:
             steps, memory = result.answer["steps"], round(result.megabytes)
             row(problem.stem, f"`{job}`", *norms, steps, *times, memory)
             results.append(result)
-            for file in files if self.args.checker else []:
-                timed(sys.executable, self.args.checker, problem, file, allowed=(0, 3))
+            # The checker knows only linear agents.
+            for file in (
+                files if self.args.checker and problem.stem not in KINDS else []
+            ):
+                timed(sys.executable, self.args.checker, problem, file)
         return results
 
     def small(self) -> None:
-        kinds = ("pendulums", "dc_microgrid", "delayed_platoon", "mixed")
         jobs = [
             (TEN, "design --max-blocks 36", 3),
             (TEN, "sweep", 1),
@@ -167,7 +170,7 @@ class Bench:
             (TEN, "design --all-links --objective worst-case", 1),
         ]
         self.designs(
-            jobs + [(ROOT / f"examples/{kind}.toml", "design", 1) for kind in kinds]
+            jobs + [(ROOT / f"examples/{kind}.toml", "design", 1) for kind in KINDS]
         )
 
     def large(self) -> None:
