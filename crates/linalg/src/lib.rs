@@ -22,7 +22,7 @@ pub use spectral::{
     NotConverged, Svd, eigen, eigenvalues, hermitian_eigen, hermitian_eigenvalues, qr,
     singular_values, svd,
 };
-pub use threads::{join, parallel_map, parallel_map_mut};
+pub use threads::{free_threads, join, parallel_map, parallel_map_mut};
 
 /// A dense real matrix.
 pub type Matrix = Mat<f64>;

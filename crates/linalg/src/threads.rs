@@ -3,8 +3,9 @@
 use faer::Par;
 use rayon::prelude::*;
 use std::cell::Cell;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 thread_local! {
     static IN_PARALLEL_LOOP: Cell<bool> = const { Cell::new(false) };
@@ -13,11 +14,20 @@ thread_local! {
 /// Below this many multiplications, waking another thread costs more than it saves.
 const WORTH_SHARING: usize = 1 << 23;
 
-pub(crate) fn par(multiplications: usize) -> Par {
+/// How long a thread looks for more work before it goes to sleep. The loops of a small problem
+/// follow each other more closely than a sleeping thread can be woken.
+const PATIENCE: Duration = Duration::from_micros(400);
+
+/// The threads that a kernel of this many multiplications should use.
+pub fn free_threads(multiplications: usize) -> usize {
     if multiplications < WORTH_SHARING || IN_PARALLEL_LOOP.get() {
-        return Par::Seq;
+        return 1;
     }
-    match rayon::current_num_threads() {
+    rayon::current_num_threads()
+}
+
+pub(crate) fn par(multiplications: usize) -> Par {
+    match free_threads(multiplications) {
         1 => Par::Seq,
         threads => Par::rayon(threads),
     }
@@ -34,19 +44,48 @@ fn serially<R>(job: impl FnOnce() -> R) -> R {
     job()
 }
 
-/// Runs `job(0)` to `job(count - 1)`. Each thread takes the next one when it is free, so jobs of
-/// unequal length share well if the long ones come first.
+/// Stays awake until `done`, but no longer than [`PATIENCE`].
+fn wait_awake(mut done: impl FnMut() -> bool) {
+    let since = Instant::now();
+    while !done() && since.elapsed() < PATIENCE {
+        std::thread::yield_now();
+    }
+}
+
+/// Once this thread of the pool is idle, keeps it awake for the next loop.
+fn linger() {
+    let thread = rayon::current_thread_index();
+    rayon::spawn(move || {
+        if rayon::current_thread_index() == thread {
+            wait_awake(|| rayon::yield_now() != Some(rayon::Yield::Idle));
+        }
+    });
+}
+
+/// Runs `job(0)` to `job(count - 1)`. Each thread takes the same share every time, so that its data
+/// stay in its cache, and then what the others have left, from the end. Long jobs should come first.
 #[inline(never)]
 fn run_all(count: usize, job: &(dyn Fn(usize) + Sync)) {
     let threads = rayon::current_num_threads().min(count);
     if threads < 2 || IN_PARALLEL_LOOP.get() {
         return (0..count).for_each(job);
     }
-    let next = AtomicUsize::new(0);
-    let claimed = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < count);
-    (0..threads)
-        .into_par_iter()
-        .for_each(|_| serially(|| std::iter::from_fn(claimed).for_each(job)));
+    let taken: Vec<AtomicBool> = (0..count).map(|_| AtomicBool::new(false)).collect();
+    let (caller, working) = (rayon::current_thread_index(), AtomicUsize::new(0));
+    let claim = |&index: &usize| {
+        !taken[index].load(Ordering::Relaxed) && !taken[index].swap(true, Ordering::Relaxed)
+    };
+    (0..threads).into_par_iter().for_each(|share| {
+        working.fetch_add(1, Ordering::Relaxed);
+        let order = (share..count).step_by(threads).chain((0..count).rev());
+        serially(|| order.filter(claim).for_each(job));
+        working.fetch_sub(1, Ordering::Relaxed);
+        if rayon::current_thread_index() == caller {
+            wait_awake(|| working.load(Ordering::Relaxed) == 0);
+        } else {
+            linger();
+        }
+    });
 }
 
 /// `[job(0), .., job(count - 1)]` on the current rayon pool. Kernels inside use one thread each.
