@@ -3,6 +3,7 @@
 mod commands;
 mod console;
 mod failure;
+mod memory;
 mod options;
 mod paths;
 mod signals;
@@ -25,7 +26,8 @@ struct Arguments {
 
 const EXIT_CODES: &str = "Exit codes:
   0  done; any design written has been verified
-  1  no certified design was found, or the certificate does not hold
+  1  no certified design was found, the certificate does not hold, a norm did not settle,
+     or the sampled loop is unstable
   2  bad input or usage, or the output cannot be written";
 
 /// Runs a command line, whose first item is the program's name, and returns its exit code.

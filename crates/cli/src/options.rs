@@ -32,7 +32,7 @@ pub(crate) struct DesignOptions {
 #[derive(Args)]
 pub(crate) struct RunOptions {
     /// Filter the supply rates at these poles in rad/s, or `auto` or `none` [default: only if needed]
-    #[arg(long, value_name = "A,B,..|auto", value_parser = filter_poles, allow_negative_numbers = true)]
+    #[arg(long, value_name = "A,B,..|auto|none", value_parser = filter_poles, allow_negative_numbers = true)]
     filter_poles: Option<FilterPoles>,
     /// Stop after this long, with the best certified design so far
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
@@ -47,7 +47,9 @@ pub(crate) struct RunOptions {
 
 #[derive(Args)]
 #[group(multiple = false)]
-#[command(next_help_heading = "Budget (by default, up to where more links stop paying)")]
+#[command(
+    next_help_heading = "Budget (without one, a sweep ends where more links stop paying, and a design is its knee)"
+)]
 struct BudgetOptions {
     /// At most K links: ordered pairs of different agents
     #[arg(long, value_name = "K", allow_negative_numbers = true)]

@@ -8,9 +8,6 @@ use crate::study::{LowerBound, Study};
 use dissipa::network::Objective;
 use maud::{Markup, html};
 
-/// The knee is the sparsest point that closes this share of the gap between the two ends.
-const KNEE: f64 = 0.95;
-
 struct Series {
     name: &'static str,
     pen: Pen,
@@ -60,17 +57,9 @@ fn objective(studies: &[Study]) -> &'static Series {
 }
 
 pub(crate) fn knee(studies: &[Study]) -> usize {
-    let costs: Vec<_> = studies.iter().map(objective(studies).value).collect();
-    let best = costs
-        .iter()
-        .flatten()
-        .copied()
-        .fold(f64::INFINITY, f64::min);
-    let first = costs.iter().flatten().copied().next().unwrap_or(best);
-    costs
-        .iter()
-        .position(|cost| cost.is_some_and(|cost| first - cost >= KNEE * (first - best)))
-        .unwrap_or(0)
+    let costs = studies.iter().map(objective(studies).value);
+    let costs: Vec<_> = costs.map(|cost| cost.unwrap_or(f64::INFINITY)).collect();
+    dissipa::synthesis::knee(&costs)
 }
 
 pub(crate) fn size(study: &Study) -> String {

@@ -13,8 +13,6 @@ use std::ops::Range;
 
 /// No step is longer than a delay, so a drawn delay below this share of its bound becomes zero.
 const SHORTEST_DELAY: f64 = 0.02;
-/// The relative rounding of the figures in [`WorstCase::parameters`].
-const ROUNDING: f64 = 5.1e-4;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Role {
@@ -234,36 +232,13 @@ impl<'a> Parameters<'a> {
             .fill_with(|| drawn_delay(bound * random.random::<f64>(), bound));
     }
 
-    /// Takes the parameters that a search of the same loop found, to four digits inside their
-    /// ranges and exactly at the ends. A nonlinearity with a graph keeps it.
+    /// Takes the parameters that a search of the same loop found. A nonlinearity with a graph keeps it.
     pub fn adopt(&mut self, worst: &WorstCase) {
-        for (agent, words) in self.agents.iter_mut().zip(&worst.parameters) {
-            let terms: Vec<_> = words
-                .split(", ")
-                .flat_map(|part| part.split(" + "))
-                .collect();
+        for (agent, values) in self.agents.iter_mut().zip(&worst.values) {
             for parameter in agent.iter_mut() {
-                let name = parameter.name.as_str();
-                let stated = terms.iter().find_map(|&term| match parameter.is_vertex() {
-                    true if term == name => Some(1.0),
-                    true => term.strip_suffix(name)?.strip_suffix(" × ")?.parse().ok(),
-                    false => term.strip_prefix(name)?.strip_prefix(" = ")?.parse().ok(),
-                });
-                let Some(value): Option<f64> = stated.or(parameter.is_vertex().then_some(0.0))
-                else {
-                    continue;
-                };
-                let (low, high) = parameter.range;
-                let end = if value - low < high - value {
-                    low
-                } else {
-                    high
-                };
-                parameter.settle(if (value - end).abs() <= ROUNDING * end.abs() {
-                    end
-                } else {
-                    value
-                });
+                if let Some(&(_, value)) = values.iter().find(|(name, _)| *name == parameter.name) {
+                    parameter.settle(value);
+                }
             }
             let total = vertex_weight(agent).max(1.0);
             agent

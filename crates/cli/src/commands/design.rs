@@ -23,6 +23,7 @@ impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         let settings = self.options.settings()?;
         let problem = formats::read_problem(&self.problem)?;
+        crate::memory::suit(&problem);
         paths::check_output(&self.output, &self.problem)?;
         let watch = Watch::new(settings.time_limit, None);
         let outcome = watch.run(|observer| {

@@ -2,31 +2,15 @@
 
 use super::assemble::{Loop, check_plants, checked_layout};
 use super::{AnalysisError, Controller, Norm};
-use crate::network::response::{ClosedResponse, ControllerResponse, OpenLoop, Sparse};
+use crate::network::controller_response::ControllerResponse;
+use crate::network::response::{ClosedResponse, OpenLoop};
 use crate::network::{Plant, Problem};
-use linalg::{ComplexMatrix, c64, parallel_map};
+use linalg::{c64, parallel_map};
+use simd::Sparse;
 
 /// Residuals of the singular value when ranking, and when its digits count.
 pub(super) const ROUGH: f64 = 1e-2;
 pub(super) const FINE: f64 = 1e-5;
-
-/// `m x`.
-pub(super) fn times(m: &ComplexMatrix, x: &[c64]) -> Vec<c64> {
-    let mut sum = vec![c64::ZERO; m.nrows()];
-    for (j, x) in x.iter().enumerate() {
-        sum.iter_mut()
-            .zip(m.col_as_slice(j))
-            .for_each(|(sum, entry)| *sum += entry * x);
-    }
-    sum
-}
-
-/// `m* x`.
-pub(super) fn adjoint_times(m: &ComplexMatrix, x: &[c64]) -> Vec<c64> {
-    (0..m.ncols())
-        .map(|j| inner(m.col_as_slice(j), x))
-        .collect()
-}
 
 fn inner(left: &[c64], right: &[c64]) -> c64 {
     left.iter()
@@ -41,18 +25,6 @@ pub(super) struct Sample {
     pub closed: ClosedResponse,
 }
 
-impl Sample {
-    pub fn top(&self, tolerance: f64) -> lti::Singular {
-        let t = &self.closed.t;
-        lti::largest_singular(
-            t.ncols(),
-            |w| times(t, w),
-            |z| adjoint_times(t, z),
-            tolerance,
-        )
-    }
-}
-
 impl Loop<'_> {
     fn controller_at(&self, omega: f64) -> Option<Sparse> {
         match self.controller {
@@ -62,11 +34,8 @@ impl Loop<'_> {
             Controller::Unstructured(system) => {
                 let (k, (rows, columns)) = (system.response(omega)?, system.d.shape());
                 let places = (0..rows).flat_map(|i| (0..columns).map(move |j| (i, j)));
-                Some(Sparse {
-                    rows,
-                    columns,
-                    entries: places.map(|(i, j)| (i, j, k[(i, j)])).collect(),
-                })
+                let entries: Vec<_> = places.map(|(i, j)| (i, j, k[(i, j)])).collect();
+                Some(Sparse::from_entries(rows, columns, &entries))
             }
         }
     }
@@ -90,19 +59,22 @@ impl Loop<'_> {
     /// The largest singular value; infinite at a pole.
     pub fn gain(&self, plants: &[Plant], omega: f64, tolerance: f64) -> f64 {
         self.sample(plants, omega)
-            .map_or(f64::INFINITY, |sample| sample.top(tolerance).value)
+            .map_or(f64::INFINITY, |sample| sample.closed.top(tolerance).value)
     }
 
     /// The gain, and its slope in frequency by a difference along the singular vectors.
     fn gain_and_slope(&self, plants: &[Plant], omega: f64) -> (f64, f64) {
-        let Some(top) = self.sample(plants, omega).map(|sample| sample.top(FINE)) else {
+        let Some(top) = self
+            .sample(plants, omega)
+            .map(|sample| sample.closed.top(FINE))
+        else {
             return (f64::INFINITY, 0.0);
         };
         let step = 1e-8 * omega;
         let beside = (step > 0.0)
             .then(|| self.sample(plants, omega + step))
             .flatten();
-        let along = |sample: Sample| inner(&top.left, &times(&sample.closed.t, &top.right)).norm();
+        let along = |sample: Sample| inner(&top.left, &sample.closed.times(&top.right)).norm();
         (
             top.value,
             beside.map_or(0.0, |sample| (along(sample) - top.value) / step),
@@ -142,7 +114,7 @@ pub fn singular_values<'a>(
         .min(layout.disturbances.len() + layout.noises.len());
     let values = parallel_map(frequencies.len(), |k| {
         match closed.sample(plants, frequencies[k]) {
-            Some(sample) => linalg::singular_values(&sample.closed.t)
+            Some(sample) => linalg::singular_values(&sample.closed.t_adjoint.to_complex())
                 .map_err(|cause| lti::Error::from(cause).into()),
             None => Ok(vec![f64::INFINITY; count]),
         }

@@ -5,17 +5,18 @@
 //! `dσ = Re Σ ν* dP u`.
 
 use super::assemble::Loop;
-use super::gain::{FINE, adjoint_times, times};
+use super::gain::FINE;
 use crate::network::Plant;
 use crate::network::plant::delay_response;
-use crate::network::response::Sparse;
+use crate::network::response::apply;
 use linalg::{ComplexMatrix, Mat, c64};
 use lti::StateSpace;
+use simd::Sparse;
 
 /// `m x`, or `m* x`.
 fn product(m: &Sparse, x: &[c64], adjoint: bool) -> Vec<c64> {
-    let mut sum = vec![c64::ZERO; if adjoint { m.columns } else { m.rows }];
-    for &(i, j, value) in &m.entries {
+    let mut sum = vec![c64::ZERO; if adjoint { m.ncols() } else { m.nrows() }];
+    for (i, j, value) in m.entries() {
         match adjoint {
             true => sum[j] += value.conj() * x[i],
             false => sum[i] += value * x[j],
@@ -124,7 +125,7 @@ impl Loop<'_> {
     /// The gain at a frequency, and its gradient in the numbers of each plant; `None` at a pole.
     pub fn gradient(&self, plants: &[Plant], omega: f64) -> Option<(f64, Vec<Plant>)> {
         let (sample, layout) = (self.sample(plants, omega)?, self.layout);
-        let (top, [wd, wn, wy, wc]) = (sample.top(FINE), sample.open.weights());
+        let (top, [wd, wn, wy, wc]) = (sample.closed.top(FINE), sample.open.weights());
         let zeros = |count: usize| vec![c64::ZERO; count];
         let add = |sum: &mut [c64], places: &mut dyn Iterator<Item = usize>, values: &[c64]| {
             places
@@ -159,7 +160,7 @@ impl Loop<'_> {
             &mut layout.actuated.iter().copied(),
             &product(&sample.k, &noise, false),
         );
-        let y = times(&sample.closed.g, &u);
+        let y = apply(&sample.closed.g, &u, false);
         let readings: Vec<c64> = layout.measured.iter().map(|&k| y[k]).collect();
         add(
             &mut u,
@@ -180,7 +181,7 @@ impl Loop<'_> {
             &mut layout.measured.iter().copied(),
             &product(&sample.k, &effort, true),
         );
-        let mu = adjoint_times(&sample.closed.g, &nu);
+        let mu = apply(&sample.closed.g, &nu, true);
         let commands: Vec<c64> = layout.actuated.iter().map(|&k| mu[k]).collect();
         add(
             &mut nu,

@@ -8,6 +8,7 @@ mod gain;
 mod gradient;
 mod hidden;
 mod monte_carlo;
+mod moves;
 mod norm;
 mod parameters;
 mod space;

@@ -68,6 +68,8 @@ pub struct WorstCase {
     pub plants: Vec<Plant>,
     /// Each agent's parameters, in words.
     pub parameters: Vec<String>,
+    /// The same by name, to full precision. A vertex's value is its weight.
+    pub values: Vec<Vec<(String, f64)>>,
     /// The delay of every block between different agents, in seconds.
     pub latency: f64,
 }
@@ -416,6 +418,11 @@ pub fn worst_case<'a>(
             .iter()
             .zip(&worst.points)
             .map(|(space, point)| space.describe(point))
+            .collect(),
+        values: spaces
+            .iter()
+            .zip(&worst.points)
+            .map(|(space, point)| space.values(point))
             .collect(),
         plants: worst.plants,
         latency,

@@ -43,71 +43,95 @@ impl Plant {
         self.system.outputs() - self.delays.len()
     }
 
-    /// `(M, N)` with `M y = N u` at `s = jω`. Both stay finite at a pole on the axis.
+    /// `(M, N)` of its [`Relation`].
     pub(crate) fn relation(&self, omega: f64) -> (ComplexMatrix, ComplexMatrix) {
-        let StateSpace { a, b, c, d, .. } = &self.system;
-        let (m, p) = (self.inputs(), self.outputs());
+        let (mut relation, p) = (Relation::default(), self.outputs());
+        relation.set(self, omega);
+        (
+            Mat::from_fn(p, p, |i, j| relation.m(i, j)),
+            Mat::from_fn(p, self.inputs(), |i, j| relation.n(i, j)),
+        )
+    }
+}
+
+/// `M y = N u` for a plant at `s = jω`. Both stay finite at a pole on the axis.
+#[derive(Default)]
+pub(crate) struct Relation {
+    /// Rows: state, delay and output equations. Columns: states, delayed signals, `u`, then `y`.
+    table: Vec<c64>,
+    width: usize,
+    /// The states and delayed signals.
+    hidden: usize,
+    inputs: usize,
+}
+
+impl Relation {
+    pub fn m(&self, i: usize, j: usize) -> c64 {
+        self.n(i, self.inputs + j)
+    }
+
+    pub fn n(&self, i: usize, j: usize) -> c64 {
+        self.table[(self.hidden + i) * self.width + self.hidden + j]
+    }
+
+    /// Makes it that of this plant, in the storage that it has.
+    pub fn set(&mut self, plant: &Plant, omega: f64) {
+        let StateSpace { a, b, c, d, .. } = &plant.system;
+        let (m, p) = (plant.inputs(), plant.outputs());
         let n = if omega.is_finite() { a.nrows() } else { 0 };
-        let hidden = n + self.delays.len();
-        // Rows: state, delay and output equations. Columns: states, delayed signals, then u.
-        let mut table = Mat::from_fn(hidden + p, hidden + m, |i, j| {
-            let output = if i < hidden {
-                (p + i).wrapping_sub(n)
-            } else {
-                i - hidden
-            };
-            let input = if j < hidden {
-                (m + j).wrapping_sub(n)
-            } else {
-                j - hidden
-            };
-            let entry = match (i < n, j < n) {
-                (true, true) => a[(i, j)],
-                (true, false) => b[(i, input)],
-                (false, true) => c[(output, j)],
-                (false, false) => d[(output, input)],
-            };
-            match i == j && i < hidden {
-                true if i < n => c64::new(entry, -omega),
-                true => entry - delay_response(omega, self.delays[i - n]).conj(),
-                false => c64::new(entry, 0.0),
+        let hidden = n + plant.delays.len();
+        (self.width, self.hidden, self.inputs) = (hidden + m + p, hidden, m);
+        self.table.clear();
+        self.table.resize((hidden + p) * self.width, c64::ZERO);
+        let port = |own: usize, k: usize| if k < hidden { own + k - n } else { k - hidden };
+        for (i, row) in self.table.chunks_exact_mut(self.width.max(1)).enumerate() {
+            for (j, entry) in row[..hidden + m].iter_mut().enumerate() {
+                entry.re = match (i < n, j < n) {
+                    (true, true) => a[(i, j)],
+                    (true, false) => b[(i, port(m, j))],
+                    (false, true) => c[(port(p, i), j)],
+                    (false, false) => d[(port(p, i), port(m, j))],
+                };
             }
-        });
-        let mut left = Mat::from_fn(hidden + p, p, |i, j| {
-            c64::new(f64::from(i == hidden + j), 0.0)
-        });
-        // Eliminate the hidden signals. An output row is the pivot only at a pole.
-        let size = |z: c64| z.re.abs() + z.im.abs();
-        for k in 0..hidden {
-            let largest = |rows: std::ops::Range<usize>| {
-                rows.max_by(|&i, &j| size(table[(i, k)]).total_cmp(&size(table[(j, k)])))
+            if i < n {
+                row[i].im = -omega;
+            } else if i < hidden {
+                row[i] -= delay_response(omega, plant.delays[i - n]).conj();
+            } else {
+                row[m + i] = c64::ONE;
+            }
+        }
+        self.eliminate(hidden + p);
+    }
+
+    /// Eliminates the hidden signals. An output row is the pivot only at a pole.
+    fn eliminate(&mut self, rows: usize) {
+        let (table, width) = (&mut self.table, self.width);
+        for k in 0..self.hidden {
+            let size = |i: usize| table[i * width + k].l1_norm();
+            let largest = |end: usize| {
+                (k..end)
+                    .max_by(|&i, &j| size(i).total_cmp(&size(j)))
                     .unwrap_or(k)
             };
-            let (inner, any) = (largest(k..hidden), largest(k..hidden + p));
-            let pivot = if size(table[(inner, k)]) > 1e-6 * size(table[(any, k)]) {
+            let (inner, any) = (largest(self.hidden), largest(rows));
+            let pivot = if size(inner) > 1e-6 * size(any) {
                 inner
             } else {
                 any
             };
-            for matrix in [&mut table, &mut left] {
-                linalg::faer::perm::swap_rows_idx(matrix.as_mut(), k, pivot);
-            }
-            if size(table[(k, k)]) == 0.0 {
+            if size(pivot) == 0.0 {
                 continue;
             }
-            for i in k + 1..hidden + p {
-                let factor = table[(i, k)] / table[(k, k)];
-                for matrix in [&mut table, &mut left] {
-                    for j in 0..matrix.ncols() {
-                        let step = factor * matrix[(k, j)];
-                        matrix[(i, j)] -= step;
-                    }
-                }
+            (k..width).for_each(|j| table.swap(k * width + j, pivot * width + j));
+            let (source, below) = table[k * width..].split_at_mut(width);
+            for row in below.chunks_exact_mut(width) {
+                let factor = row[k] / source[k];
+                row[k..]
+                    .iter_mut()
+                    .zip(&source[k..])
+                    .for_each(|(x, y)| *x -= factor * y);
             }
         }
-        (
-            left.subrows(hidden, p).to_owned(),
-            table.submatrix(hidden, hidden, p, m).to_owned(),
-        )
     }
 }

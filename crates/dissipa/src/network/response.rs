@@ -13,175 +13,100 @@
 //! All of them are closed-loop maps, so they stay finite at an agent's pole on the axis.
 
 use super::layout::Layout;
-use super::plant::delay_response;
-pub(crate) use super::sparse::Sparse;
-use super::{ControllerNetwork, Plant, Problem, Weight};
-use linalg::{ComplexMatrix, Lu, Mat, c64};
-use lti::StateSpace;
+use super::plant::Relation;
+use super::{Plant, Problem, Weight};
+use linalg::c64;
+use simd::{Dense, Sparse};
 
-/// `(jωI - A)⁻¹`, which is zero at infinite frequency; `None` at a pole.
-pub(crate) fn resolvent(system: &StateSpace, omega: f64) -> Option<ComplexMatrix> {
-    let (a, n) = (&system.a, system.order());
-    if omega.is_infinite() || n == 0 {
-        return Some(Mat::zeros(n, n));
-    }
-    let shifted = Mat::from_fn(n, n, |i, j| {
-        c64::new(-a[(i, j)], if i == j { omega } else { 0.0 })
-    });
-    Some(Lu::new(shifted)?.inverse())
-}
-
-/// The controller at one frequency.
-#[derive(Clone, Debug)]
-pub(crate) struct ControllerResponse {
-    /// `Hm`, with the links' latency.
-    pub measurement: Sparse,
-    /// `diag(k_i)`.
-    pub local: Sparse,
-    /// `Hc`, with the links' latency.
-    pub command: Sparse,
-    /// `K`.
-    pub whole: Sparse,
-}
-
-impl ControllerResponse {
-    /// `None` at a pole of a controller.
-    pub fn new(
-        layout: &Layout,
-        controller: &ControllerNetwork,
-        omega: f64,
-        latency: f64,
-    ) -> Option<Self> {
-        let mut local = Sparse {
-            rows: layout.commands.total(),
-            columns: layout.readings.total(),
-            entries: Vec::new(),
-        };
-        for (agent, k) in controller.controllers.iter().enumerate() {
-            let inverse = resolvent(k, omega)?;
-            for (j, column) in layout.readings.range(agent).enumerate() {
-                for (i, row) in layout.commands.range(agent).enumerate() {
-                    let mut value = c64::new(k.d[(i, j)], 0.0);
-                    for q in 0..k.order() {
-                        for p in 0..k.order() {
-                            value += inverse[(p, q)] * (k.c[(i, p)] * k.b[(q, j)]);
-                        }
-                    }
-                    local.entries.push((row, column, value));
-                }
-            }
+/// `m x`, or `m* x`, where `m` may be real.
+pub(crate) fn apply(m: &Dense, x: &[c64], adjoint: bool) -> Vec<c64> {
+    let image = |turn: c64| {
+        let x = Dense::from_fn(x.len(), 1, m.is_complex(), |i, _| x[i] * turn);
+        if adjoint {
+            m.apply_adjoint(&x)
+        } else {
+            m.apply(&x)
         }
-        Some(Self::from_local(
-            layout,
-            controller,
-            local,
-            delay_response(omega, latency),
-        ))
-    }
-
-    /// From `diag(k_i)` and the response `lag` of a link's delay.
-    pub fn from_local(
-        layout: &Layout,
-        controller: &ControllerNetwork,
-        local: Sparse,
-        lag: c64,
-    ) -> Self {
-        let measurement = Sparse::from_edges(
-            &controller.measurement_links,
-            &layout.readings,
-            &layout.readings,
-            lag,
-        );
-        let command = Sparse::from_edges(
-            &controller.command_links,
-            &layout.commands,
-            &layout.commands,
-            lag,
-        );
-        let whole = command.compose(&local).compose(&measurement);
-        Self {
-            measurement,
-            local,
-            command,
-            whole,
-        }
-    }
-}
-
-/// The listed rows of a matrix.
-fn rows(matrix: &ComplexMatrix, listed: &[usize]) -> ComplexMatrix {
-    let mut out = Mat::zeros(listed.len(), matrix.ncols());
-    for j in 0..matrix.ncols() {
-        let column = matrix.col_as_slice(j);
-        out.col_as_slice_mut(j)
-            .iter_mut()
-            .zip(listed)
-            .for_each(|(to, &i)| *to = column[i]);
-    }
-    out
-}
-
-/// `[Wy y; Wc c]`.
-fn costs(
-    layout: &Layout,
-    (wy, y): (&[c64], &ComplexMatrix),
-    (wc, c): (&[c64], &ComplexMatrix),
-) -> ComplexMatrix {
-    let mut out = Mat::zeros(wy.len() + wc.len(), y.ncols());
-    for j in 0..y.ncols() {
-        let (errors, efforts) = out.col_as_slice_mut(j).split_at_mut(wy.len());
-        for (to, kept, weights, from) in [
-            (errors, &layout.errors, wy, y),
-            (efforts, &layout.efforts, wc, c),
-        ] {
-            let column = from.col_as_slice(j);
-            to.iter_mut()
-                .zip(kept)
-                .zip(weights)
-                .for_each(|((to, (i, _)), weight)| *to = weight * column[*i]);
-        }
-    }
-    out
+    };
+    let (first, second) = (image(c64::ONE), (!m.is_complex()).then(|| image(-c64::I)));
+    let imaginary = |i: usize| {
+        second
+            .as_ref()
+            .map_or(c64::ZERO, |part| c64::I * part.at(i, 0))
+    };
+    (0..first.nrows())
+        .map(|i| first.at(i, 0) + imaginary(i))
+        .collect()
 }
 
 /// Everything but the controller, at one frequency.
 #[derive(Clone, Debug)]
 pub(crate) struct OpenLoop {
-    /// `M - N H`.
-    coupled: Sparse,
+    /// `M - N H`, which is real at the frequencies zero and infinity.
+    coupled: Dense,
     /// `N`.
     drive: Sparse,
-    /// `N E`.
-    actuate: Sparse,
     /// `Wd`, `Wn`, `Wy` and `Wc`, in the order of the layout's lists.
     weights: [Vec<c64>; 4],
+}
+
+/// The closed loop at one frequency. A sparse factor is cheap only on the right, hence the adjoints.
+#[derive(Clone, Debug)]
+pub(crate) struct ClosedResponse {
+    /// `G`.
+    pub g: Dense,
+    /// `T*`.
+    pub t_adjoint: Dense,
+    /// The adjoint of the map from `w` to `y`.
+    y_adjoint: Dense,
+    /// The adjoint of `[Wy; Wc K F]`, from `y` to `z`.
+    costs: Sparse,
+}
+
+/// The maps in `dT = L dK R` and `d²T = L (dK₁ V dK₂ + dK₂ V dK₁) R`.
+pub(crate) struct Sensitivities {
+    pub l_adjoint: Dense,
+    pub r_adjoint: Dense,
+    pub v_adjoint: Dense,
+}
+
+/// The listed columns of a matrix.
+fn columns(matrix: &Dense, listed: &[usize]) -> Dense {
+    let mut selector = Sparse::with_capacity(matrix.ncols(), listed.len(), listed.len());
+    for &j in listed {
+        selector.push([(j, c64::ONE)]);
+    }
+    matrix.times(&selector)
 }
 
 impl OpenLoop {
     /// For one plant per agent; `omega` may be infinite.
     pub fn new(problem: &Problem, layout: &Layout, plants: &[Plant], omega: f64) -> Self {
-        let relations: Vec<_> = plants.iter().map(|plant| plant.relation(omega)).collect();
-        let mut coupled = Sparse::diagonal_blocks(relations.iter().map(|(m, _)| m));
-        let drive = Sparse::diagonal_blocks(relations.iter().map(|(_, n)| n));
-        let h = Sparse::from_edges(&problem.coupling, &layout.inputs, &layout.outputs, c64::ONE);
-        coupled.entries.extend(
-            drive
-                .compose(&h)
-                .entries
-                .iter()
-                .map(|&(i, j, x)| (i, j, -x)),
-        );
-        let entries = layout
-            .actuated
-            .iter()
-            .enumerate()
-            .map(|(c, &u)| (u, c, c64::ONE))
-            .collect();
-        let actuate = drive.compose(&Sparse {
-            rows: drive.columns,
-            columns: layout.actuated.len(),
-            entries,
-        });
+        let (ny, nu) = (layout.outputs.total(), layout.inputs.total());
+        let mut coupled = Dense::zeros(ny, ny, omega != 0.0 && omega.is_finite());
+        let (mut drive, mut relation) = (Sparse::with_capacity(ny, nu, nu), Relation::default());
+        for (agent, plant) in plants.iter().enumerate() {
+            relation.set(plant, omega);
+            let outputs = layout.outputs.range(agent).enumerate();
+            for (j, column) in outputs.clone() {
+                outputs
+                    .clone()
+                    .for_each(|(i, row)| coupled.set(row, column, relation.m(i, j)));
+            }
+            for j in 0..plant.inputs() {
+                drive.push(outputs.clone().map(|(i, row)| (row, relation.n(i, j))));
+            }
+        }
+        for edge in &problem.coupling {
+            for (j, output) in layout.outputs.range(edge.from).enumerate() {
+                for (input, gain) in layout.inputs.range(edge.to).zip(edge.gain.col_as_slice(j)) {
+                    drive
+                        .column(input)
+                        .iter()
+                        .for_each(|&(i, x)| coupled.add(i, output, -x * gain));
+                }
+            }
+        }
         let at =
             |list: &Vec<(usize, Weight)>| list.iter().map(|(_, w)| w.response(omega)).collect();
         let weights = [
@@ -194,80 +119,76 @@ impl OpenLoop {
         Self {
             coupled,
             drive,
-            actuate,
             weights,
         }
     }
 
     /// Closes the loop with the whole controller `K`; `None` at a closed-loop pole.
     pub fn close(&self, layout: &Layout, k: &Sparse) -> Option<ClosedResponse> {
-        let (ny, nu) = (self.drive.rows, self.drive.columns);
-        let (mut left, mut right) = (Mat::<c64>::zeros(ny, ny), Mat::<c64>::zeros(ny, nu));
-        for &(i, j, x) in &self.coupled.entries {
-            left[(i, j)] += x;
-        }
-        for &(i, j, x) in &self.actuate.compose(k).entries {
-            left[(i, layout.measured[j])] -= x;
-        }
-        for &(i, j, x) in &self.drive.entries {
-            right[(i, j)] += x;
-        }
-        let g = Lu::new(left)?.solve(&right);
-        let [wd, wn, wy, wc] = &self.weights;
+        let (ny, nu, [wd, wn, wy, wc]) = (self.drive.nrows(), self.drive.ncols(), &self.weights);
+        let mut left = self.coupled.clone();
+        k.entries().for_each(|(c, j, gain)| {
+            for &(i, x) in self.drive.column(layout.actuated[c]) {
+                left.add(i, layout.measured[j], -x * gain);
+            }
+        });
+        let g = left.inverse()?.times(&self.drive);
+
         // From w to u, and so to y.
-        let mut entering: Vec<_> = layout
-            .disturbances
-            .iter()
-            .zip(wd)
-            .enumerate()
-            .map(|(j, ((u, _), &w))| (*u, j, w))
-            .collect();
-        let noises = layout
-            .noises
-            .iter()
-            .zip(wn)
-            .enumerate()
-            .map(|(j, ((m, _), &w))| (*m, wd.len() + j, w));
-        let noise = Sparse {
-            rows: k.columns,
-            columns: wd.len() + wn.len(),
-            entries: noises.collect(),
-        };
-        entering.extend(
-            k.compose(&noise)
-                .entries
-                .iter()
-                .map(|&(c, j, x)| (layout.actuated[c], j, x)),
-        );
-        let y = Sparse {
-            rows: nu,
-            columns: noise.columns,
-            entries: entering,
+        let mut entering = Sparse::with_capacity(nu, wd.len() + wn.len(), wd.len() + 4 * wn.len());
+        for ((input, _), &weight) in layout.disturbances.iter().zip(wd) {
+            entering.push([(*input, weight)]);
         }
-        .after(&g);
-        let mut r = rows(&y, &layout.measured);
-        noise.entries.iter().for_each(|&(i, j, x)| r[(i, j)] += x);
-        let t = costs(layout, (wy, &y), (wc, &k.times(&r)));
-        let finite = (0..t.ncols()).all(|j| t.col_as_slice(j).iter().sum::<c64>().is_finite());
-        finite.then_some(ClosedResponse { g, r, t })
+        let mut noises = vec![None; k.ncols()];
+        for ((reading, _), &weight) in layout.noises.iter().zip(wn) {
+            let column = k.column(*reading).iter();
+            let index = entering.push(column.map(|&(c, gain)| (layout.actuated[c], gain * weight)));
+            noises[*reading] = Some((index, weight));
+        }
+        let y_adjoint = g.times(&entering).adjoint();
+
+        let mut costs = Sparse::with_capacity(ny, wy.len() + wc.len(), wy.len() + 4 * wc.len());
+        for ((output, _), weight) in layout.errors.iter().zip(wy) {
+            costs.push([(*output, weight.conj())]);
+        }
+        let mut t_adjoint = Dense::zeros(entering.ncols(), wy.len() + wc.len(), g.is_complex());
+        let k_adjoint = k.adjoint();
+        for ((command, _), weight) in layout.efforts.iter().zip(wc) {
+            let row = k_adjoint
+                .column(*command)
+                .iter()
+                .map(|&(j, gain)| (j, gain * weight.conj()));
+            let effort = costs.push(row.clone().map(|(j, value)| (layout.measured[j], value)));
+            for (value, (noise, weight)) in row.filter_map(|(j, value)| Some((value, noises[j]?))) {
+                t_adjoint.add(noise, effort, value * weight.conj());
+            }
+        }
+        t_adjoint.add_times(y_adjoint.view(), &costs);
+        t_adjoint.is_finite().then_some(ClosedResponse {
+            g,
+            t_adjoint,
+            y_adjoint,
+            costs,
+        })
     }
 
-    /// `(L, V)`, which with `R` give `dT = L dK R` and `d²T = L (dK₁ V dK₂ + dK₂ V dK₁) R`.
-    pub fn sensitivities(
-        &self,
-        layout: &Layout,
-        k: &Sparse,
-        closed: &ClosedResponse,
-    ) -> (ComplexMatrix, ComplexMatrix) {
-        let ([_, _, wy, wc], mut y) = (&self.weights, Mat::zeros(closed.g.nrows(), k.rows));
-        layout.actuated.iter().enumerate().for_each(|(c, &u)| {
-            y.col_as_slice_mut(c)
-                .copy_from_slice(closed.g.col_as_slice(u))
-        });
-        let v = rows(&y, &layout.measured);
-        let mut commands = k.times(&v);
-        (0..k.rows).for_each(|c| commands[(c, c)] += 1.0);
-        (costs(layout, (wy, &y), (wc, &commands)), v)
+    /// For a loop that [`Self::close`] gave.
+    pub fn sensitivities(&self, layout: &Layout, closed: &ClosedResponse) -> Sensitivities {
+        let [wd, wn, wy, wc] = &self.weights;
+        let driven = columns(&closed.g, &layout.actuated).adjoint();
+        let mut l_adjoint = driven.times(&closed.costs);
+        for (k, ((command, _), weight)) in layout.efforts.iter().zip(wc).enumerate() {
+            l_adjoint.add(*command, wy.len() + k, weight.conj());
+        }
+        let mut r_adjoint = columns(&closed.y_adjoint, &layout.measured);
+        for (k, ((reading, _), weight)) in layout.noises.iter().zip(wn).enumerate() {
+            r_adjoint.add(wd.len() + k, *reading, weight.conj());
+        }
+        Sensitivities {
+            l_adjoint,
+            r_adjoint,
+            v_adjoint: columns(&driven, &layout.measured),
+        }
     }
 
     /// The values of `[Wd, Wn, Wy, Wc]`.
@@ -276,13 +197,15 @@ impl OpenLoop {
     }
 }
 
-/// The closed loop at one frequency.
-#[derive(Clone, Debug)]
-pub(crate) struct ClosedResponse {
-    /// `G`.
-    pub g: ComplexMatrix,
-    /// `R`.
-    pub r: ComplexMatrix,
-    /// `T`.
-    pub t: ComplexMatrix,
+impl ClosedResponse {
+    /// `T w`.
+    pub fn times(&self, w: &[c64]) -> Vec<c64> {
+        apply(&self.t_adjoint, w, true)
+    }
+
+    /// The largest singular value of `T`, from below, to a relative residual of `tolerance`.
+    pub fn top(&self, tolerance: f64) -> lti::Singular {
+        let back = |z: &[c64]| apply(&self.t_adjoint, z, false);
+        lti::largest_singular(self.t_adjoint.nrows(), |w| self.times(w), back, tolerance)
+    }
 }

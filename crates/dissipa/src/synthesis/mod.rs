@@ -2,6 +2,7 @@
 
 mod diagnosis;
 mod direct;
+mod entry;
 mod interior;
 mod job;
 mod outcome;
@@ -10,14 +11,13 @@ mod run;
 mod settings;
 mod units;
 
-pub use outcome::{Front, Outcome, Stop, SynthesisError};
+pub use outcome::{Front, Outcome, Stop, SynthesisError, knee};
 pub use run::{Observer, Progress, Silent, Stage};
 pub use settings::{Budget, FilterPoles, Method, Settings};
 
 use crate::certificate::{CertifiedDesign, Design};
 use crate::network::Problem;
 use job::Job;
-use outcome::knee;
 use run::Run;
 
 /// Runs `work` on the threads that the settings ask for.

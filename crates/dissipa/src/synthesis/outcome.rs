@@ -60,11 +60,27 @@ pub enum SynthesisError {
     Stopped(Stop),
 }
 
-/// The first of these costs that closes 95% of the gap between the first and the least.
-pub(super) fn knee(costs: &[f64]) -> usize {
-    let best = costs.iter().copied().fold(f64::INFINITY, f64::min);
+/// The knee of a front: the index of the first cost that closes 95% of the gap between the first
+/// finite one and the least. It is 0 if there is none.
+pub fn knee(costs: &[f64]) -> usize {
+    let finite = || costs.iter().copied().filter(|cost| cost.is_finite());
+    let best = finite().fold(f64::INFINITY, f64::min);
+    let gap = finite().next().map_or(0.0, |first| first - best);
     costs
         .iter()
-        .position(|&cost| cost == best || cost - best <= 0.05 * (costs[0] - best))
+        .position(|&cost| cost - best <= 0.05 * gap)
         .unwrap_or(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::knee;
+
+    #[test]
+    fn the_knee_passes_over_points_with_no_figure() {
+        assert_eq!(knee(&[20.0, 10.6, 10.4, 10.0]), 2);
+        assert_eq!(knee(&[f64::INFINITY, 20.0, 15.0, 10.0]), 3);
+        assert_eq!(knee(&[f64::INFINITY, 7.0]), 1);
+        assert_eq!((knee(&[f64::INFINITY; 2]), knee(&[])), (0, 0));
+    }
 }

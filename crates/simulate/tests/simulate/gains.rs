@@ -70,6 +70,20 @@ const KINDS: [&str; 6] = [
 ];
 
 #[test]
+fn a_worst_value_inside_its_range_keeps_its_digits() {
+    let problem = problem(PAIR);
+    let network = static_gains(&problem, -0.3);
+    let mut worst = analysis::worst_case(&problem, &network, &Search::new(0)).unwrap();
+    let mut parameters = Parameters::nominal(&problem, &network).unwrap();
+    let nominal = parameters.values()[0].1;
+    let found = &mut worst.values[0][0].1;
+    *found = nominal + (*found - nominal) / 7.0;
+    parameters.adopt(&worst);
+    assert_ne!(worst.values[0][0].1, nominal);
+    assert_eq!(parameters.values()[0].1, worst.values[0][0].1);
+}
+
+#[test]
 fn the_worst_parameters_found_are_adopted() {
     for problem in [
         problem(PAIR),

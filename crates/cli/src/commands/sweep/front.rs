@@ -6,8 +6,6 @@ use dissipa::certificate::CertifiedDesign;
 use dissipa::network::Objective;
 use serde_json::{Value, json};
 
-/// The knee is the sparsest point that closes this share of the gap between the two ends.
-const KNEE: f64 = 0.95;
 const COLUMNS: [&str; 9] = [
     "blocks",
     "links",
@@ -70,16 +68,7 @@ impl Points {
 
     fn knee(&self) -> usize {
         let costs: Vec<_> = self.points.iter().map(|point| self.cost(point)).collect();
-        let best = costs.iter().copied().fold(f64::INFINITY, f64::min);
-        let first = costs
-            .iter()
-            .copied()
-            .find(|cost| cost.is_finite())
-            .unwrap_or(best);
-        costs
-            .iter()
-            .position(|&cost| first - cost >= KNEE * (first - best))
-            .unwrap_or(0)
+        dissipa::synthesis::knee(&costs)
     }
 
     fn rows(&self) -> Vec<Value> {

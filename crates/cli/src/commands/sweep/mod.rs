@@ -31,6 +31,7 @@ impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         let mut settings = self.options.settings()?;
         let problem = formats::read_problem(&self.problem)?;
+        crate::memory::suit(&problem);
         let objective = settings.objective.unwrap_or(problem.objective());
         let mut folder = Folder::open(&self.output, &problem, &settings)?;
         let kept = folder.front().points.to_vec();

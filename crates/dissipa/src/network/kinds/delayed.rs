@@ -5,8 +5,9 @@ use super::balance::magnitudes;
 use super::family::{pack, unpack};
 use super::frame::{Frame, rows, stack, term};
 use crate::network::Plant;
+use crate::network::checks::{Checked, at_most, counted, not_negative, shaped};
 use crate::network::conditions::{Conditions, Shape, Units};
-use crate::network::validate::{Checked, at_most, counted, limits, not_negative, shaped};
+use crate::network::limits;
 use linalg::{Mat, Matrix, block, mul};
 use lti::StateSpace;
 

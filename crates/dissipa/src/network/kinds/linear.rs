@@ -1,8 +1,9 @@
 //! Linear agents, with polytopic uncertainty.
 
 use super::family::{Entry, Family, pack};
+use crate::network::checks::{Checked, at_most, require, shaped};
 use crate::network::conditions::{Conditions, Units};
-use crate::network::validate::{Checked, at_most, limits, require, shaped};
+use crate::network::limits;
 use lti::StateSpace;
 
 /// The systems that a linear agent may be. The nominal one always counts.

@@ -20,8 +20,8 @@ pub use sector::{Characteristic, Nonlinearity, SectorAgent};
 pub use supply::{Supply, SupplyAgent};
 
 use super::Plant;
+use super::checks::Checked;
 use super::conditions::{Conditions, Units};
-use super::validate::Checked;
 use lti::StateSpace;
 
 /// How an agent's outputs follow from its inputs.

@@ -4,8 +4,8 @@ use super::LinearAgent;
 use super::balance::magnitudes;
 use super::family::{pack, unpack};
 use super::frame::{Frame, rows, stack, term};
+use crate::network::checks::{Checked, finite, positive, require};
 use crate::network::conditions::{Conditions, Shape, Units};
-use crate::network::validate::{Checked, finite, positive, require};
 use linalg::{Mat, Matrix, mul};
 use lti::StateSpace;
 

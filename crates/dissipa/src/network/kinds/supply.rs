@@ -4,10 +4,9 @@ use super::contradiction::is_impossible;
 use super::frame::{Frame, stack, term};
 use super::linear::validate_system;
 use crate::network::Plant;
+use crate::network::checks::{Checked, at_most, finite, invalid, not_negative, require, shaped};
 use crate::network::conditions::{Conditions, Shape, Units};
-use crate::network::validate::{
-    Checked, at_most, finite, invalid, limits, not_negative, require, shaped,
-};
+use crate::network::limits;
 use linalg::{Mat, Matrix, block, mul, mul_tn};
 use lti::StateSpace;
 

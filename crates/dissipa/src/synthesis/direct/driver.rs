@@ -8,6 +8,9 @@ use crate::certificate::{Certificate, CertifiedDesign};
 use crate::network::{ControllerNetwork, Objective};
 use crate::synthesis::job::Job;
 use crate::synthesis::{Budget, SynthesisError, knee};
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 fn first_point<'a>(job: &'a Job) -> Result<(Space<'a>, Point), SynthesisError> {
     let Some(earlier) = &job.settings.start else {
@@ -27,7 +30,7 @@ fn first_point<'a>(job: &'a Job) -> Result<(Space<'a>, Point), SynthesisError> {
 }
 
 fn walk<'a>(job: &'a Job, space: &'a Space<'a>, point: Point) -> Result<Walk<'a>, SynthesisError> {
-    let floor = job.lower_bound().unwrap_or(0.0);
+    let floor = || job.lower_bound().unwrap_or(0.0);
     Walk::new(
         space,
         job.run,
@@ -85,28 +88,43 @@ fn charge(job: &Job, controller: &ControllerNetwork) -> f64 {
         .sum()
 }
 
-/// Walks the front. Each point is polished and passed through `work`, some of them side by side.
+/// Walks the front. Each point is polished and passed through `work`. On a small network every
+/// thread does that for a point of its own, and walks on when it is free.
 /// `visit` gets the results in order, and ends the walk by returning false.
 fn follow<T: Send>(
-    walk: &mut Walk,
+    mut walk: Walk,
     work: impl Fn(Candidate) -> T + Sync,
-    mut visit: impl FnMut(T) -> bool,
+    mut visit: impl FnMut(T) -> bool + Send,
 ) {
-    let width = if walk.is_small() {
-        2 * rayon::current_num_threads()
+    let threads = if walk.is_small() {
+        rayon::current_num_threads()
     } else {
         1
     };
-    let (mut batch, mut more) = (vec![walk.clone()], true);
-    while !batch.is_empty() {
-        let results = linalg::parallel_map(batch.len(), |k| work(batch[k].polish()));
-        more &= results.into_iter().all(&mut visit);
-        batch.clear();
-        while more && batch.len() < width {
-            more = walk.advance();
-            batch.extend(more.then(|| walk.clone()));
+    let over = AtomicBool::new(false);
+    let first = walk.clone();
+    let later = std::iter::from_fn(|| {
+        (!over.load(Ordering::Relaxed) && walk.advance()).then(|| walk.clone())
+    });
+    let points = Mutex::new([first].into_iter().chain(later).fuse().enumerate());
+    let (mut waiting, mut due) = (BTreeMap::new(), 0);
+    let deliver = Mutex::new(|index: usize, result: T| {
+        waiting.insert(index, result);
+        while let Some(result) = waiting.remove(&due) {
+            due += 1;
+            if !over.load(Ordering::Relaxed) && !visit(result) {
+                over.store(true, Ordering::Relaxed);
+            }
         }
-    }
+    });
+    let next = || points.lock().ok()?.next();
+    linalg::parallel_map(threads, |_| {
+        while let Some((index, point)) = next() {
+            let result = work(point.polish());
+            deliver.lock().ok()?(index, result);
+        }
+        Some(())
+    });
 }
 
 /// The start as it was given, if it keeps to the budget and the rules.
@@ -153,7 +171,7 @@ pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, Synthes
     let chosen = match job.settings.budget {
         Budget::Knee => {
             follow(
-                &mut walk,
+                walk,
                 |candidate| candidate,
                 |candidate| {
                     front.push(candidate);
@@ -180,7 +198,7 @@ pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, Synthes
                     .unwrap_or(0)
             };
             follow(
-                &mut walk,
+                walk,
                 |candidate| candidate,
                 |candidate| {
                     // No later point can pay for its blocks once even the lower bound would not.
@@ -216,10 +234,10 @@ pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, Synthes
 
 pub(in crate::synthesis) fn sweep(job: &Job) -> Result<Vec<CertifiedDesign>, SynthesisError> {
     let (space, point) = first_point(job)?;
-    let mut walk = walk(job, &space, point)?;
+    let walk = walk(job, &space, point)?;
     let (mut designs, mut failure) = (Vec::<CertifiedDesign>::new(), None);
     follow(
-        &mut walk,
+        walk,
         |candidate| finish(job, &space, &candidate),
         |finished| {
             match finished {

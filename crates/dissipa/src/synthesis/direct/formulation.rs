@@ -1,6 +1,7 @@
 //! From a point to a program, and back.
 
 use super::component::{self, Component};
+use super::controller;
 use super::network::{self, Columns};
 use super::point::{Block, Point};
 use super::space::Space;
@@ -45,6 +46,10 @@ pub(crate) struct Unknowns {
 /// The group of the network inequality.
 pub(super) const NETWORK: usize = 0;
 
+/// A link times its controller is a saddle that is as steep as the link is useful. If the links
+/// take most of the shift that mends it, the other unknowns stay free to move.
+const LINK_STIFFNESS: f64 = 30.0;
+
 impl Unknowns {
     pub fn point(&self, x: &[f64]) -> Point {
         let values =
@@ -87,6 +92,9 @@ fn free_block(
         Vec::new()
     };
     program.damp(first..program.start.len(), 1.0, 1.0, centre);
+    if goal == Goal::Samples {
+        program.stiffen(first, LINK_STIFFNESS);
+    }
     gain
 }
 
@@ -145,10 +153,10 @@ pub(super) fn formulate(
             let units = space.controller_units(i);
             packed.push((
                 system.order(),
-                component::free_controller(&mut program, system, &units),
+                controller::free_controller(&mut program, system, &units),
             ));
             if let Some(limit) = space.problem.controller.max_pole {
-                component::limit_poles(&mut program, &packed[i], limit);
+                controller::limit_poles(&mut program, &packed[i], limit);
             }
             Component::designed(
                 &mut program,
@@ -160,7 +168,7 @@ pub(super) fn formulate(
         } else {
             packed.push((
                 system.order(),
-                ParamMatrix::fixed(&component::packed(system)),
+                ParamMatrix::fixed(&controller::packed(system)),
             ));
             Component::given(
                 &mut program,

@@ -43,7 +43,8 @@ pub(in crate::synthesis) struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    /// From a certified point; `None` if rounding has eaten its margins.
+    /// From a certified point; `None` if rounding has eaten its margins. The `floor` is dear on a
+    /// large network, so it is asked for once there is a design worth keeping.
     pub fn new(
         space: &'a Space<'a>,
         run: &'a Run<'a>,
@@ -51,7 +52,7 @@ impl<'a> Walk<'a> {
         objective: Objective,
         budget: Budget,
         seed: u64,
-        floor: f64,
+        floor: impl FnOnce() -> f64,
     ) -> Option<Self> {
         let wide = space.schedule().wide;
         let mut search = match objective {
@@ -73,7 +74,7 @@ impl<'a> Walk<'a> {
         Some(Self {
             search,
             budget,
-            floor,
+            floor: floor(),
             history,
         })
     }

@@ -3,6 +3,7 @@
 
 pub(super) mod certify;
 mod component;
+mod controller;
 mod driver;
 mod formulation;
 mod front;

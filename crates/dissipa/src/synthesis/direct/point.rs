@@ -1,10 +1,10 @@
 //! A design with its multipliers, in the user's units.
 
 use super::space::Space;
-use crate::certificate::{Bound, Dissipation, LinkDissipation, Proof};
-use crate::network::conditions::{Conditions, STORAGE, SUPPLY};
+use crate::certificate::{Bound, LinkDissipation, Proof};
 use crate::network::{ControllerNetwork, Edge, LinkKind};
-use linalg::{Mat, Matrix, block, symmetric_part};
+use crate::synthesis::entry::{dissipation, multipliers};
+use linalg::{Mat, Matrix};
 use std::collections::BTreeMap;
 
 /// The place of one block in `Hm` or `Hc`.
@@ -25,7 +25,7 @@ impl Block {
     }
 }
 
-/// One component's matrices, in the order of its [`Conditions::unknowns`].
+/// One component's matrices, in the order of its conditions' unknowns.
 pub(crate) type Multipliers = Vec<Matrix>;
 
 /// Controllers, links and multipliers. A block that is listed is free, even while it is zero.
@@ -46,44 +46,6 @@ pub(crate) struct Point {
 
 pub(super) fn scale<'a>(matrices: impl IntoIterator<Item = &'a mut Matrix>, factor: f64) {
     matrices.into_iter().for_each(|matrix| *matrix *= factor);
-}
-
-fn dissipation(
-    values: &Multipliers,
-    outputs: usize,
-    conditions: Option<&Conditions>,
-) -> Dissipation {
-    let (q, s, _, r) = values[SUPPLY].as_ref().split_at(outputs, outputs);
-    let mut entry = Dissipation::new(
-        q.to_owned(),
-        s.to_owned(),
-        r.to_owned(),
-        values[STORAGE].clone(),
-    );
-    let names = conditions
-        .iter()
-        .flat_map(|c| &c.unknowns)
-        .map(|unknown| unknown.name.clone());
-    entry.multipliers = names
-        .zip(values.iter().cloned())
-        .skip(STORAGE + 1)
-        .collect();
-    entry
-}
-
-fn multipliers(entry: &Dissipation, conditions: Option<&Conditions>) -> Option<Multipliers> {
-    let supply = block(&[
-        &[&entry.q, &entry.s],
-        &[&entry.s.transpose().to_owned(), &entry.r],
-    ]);
-    let further = conditions
-        .iter()
-        .flat_map(|c| &c.unknowns)
-        .skip(STORAGE + 1);
-    let all = [Some(&supply), Some(&entry.p)]
-        .into_iter()
-        .chain(further.map(|u| entry.multipliers.get(&u.name)));
-    all.map(|matrix| matrix.map(symmetric_part)).collect()
 }
 
 impl Point {

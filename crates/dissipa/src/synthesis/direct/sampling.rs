@@ -139,10 +139,15 @@ impl<'a> Search<'a> {
         let excess = peaks.iter().fold(0.0, |most, (_, gain)| {
             f64::max(most, gain * gain / known - 1.0)
         });
-        peaks.retain(|peak| peak.1 > floor && !covered(peak));
+        // A nominal peak well within the slack is not worth a sample. A choice of parameters that
+        // is nearly the worst soon will be.
+        let least = match sampling.worst_case {
+            None => (known * (1.0 + self.space.schedule().slack * self.gap / 4.0)).sqrt(),
+            Some(_) => floor,
+        };
+        peaks.retain(|peak| peak.1 > least && !covered(peak));
         let idle = |(sample, gain): &Probe| {
-            let fixed = !self.space.schedule().large
-                && sampling.fixed.contains(&sample.frequency)
+            let fixed = sampling.fixed.contains(&sample.frequency)
                 && Arc::ptr_eq(&sample.plants, &sampling.nominal);
             !fixed && level - gain * gain > (0.1 * level).max(20.0 * (level - known))
         };
@@ -155,15 +160,19 @@ impl<'a> Search<'a> {
             };
         let keep: Vec<bool> = held.iter().map(|probe| !(crowded && idle(probe))).collect();
         self.solver.retain_samples(&keep);
-        // A peak that rose far between two samples would only move aside for one more.
+        // A narrow peak that rose far between two samples would only move aside for one more.
         let sharp = peaks
             .iter()
             .filter(|(peak, gain)| gain * gain > 1.05 * known && peak.frequency.is_normal())
             .take(3);
         let flanks: Vec<_> = sharp
-            .flat_map(|(peak, _)| {
+            .flat_map(|(peak, top)| {
+                let beside =
+                    |f| grid::probe(self.space, &controller, &peak.plants, f * peak.frequency);
                 [0.85, 1.18]
-                    .map(|f| grid::probe(self.space, &controller, &peak.plants, f * peak.frequency))
+                    .map(beside)
+                    .into_iter()
+                    .filter(move |(_, gain)| *gain < 0.9 * top)
             })
             .collect();
         peaks.extend(flanks);

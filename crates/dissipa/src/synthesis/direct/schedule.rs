@@ -13,7 +13,7 @@ pub(super) const START_GAP: f64 = 0.5;
 pub(super) struct Schedule {
     /// The first gap, at which the barrier leaves room for long steps.
     pub wide: f64,
-    /// The gap at which links are chosen.
+    /// The gap at which links are chosen. At a narrow one, a new link can hardly move.
     pub centred: f64,
     /// The gap of a finished design.
     pub polished: f64,
@@ -32,8 +32,11 @@ pub(super) struct Schedule {
     pub batches: u32,
     /// From one point of the front to the next, the links grow by this share.
     pub growth: f64,
-    /// Whether a sample is so dear that idle ones of the first grid are dropped too, closed-loop
-    /// poles are computed only at the end, and designs are finished one at a time.
+    /// The steps that widen the margins of a first certificate. They need no samples, and each
+    /// saves about one step that does.
+    pub deepening: usize,
+    /// Whether a sample is so dear that closed-loop poles are computed only at the end, and designs
+    /// are finished one at a time.
     pub large: bool,
 }
 
@@ -42,7 +45,7 @@ impl Schedule {
     pub fn for_size(size: f64) -> Self {
         let small = Self {
             wide: 0.05,
-            centred: 1.8e-3,
+            centred: 4e-3,
             polished: 3e-4,
             round: 12,
             worthwhile: 0.015,
@@ -51,6 +54,7 @@ impl Schedule {
             crowd: 20,
             batches: 8,
             growth: 0.2,
+            deepening: 0,
             large: false,
         };
         let medium = Self {
@@ -64,13 +68,15 @@ impl Schedule {
             ..=100.0 => medium,
             _ => Self {
                 wide: 0.1,
-                centred: 4e-3,
-                polished: 1.5e-3,
+                centred: 0.02,
+                polished: 4e-3,
                 round: 6,
                 worthwhile: 0.06,
                 slack: 2.0,
                 density: 1.6,
                 crowd: 5,
+                batches: 2,
+                deepening: 12,
                 large: true,
                 ..medium
             },

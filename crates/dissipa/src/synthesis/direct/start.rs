@@ -11,12 +11,12 @@ use super::point::{Block, Multipliers, Point};
 use super::schedule::START_GAP;
 use super::search::Search;
 use super::space::Space;
-use super::{component, guess, lift, local};
+use super::{controller, guess, lift, local};
 use crate::certificate::{Certificate, Design, check_certificate};
 use crate::network::conditions::{STORAGE, SUPPLY};
 use crate::network::{ControllerNetwork, Edge};
 use crate::synthesis::Budget;
-use crate::synthesis::run::Run;
+use crate::synthesis::run::{Run, Stage};
 use linalg::{Cholesky, Mat, diagonal, mul, mul_tn, parallel_map};
 use lti::StateSpace;
 use std::collections::BTreeSet;
@@ -53,7 +53,7 @@ impl Obstacle {
                 (0..space.copies()).map(move |copy| (first + copy * outputs.total() + k, size))
             });
             copies
-                .map(|(k, size)| dual[(k, k)] / (size * size))
+                .map(|(k, size)| dual.at(k, k).re / (size * size))
                 .sum::<f64>()
         };
         let blame: Vec<f64> = (0..space.agents()).map(blame).collect();
@@ -71,7 +71,7 @@ pub(super) fn normalised(space: &Space, mut point: Point) -> Option<Point> {
         .zip(&mut point.controllers)
         .enumerate()
     {
-        component::normalise(system, values, &space.controller_units(i))?;
+        controller::normalise(system, values, &space.controller_units(i))?;
     }
     Some(point)
 }
@@ -229,7 +229,7 @@ fn with_states(space: &Space, mut point: Point) -> Option<Point> {
         if system.order() == order {
             continue;
         }
-        let mut rest = component::resting(order, &space.controller_units(agent));
+        let mut rest = controller::resting(order, &space.controller_units(agent));
         // The inequality is [-2pA, -pB; -pB', F] > 0, where F is that of the static gain.
         let graph = linalg::block(&[
             &[&system.d],
@@ -246,6 +246,20 @@ fn with_states(space: &Space, mut point: Point) -> Option<Point> {
         *system = rest;
     }
     Some(point)
+}
+
+/// Goes on past a violation of zero, where the loop is on the edge of stability and its gain huge.
+fn deepen(search: &mut Search) {
+    for _ in 0..search.space.schedule().deepening {
+        let mut next = search.solver.clone();
+        if search.run.stopped().is_some() || next.step().is_none() || next.level() >= 0.0 {
+            break;
+        }
+        search.solver = next;
+        search
+            .run
+            .step(Stage::Start, search.unknowns.feedback.blocks.len(), None);
+    }
 }
 
 /// A certified design with no links, or with few if it must.
@@ -266,6 +280,7 @@ pub(in crate::synthesis) fn find(
             continue;
         };
         if reduce_violation(&mut search, LEAST_GAP) {
+            deepen(&mut search);
             found = Some(Point {
                 level: 1.0,
                 ..search.point()

@@ -1,30 +1,36 @@
-//! One inequality `F > 0` with its dual `Z`, real or complex.
+//! One inequality `F > 0` with its dual `Z`.
 
-use super::dense::{add_to, blend, hermitian_sum};
-use linalg::{Cholesky, Mat, Scalar, mul};
+use super::block::{Block, Root};
 
 /// `α first + α² second`.
 #[derive(Clone, Debug)]
-struct Curve<T> {
-    first: Mat<T>,
-    second: Option<Mat<T>>,
+struct Curve {
+    first: Block,
+    second: Option<Block>,
 }
 
-impl<T: Scalar> Curve<T> {
-    fn add_to(&self, sum: &mut Mat<T>, factor: f64, step: f64) {
-        add_to(sum, factor * step, &self.first);
-        self.second
-            .iter()
-            .for_each(|second| add_to(sum, factor * step * step, second));
+impl Curve {
+    fn straight(first: Block) -> Self {
+        Self {
+            first,
+            second: None,
+        }
+    }
+
+    fn add_to(&self, sum: &mut Block, factor: f64, step: f64) {
+        sum.blend(1.0, factor * step, &self.first);
+        if let Some(second) = &self.second {
+            sum.blend(1.0, factor * step * step, second);
+        }
     }
 
     /// The longest of some ever shorter steps that keeps `1 - reach` of `from`.
-    fn longest(&self, from: &Mat<T>, limit: f64, reach: f64) -> f64 {
+    fn longest(&self, from: &Block, limit: f64, reach: f64) -> f64 {
         let mut step = limit;
         loop {
             let mut moved = from.clone();
             self.add_to(&mut moved, 1.0 / reach, step);
-            if step < 1e-12 || Cholesky::new(moved).is_ok() {
+            if step < 1e-12 || moved.root().is_some() {
                 return step;
             }
             step *= if step > 0.1 { 0.7 } else { 0.4 };
@@ -34,53 +40,53 @@ impl<T: Scalar> Curve<T> {
 
 /// How one cone moves with the step's length, to first or second order.
 #[derive(Clone, Debug)]
-pub(super) struct Motion<T> {
-    primal: Curve<T>,
-    dual: Curve<T>,
+pub(super) struct Motion {
+    primal: Curve,
+    dual: Curve,
+    /// The part of the primal's second-order term that the dual's does not account for yet.
+    correction: Option<Block>,
 }
 
 /// The value of `F` at some point, with its factor if it is positive definite.
 #[derive(Clone, Debug)]
-pub(super) struct Value<T: Scalar> {
-    pub matrix: Mat<T>,
-    factor: Option<Cholesky<T>>,
+pub(super) struct Value {
+    pub matrix: Block,
+    root: Option<Root>,
+    /// `-log det F`, which is infinite outside the cone.
+    pub barrier: f64,
 }
 
-impl<T: Scalar> Value<T> {
-    pub fn new(matrix: Mat<T>) -> Self {
+impl Value {
+    pub fn new(matrix: Block) -> Self {
+        let root = matrix.clone().root();
+        let barrier = root.as_ref().map_or(f64::INFINITY, |root| -root.log_det());
         Self {
-            factor: Cholesky::new(matrix.clone()).ok(),
             matrix,
+            root,
+            barrier,
         }
-    }
-
-    /// `-log det F`, which is infinite outside the cone.
-    pub fn barrier(&self) -> f64 {
-        self.factor
-            .as_ref()
-            .map_or(f64::INFINITY, |factor| -factor.log_det())
     }
 }
 
 /// `F > 0` at the current iterate.
 #[derive(Clone, Debug)]
-pub(super) struct Cone<T: Scalar> {
-    pub value: Mat<T>,
+pub(super) struct Cone {
+    pub value: Block,
     pub barrier: f64,
     /// `W = F⁻¹`.
-    pub inverse: Mat<T>,
+    pub inverse: Block,
     /// `Z`, which is `μ W` on the central path.
-    pub dual: Mat<T>,
+    pub dual: Block,
 }
 
-impl<T: Scalar> Cone<T> {
+impl Cone {
     /// With the dual on the central path; `None` outside the cone.
-    pub fn new(value: Value<T>, mu: f64) -> Option<Self> {
-        let (barrier, inverse) = (value.barrier(), value.factor?.inverse());
+    pub fn new(value: Value, mu: f64) -> Option<Self> {
+        let inverse = value.root?.inverse();
         let mut cone = Self {
             dual: inverse.clone(),
             value: value.matrix,
-            barrier,
+            barrier: value.barrier,
             inverse,
         };
         cone.reset_dual(mu);
@@ -89,88 +95,86 @@ impl<T: Scalar> Cone<T> {
 
     /// Puts the dual on the central path.
     pub fn reset_dual(&mut self, mu: f64) {
-        blend(0.0, &mut self.dual, mu, &self.inverse);
+        self.dual.blend(0.0, mu, &self.inverse);
     }
 
-    /// Minus the Hermitian part of `W X`.
-    fn weigh(&self, x: &Mat<T>) -> Mat<T> {
-        hermitian_sum(-0.5, mul(&self.inverse, x))
+    /// Minus the Hermitian part of `X W`.
+    fn weigh(&self, x: &Block) -> Block {
+        x.times(&self.inverse).hermitian_sum(-0.5)
     }
 
-    /// Newton's step for `F Z = μ I`, given the change of `F`.
-    pub fn motion(&self, change: Mat<T>, mu: f64) -> Motion<T> {
-        let mut dual = self.weigh(&mul(&change, &self.dual));
-        add_to(&mut dual, mu, &self.inverse);
-        add_to(&mut dual, -1.0, &self.dual);
+    /// Newton's step for `Z F = μ I`, given the change of `F`.
+    pub fn motion(&self, change: Block, mu: f64) -> Motion {
+        let mut dual = self.weigh(&self.dual.times(&change));
+        dual.blend(1.0, mu, &self.inverse);
+        dual.blend(1.0, -1.0, &self.dual);
         Motion {
-            primal: Curve {
-                first: change,
-                second: None,
-            },
-            dual: Curve {
-                first: dual,
-                second: None,
-            },
+            primal: Curve::straight(change),
+            dual: Curve::straight(dual),
+            correction: None,
         }
     }
 
     /// How far `F` may move, up to a full step.
-    pub fn longest_step(&self, motion: &Motion<T>) -> f64 {
+    pub fn longest_step(&self, motion: &Motion) -> f64 {
         motion.primal.longest(&self.value, 1.0, 0.9)
     }
 
     /// `factor` times what the motion fails to predict of `F` at a trial.
-    fn surprise(&self, motion: &Motion<T>, trial: &Value<T>, step: f64, factor: f64) -> Mat<T> {
+    fn surprise(&self, motion: &Motion, trial: &Value, step: f64, factor: f64) -> Block {
         let mut surprise = trial.matrix.clone();
-        blend(factor, &mut surprise, -factor, &self.value);
+        surprise.blend(factor, -factor, &self.value);
         motion.primal.add_to(&mut surprise, -factor, step);
         surprise
     }
 
-    /// Takes the curvature of `F` from its value after a straight step, and returns the
-    /// second-order change of `Z` that the unknowns have to cancel.
-    pub fn bend<'m>(&self, motion: &'m mut Motion<T>, trial: &Value<T>, step: f64) -> &'m Mat<T> {
-        let curvature = self.surprise(motion, trial, step, step.powi(-2));
-        let mut error = mul(&motion.primal.first, &motion.dual.first);
-        add_to(&mut error, 1.0, &mul(&curvature, &self.dual));
-        motion.primal.second = Some(curvature);
+    /// Takes the curvature of `F`, unless it is `linear`, from its value after a straight step.
+    /// Returns the second-order change of `Z` that the unknowns have to cancel.
+    pub fn bend<'m>(
+        &self,
+        motion: &'m mut Motion,
+        trial: &Value,
+        step: f64,
+        linear: bool,
+    ) -> &'m Block {
+        let mut error = motion.dual.first.times(&motion.primal.first);
+        if !linear {
+            let curvature = self.surprise(motion, trial, step, step.powi(-2));
+            error.add_product(&self.dual, &curvature);
+            motion.primal.second = Some(curvature);
+        }
         motion.dual.second.insert(self.weigh(&error))
     }
 
     /// The change of `Z` that goes with what the motion failed to predict at a trial.
-    pub fn stray(&self, motion: &Motion<T>, trial: &Value<T>, step: f64) -> Mat<T> {
-        self.weigh(&mul(&self.surprise(motion, trial, step, 1.0), &self.dual))
-    }
-
-    /// Adds the change of `F` from the unknowns' second-order term.
-    pub fn correct(&self, motion: &mut Motion<T>, change: &Mat<T>) {
-        if let (Some(primal), Some(dual)) = (&mut motion.primal.second, &mut motion.dual.second) {
-            add_to(primal, 1.0, change);
-            add_to(dual, 1.0, &self.weigh(&mul(change, &self.dual)));
-        }
+    pub fn stray(&self, motion: &Motion, trial: &Value, step: f64) -> Block {
+        self.weigh(&self.dual.times(&self.surprise(motion, trial, step, 1.0)))
     }
 
     /// Moves to an accepted trial. The dual may take a longer step than the unknowns did.
-    pub fn advance(
-        &mut self,
-        trial: Value<T>,
-        motion: &mut Motion<T>,
-        step: f64,
-        bent: bool,
-        mu: f64,
-    ) {
-        let Some(factor) = &trial.factor else { return };
-        if !bent {
-            motion.dual.second = None;
+    pub fn advance(&mut self, trial: Value, mut motion: Motion, step: f64, bent: bool, mu: f64) {
+        let Some(root) = trial.root else { return };
+        motion.dual.second.take_if(|_| !bent);
+        if let (Some(second), Some(change)) = (&mut motion.dual.second, &motion.correction) {
+            second.blend(1.0, 1.0, &self.weigh(&self.dual.times(change)));
         }
-        let step = motion
-            .dual
-            .longest(&self.dual, if bent { step.sqrt() } else { 1.0 }, 0.95);
+        let limit = if bent { step.sqrt() } else { 1.0 };
+        let step = motion.dual.longest(&self.dual, limit, 0.95);
         motion.dual.add_to(&mut self.dual, 1.0, step);
-        (self.barrier, self.inverse) = (trial.barrier(), factor.inverse());
-        self.value = trial.matrix;
+        (self.barrier, self.inverse, self.value) = (trial.barrier, root.inverse(), trial.matrix);
         // A share of μW keeps the dual from vanishing where the primal nears the boundary.
         let share = 0.02;
-        blend(1.0 - share, &mut self.dual, share * mu, &self.inverse);
+        self.dual.blend(1.0 - share, share * mu, &self.inverse);
+    }
+}
+
+impl Motion {
+    /// Adds the change of `F` from the unknowns' second-order term.
+    pub fn correct(&mut self, change: Block) {
+        match &mut self.primal.second {
+            Some(second) => second.blend(1.0, 1.0, &change),
+            None => self.primal.second = Some(change.clone()),
+        }
+        self.correction = Some(change);
     }
 }

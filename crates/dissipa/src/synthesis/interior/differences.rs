@@ -1,6 +1,8 @@
 //! Every analytic derivative against central differences.
 
 use super::Solver;
+use super::block::Block;
+use super::cone::Cone;
 
 impl Solver {
     /// The solver at `x + step · along`, on the central path and without dampings.
@@ -64,22 +66,20 @@ impl Solver {
                 "slope: {found} against {slope}"
             );
 
+            let assert_change = |change: Block, ahead: &Cone, behind: &Cone| {
+                let mut found = ahead.value.clone();
+                found.blend(0.5 / step, -0.5 / step, &behind.value);
+                let size = found.entries.dot(&found.entries);
+                found.blend(1.0, -1.0, &change);
+                assert!(found.entries.dot(&found.entries) < 1e-10 * size);
+            };
             for (k, tangent) in model.tangents.samples.iter().enumerate() {
-                let found = (&ahead.held[k].cone.value - &behind.held[k].cone.value) * (0.5 / step);
-                assert!(
-                    (tangent.change(&here.prepared.channels, &along) - &found).norm_max()
-                        < 1e-5 * found.norm_max()
-                );
+                let change = tangent.change(&here.prepared.channels, &along);
+                assert_change(change, &ahead.held[k].cone, &behind.held[k].cone);
             }
-            let (network, tangent) = (
-                &here.prepared.program.groups[0],
-                &model.tangents.forms[0][0],
-            );
-            let found = (&ahead.cones[0][0].value - &behind.cones[0][0].value) * (0.5 / step);
-            assert!(
-                (tangent.change(&network.gather(&along)) - &found).norm_max()
-                    < 1e-5 * found.norm_max()
-            );
+            let network = &here.prepared.program.groups[0];
+            let change = model.tangents.forms[0][0].change(&network.gather(&along));
+            assert_change(change, &ahead.cones[0][0], &behind.cones[0][0]);
         }
         let largest = model.gradient.iter().fold(1.0, |most, g| g.abs().max(most));
         for (a, (slope, gradient)) in here.slopes().iter().zip(&model.gradient).enumerate() {

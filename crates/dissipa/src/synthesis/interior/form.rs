@@ -5,9 +5,8 @@
 //! are signals in terms of states and inputs. Each unknown moves `F` by a few terms of rank two,
 //! so the Hessian needs only the Gram matrices of those vectors.
 
-use super::dense::hermitian_sum;
 use super::program::{Param, ParamMatrix};
-use linalg::{Mat, Matrix};
+use simd::{Dense, Sparse};
 
 /// A linear function of a form's columns, as `(column, coefficient)`. Repeated columns add up.
 pub(crate) type Signal = Vec<(usize, Param)>;
@@ -76,8 +75,10 @@ impl FormBuilder {
             }
             same
         });
+        let mut entries = self.signals.iter().flatten();
         Form {
             order: self.order,
+            linear: entries.all(|(_, p)| p.unknown.is_none()),
             signals: self.signals,
             weights: self.weights,
         }
@@ -88,63 +89,29 @@ impl FormBuilder {
 #[derive(Clone, Debug)]
 pub(crate) struct Form {
     order: usize,
+    linear: bool,
     signals: Vec<Signal>,
     weights: Vec<(usize, usize, Param)>,
 }
 
-/// Sparse vectors, one after the other.
-#[derive(Clone, Debug, Default)]
-struct Vectors {
-    entries: Vec<(usize, f64)>,
-    ends: Vec<usize>,
+/// `U' X U`, for a symmetric `X`.
+fn gram(vectors: &Sparse, x: &Dense) -> Dense {
+    x.times(vectors).adjoint().times(vectors)
 }
 
-impl Vectors {
-    fn push(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) -> usize {
-        self.entries
-            .extend(entries.into_iter().filter(|&(_, value)| value != 0.0));
-        self.ends.push(self.entries.len());
-        self.ends.len() - 1
-    }
-
-    fn get(&self, index: usize) -> &[(usize, f64)] {
-        let start = if index == 0 { 0 } else { self.ends[index - 1] };
-        &self.entries[start..self.ends[index]]
-    }
-
-    /// `U' X U` by rows, for a symmetric `X`.
-    fn gram(&self, x: &Matrix) -> Vec<f64> {
-        let count = self.ends.len();
-        let (mut gram, mut image) = (vec![0.0; count * count], vec![0.0; x.nrows()]);
-        for j in 0..count {
-            image.fill(0.0);
-            for &(k, value) in self.get(j) {
-                image
-                    .iter_mut()
-                    .zip(x.col_as_slice(k))
-                    .for_each(|(sum, x)| *sum += value * x);
-            }
-            for i in j..count {
-                let product = self.get(i).iter().map(|&(k, value)| value * image[k]).sum();
-                (gram[j * count + i], gram[i * count + j]) = (product, product);
-            }
+/// `Σ m (u v' + v u')`.
+fn combine(vectors: &Sparse, terms: impl Iterator<Item = (usize, usize, f64)>) -> Dense {
+    let mut sum = Dense::zeros(vectors.nrows(), vectors.nrows(), false);
+    for (u, v, weight) in terms {
+        let (u, v) = (vectors.column(u), vectors.column(v));
+        let (short, long) = if u.len() < v.len() { (u, v) } else { (v, u) };
+        for &(j, right) in short {
+            let (column, factor) = (sum.reals_mut(j), weight * right.re);
+            long.iter()
+                .for_each(|&(i, left)| column[i] += factor * left.re);
         }
-        gram
     }
-
-    /// `Σ m (u v' + v u')`.
-    fn combine(&self, order: usize, terms: impl Iterator<Item = (usize, usize, f64)>) -> Matrix {
-        let mut sum = Mat::<f64>::zeros(order, order);
-        for (u, v, weight) in terms {
-            for &(j, right) in self.get(v) {
-                let (column, factor) = (sum.col_as_slice_mut(j), weight * right);
-                self.get(u)
-                    .iter()
-                    .for_each(|&(i, left)| column[i] += factor * left);
-            }
-        }
-        hermitian_sum(1.0, sum)
-    }
+    sum.hermitian_sum(1.0)
 }
 
 /// One unknown's contribution `factor (u v' + v u')` to the derivative.
@@ -169,8 +136,7 @@ struct Entry {
 /// The first derivatives of a form at one point.
 #[derive(Clone, Debug)]
 pub(super) struct Tangent {
-    order: usize,
-    vectors: Vectors,
+    vectors: Sparse,
     /// In the order of the unknowns.
     atoms: Vec<Atom>,
     /// In the order of the signals.
@@ -191,33 +157,47 @@ impl Form {
 
     /// Whether `F` is affine in the unknowns.
     pub(super) fn is_linear(&self) -> bool {
-        self.signals
-            .iter()
-            .flatten()
-            .all(|(_, p)| p.unknown.is_none())
+        self.linear
     }
 
-    fn vectors(&self, x: &[f64]) -> Vectors {
-        let entries = Vec::with_capacity(self.signals.iter().map(Vec::len).sum());
-        let mut vectors = Vectors {
-            entries,
-            ends: Vec::with_capacity(self.signals.len()),
-        };
+    /// Calls `add(i, j, m)` for each term `m (e_i e_j' + e_j e_i')` of an affine form.
+    pub(super) fn affine_terms(&self, mut add: impl FnMut(usize, usize, Param)) {
+        for &(u, v, m) in &self.weights {
+            for &(j, right) in &self.signals[v] {
+                for &(i, left) in &self.signals[u] {
+                    add(i, j, m.times(left.factor * right.factor));
+                }
+            }
+        }
+    }
+
+    /// The signals as columns, with room for `spare` times as many more.
+    fn vectors(&self, x: &[f64], spare: usize) -> Sparse {
+        let entries: usize = self.signals.iter().map(Vec::len).sum();
+        let mut vectors = Sparse::with_capacity(
+            self.order,
+            (1 + spare) * self.signals.len(),
+            (1 + spare) * entries,
+        );
         for signal in &self.signals {
-            vectors.push(signal.iter().map(|&(column, p)| (column, p.value(x))));
+            vectors.push(
+                signal
+                    .iter()
+                    .map(|&(column, p)| (column, p.value(x).into())),
+            );
         }
         vectors
     }
 
-    pub fn value(&self, x: &[f64]) -> Matrix {
-        self.vectors(x).combine(
-            self.order,
+    pub fn value(&self, x: &[f64]) -> Dense {
+        combine(
+            &self.vectors(x, 0),
             self.weights.iter().map(|&(u, v, m)| (u, v, m.value(x))),
         )
     }
 
     pub(super) fn tangent(&self, x: &[f64]) -> Tangent {
-        let mut vectors = self.vectors(x);
+        let mut vectors = self.vectors(x, if self.linear { 0 } else { 2 });
         let weights = self.weights.iter();
         let mut atoms: Vec<_> = weights
             .filter_map(|&(u, v, m)| {
@@ -232,27 +212,22 @@ impl Form {
         let mut entries = Vec::new();
         if !self.is_linear() {
             // An entry of signal u moves F along its axis and the sum of u's partners, m v.
-            let mut partners = vec![Vec::new(); self.signals.len()];
+            let mut pairs = Vec::with_capacity(2 * self.weights.len());
             for &(u, v, m) in &self.weights {
-                partners[u].push((v, m.value(x)));
-                partners[v].push((u, m.value(x)));
+                pairs.extend([(v, u, m.value(x).into()), (u, v, m.value(x).into())]);
             }
-            let (mut axes, mut sum) = (vec![None; self.order], vec![0.0; self.order]);
+            let count = self.signals.len();
+            let partners = vectors.compose(&Sparse::from_entries(count, count, &pairs));
+            let mut axes = vec![None; self.order];
             for (signal, terms) in self.signals.iter().enumerate() {
                 if terms.iter().all(|(_, p)| p.unknown.is_none()) {
                     continue;
                 }
-                sum.fill(0.0);
-                for &(v, weight) in &partners[signal] {
-                    vectors
-                        .get(v)
-                        .iter()
-                        .for_each(|&(k, value)| sum[k] += weight * value);
-                }
-                let v = vectors.push(sum.iter().copied().enumerate());
+                let v = vectors.push(partners.column(signal).iter().copied());
                 for &(column, Param { factor, unknown }) in terms {
                     let Some(unknown) = unknown else { continue };
-                    let axis = *axes[column].get_or_insert_with(|| vectors.push([(column, 1.0)]));
+                    let axis =
+                        *axes[column].get_or_insert_with(|| vectors.push([(column, 1.0.into())]));
                     atoms.push(Atom {
                         unknown,
                         u: axis,
@@ -270,7 +245,6 @@ impl Form {
             atoms.sort_by_key(|atom| atom.unknown);
         }
         Tangent {
-            order: self.order,
             vectors,
             atoms,
             entries,
@@ -283,13 +257,12 @@ impl Form {
         &self,
         x: &[f64],
         tangent: &Tangent,
-        (w, z): (&Matrix, &Matrix),
+        (w, z): (&Dense, &Dense),
         gradient: &mut [f64],
-        hessian: &mut Matrix,
+        hessian: &mut Dense,
     ) {
-        let count = tangent.vectors.ends.len();
-        let (gw, gz) = (tangent.vectors.gram(w), tangent.vectors.gram(z));
-        let rows = |i: usize| (&gw[i * count..][..count], &gz[i * count..][..count]);
+        let (gw, gz) = (gram(&tangent.vectors, w), gram(&tangent.vectors, z));
+        let rows = |i: usize| (gw.reals(i), gz.reals(i));
         let mut first = 0;
         for (k, b) in tangent.atoms.iter().enumerate() {
             if tangent.atoms[first].unknown != b.unknown {
@@ -297,7 +270,7 @@ impl Form {
             }
             let ((wu, zu), (wv, zv)) = (rows(b.u), rows(b.v));
             gradient[b.unknown] += 2.0 * b.factor * wu[b.v];
-            let column = hessian.col_as_slice_mut(b.unknown);
+            let column = hessian.reals_mut(b.unknown);
             for a in &tangent.atoms[first..] {
                 let trace =
                     wu[a.v] * zv[a.u] + wv[a.v] * zu[a.u] + wu[a.u] * zv[a.v] + wv[a.u] * zu[a.v];
@@ -309,7 +282,7 @@ impl Form {
         }
         // tr(Z F) = Σ 2 m u'Z v, differentiated in each pair of its three factors.
         let mut subtract = |a: usize, b: usize, value: f64| {
-            hessian[(a.max(b), a.min(b))] -= if a == b { 2.0 * value } else { value };
+            hessian.reals_mut(a.min(b))[a.max(b)] -= if a == b { 2.0 * value } else { value };
         };
         let entries = |signal: usize| {
             let all = &tangent.entries[..];
@@ -323,7 +296,7 @@ impl Form {
                     subtract(
                         a.unknown,
                         b.unknown,
-                        weight * a.factor * b.factor * gz[a.axis * count + b.axis],
+                        weight * a.factor * b.factor * gz.reals(a.axis)[b.axis],
                     );
                 }
             }
@@ -336,7 +309,7 @@ impl Form {
                 subtract(
                     a.unknown,
                     unknown,
-                    2.0 * m.factor * a.factor * gz[a.axis * count + other],
+                    2.0 * m.factor * a.factor * gz.reals(a.axis)[other],
                 );
             }
         }
@@ -345,9 +318,9 @@ impl Form {
 
 impl Tangent {
     /// `Σ step_a F_a`.
-    pub fn change(&self, step: &[f64]) -> Matrix {
-        self.vectors.combine(
-            self.order,
+    pub fn change(&self, step: &[f64]) -> Dense {
+        combine(
+            &self.vectors,
             self.atoms
                 .iter()
                 .map(|a| (a.u, a.v, a.factor * step[a.unknown])),
@@ -355,20 +328,12 @@ impl Tangent {
     }
 
     /// Adds `tr(X F_a)` to `out`, for a symmetric `X`.
-    pub fn add_adjoint(&self, x: &Matrix, out: &mut [f64]) {
+    pub fn add_adjoint(&self, x: &Dense, out: &mut [f64]) {
+        let images = x.times(&self.vectors);
         for atom in &self.atoms {
-            let along = |&(j, right): &(usize, f64)| {
-                let column = x.col_as_slice(j);
-                right
-                    * self
-                        .vectors
-                        .get(atom.v)
-                        .iter()
-                        .map(|&(i, left)| left * column[i])
-                        .sum::<f64>()
-            };
+            let (image, u) = (images.reals(atom.v), self.vectors.column(atom.u));
             out[atom.unknown] +=
-                2.0 * atom.factor * self.vectors.get(atom.u).iter().map(along).sum::<f64>();
+                2.0 * atom.factor * u.iter().map(|&(i, left)| left.re * image[i]).sum::<f64>();
         }
     }
 }

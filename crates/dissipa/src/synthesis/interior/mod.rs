@@ -3,18 +3,23 @@
 //! It minimises one unknown, the level, subject to quadratic [`Form`]s and frequency
 //! [`Sample`]s being positive definite. Every iterate satisfies all of them strictly.
 
+mod affine;
+mod block;
 mod caution;
+mod channels;
 mod cone;
-mod dense;
+mod constraint;
 mod form;
-mod gain;
 mod model;
 mod newton;
 mod program;
 mod sample;
+mod sample_grams;
 mod sample_hessian;
+mod sample_plan;
 mod solver;
 mod step;
+mod trial;
 
 pub(super) use form::{FormBuilder, Signal};
 pub(super) use program::{Feedback, Group, Param, ParamMatrix, Program};

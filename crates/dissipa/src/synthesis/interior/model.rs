@@ -1,14 +1,17 @@
 //! The quadratic model of the barrier problem around an iterate.
 
 use super::newton::Hessian;
-use super::sample_hessian::{self, Grams};
+use super::sample_grams::Grams;
+use super::sample_hessian;
 use super::solver::{Held, Prepared, Solver, side_by_side};
-use super::{form, sample};
+use super::{constraint, sample};
+use crate::network::response::Sensitivities;
 use linalg::{Mat, Matrix, parallel_map};
+use simd::{Dense, Factor};
 
 /// The first derivatives of every inequality.
 pub(super) struct Tangents {
-    pub forms: Vec<Vec<form::Tangent>>,
+    pub forms: Vec<Vec<constraint::Tangent>>,
     pub samples: Vec<sample::Tangent>,
 }
 
@@ -19,34 +22,36 @@ pub(super) struct Model<'a> {
     pub hessian: Hessian<'a>,
     /// The diagonal of the norm that steps are measured in.
     pub metric: Vec<f64>,
+    /// How much of the shift each unknown takes.
+    stiffness: Vec<f64>,
     /// The dampings' part of the Hessian.
     pub damping: Vec<f64>,
     /// The negative part of each controller's own Hessian, negated, with its unknowns.
-    concave: Vec<(&'a [usize], Matrix)>,
+    concave: Vec<(&'a [usize], Dense)>,
     /// The share of those that the Hessian has been rid of.
     convexity: f64,
 }
 
 /// Minus the negative part of a symmetric matrix, in the norm of `metric`.
 fn concave_part(
-    hessian: &Matrix,
+    hessian: &Dense,
     unknowns: &[usize],
     metric: &[f64],
     damping: &[f64],
-) -> Option<Matrix> {
-    let (n, unit) = (unknowns.len(), |i: usize| metric[unknowns[i]].sqrt());
-    let damped = |i: usize, j: usize| {
-        hessian[(i.max(j), i.min(j))] + if i == j { damping[unknowns[i]] } else { 0.0 }
-    };
-    let (values, vectors) = linalg::hermitian_eigen(&Mat::from_fn(n, n, |i, j| {
-        damped(i, j) / (unit(i) * unit(j))
-    }))
-    .ok()?;
+) -> Option<Dense> {
+    let (n, mut damped) = (unknowns.len(), hessian.clone());
+    (0..n).for_each(|i| damped.reals_mut(i)[i] += damping[unknowns[i]]);
+    if Factor::new(damped.clone()).is_some() {
+        return None;
+    }
+    let units: Vec<f64> = unknowns.iter().map(|&a| metric[a].sqrt()).collect();
+    let scaled = |i: usize, j: usize| damped.reals(i.min(j))[i.max(j)] / (units[i] * units[j]);
+    let (values, vectors) = linalg::hermitian_eigen(&Mat::from_fn(n, n, scaled)).ok()?;
     let count = values.partition_point(|&value| value < 0.0);
-    let root = Mat::from_fn(n, count, |i, k| {
-        unit(i) * vectors[(i, k)] * (-values[k]).sqrt()
+    let root = Dense::from_fn(n, count, false, |i, k| {
+        (units[i] * vectors[(i, k)] * (-values[k]).sqrt()).into()
     });
-    (count > 0).then(|| linalg::mul_nt(&root, &root))
+    (count > 0).then(|| simd::product(root.view(), root.view()))
 }
 
 impl Model<'_> {
@@ -70,8 +75,8 @@ impl Model<'_> {
     pub fn diagonal(&self, shift: f64) -> Vec<f64> {
         self.damping
             .iter()
-            .zip(&self.metric)
-            .map(|(damping, metric)| damping + shift * metric)
+            .zip(&self.stiffness)
+            .map(|(damping, stiffness)| damping + shift * stiffness)
             .collect()
     }
 }
@@ -99,7 +104,7 @@ impl Solver {
         sum
     }
 
-    fn sample_tangents(&self) -> impl Fn(usize) -> Option<sample::Tangent> + Sync {
+    fn sample_tangents(&self) -> impl Fn(usize) -> Option<(sample::Tangent, Sensitivities)> + Sync {
         let Prepared {
             program, channels, ..
         } = &*self.prepared;
@@ -137,8 +142,13 @@ impl Solver {
             out
         };
         let tangent = self.sample_tangents();
-        let on_sample =
-            |k| Some(tangent(k)?.adjoint(channels, &self.held[k].cone.dual, self.x.len()));
+        let on_sample = |k| {
+            Some(
+                tangent(k)?
+                    .0
+                    .adjoint(channels, &self.held[k].cone.dual, self.x.len()),
+            )
+        };
         let (groups, samples) = side_by_side(
             (program.groups.len(), on_group),
             (self.held.len(), on_sample),
@@ -155,23 +165,17 @@ impl Solver {
                 program,
                 channels,
                 pattern,
+                ..
             },
             n,
         ) = (prepared, self.x.len());
         let on_group = |g: usize| {
             let group = &program.groups[g];
             let x = group.gather(&self.x);
-            let (mut gradient, mut hessian) = (vec![0.0; x.len()], Mat::zeros(x.len(), x.len()));
+            let (mut gradient, mut hessian) =
+                (vec![0.0; x.len()], Dense::zeros(x.len(), x.len(), false));
             let tangents = group.forms.iter().zip(&self.cones[g]).map(|(form, cone)| {
-                let tangent = form.tangent(&x);
-                form.add_hessian(
-                    &x,
-                    &tangent,
-                    (&cone.inverse, &cone.dual),
-                    &mut gradient,
-                    &mut hessian,
-                );
-                tangent
+                form.add_hessian(&x, (&cone.inverse, &cone.dual), &mut gradient, &mut hessian)
             });
             let tangents: Vec<_> = tangents.collect();
             gradient.iter_mut().for_each(|value| *value *= group.weight);
@@ -179,13 +183,26 @@ impl Solver {
                 // Most of the damping's negative curvature along x; the rest fixes the common scale.
                 let factor = 1.95 * self.mu * term.strength / term.size(&self.x).powi(2);
                 let own = || (0..x.len()).filter(|&k| term.unknowns.contains(&group.unknowns[k]));
-                own().for_each(|j| own().for_each(|i| hessian[(i, j)] -= factor * x[i] * x[j]));
+                own().for_each(|j| {
+                    own().for_each(|i| hessian.reals_mut(j)[i] -= factor * x[i] * x[j])
+                });
             }
             (tangents, gradient, hessian)
         };
         let tangent = self.sample_tangents();
-        let on_sample =
-            |k: usize| tangent(k).map(|t| (Grams::new(&t, &self.held[k].cone, channels, n), t));
+        let structure = (channels, prepared.plan());
+        let on_sample = |k: usize| {
+            let ((tangent, maps), Held { response, cone, .. }) = (tangent(k)?, &self.held[k]);
+            let (feedback, k) = (program.feedback.as_ref()?, &response.controller);
+            let grams = Grams::new((&tangent, maps), &k.local, cone, structure, n);
+            let own = sample_hessian::own_curvature(
+                feedback,
+                channels,
+                (&tangent, &grams),
+                &k.resolvents,
+            );
+            Some((grams, tangent, own))
+        };
         let (mut groups, samples) = side_by_side(
             (program.groups.len(), on_group),
             (self.held.len(), on_sample),
@@ -199,28 +216,32 @@ impl Solver {
         gradient.iter_mut().for_each(|value| *value *= -self.mu);
         gradient[0] += 1.0;
         let mut hessian = Hessian::new(pattern);
-        if let Some(feedback) = &program.feedback {
+        if !samples.is_empty() {
             let parts: Vec<_> = samples
                 .iter()
-                .map(|(grams, tangent)| (tangent, grams))
+                .map(|(grams, tangent, _)| (tangent, grams))
                 .collect();
-            let inner = sample_hessian::add_hessian(feedback, channels, &parts, |a, b, value| {
-                hessian.add(a, b, value)
-            });
+            sample_hessian::add_hessian(structure, &parts, |a, b, value| hessian.add(a, b, value));
+            let mut own = vec![0.0; samples[0].2.len()];
+            for (.., part) in &samples {
+                own.iter_mut()
+                    .zip(part)
+                    .for_each(|(sum, value)| *sum += value);
+            }
+            // The controllers' groups come in the order of the controllers.
+            let mut own = own.into_iter();
             for (group, (.., local)) in program.groups.iter().zip(&mut groups) {
                 let Some(controller) = group.controller else {
                     continue;
                 };
                 let unknowns = &channels.unknowns[channels.owners[controller].unknowns.clone()];
-                let places: Vec<usize> = unknowns
-                    .iter()
-                    .map(|a| group.unknowns.partition_point(|b| b < a))
-                    .collect();
-                for (j, &b) in places.iter().enumerate() {
-                    places
-                        .iter()
-                        .enumerate()
-                        .for_each(|(i, &a)| local[(a, b)] += inner[controller][(i, j)]);
+                let place = |a: &usize| group.unknowns.partition_point(|b| b < a);
+                let places: Vec<usize> = unknowns.iter().map(place).collect();
+                for &a in &places {
+                    for (&b, value) in places.iter().zip(own.by_ref()) {
+                        local.reals_mut(b)[a] += value;
+                        local.reals_mut(a)[b] += value;
+                    }
                 }
             }
         }
@@ -231,10 +252,12 @@ impl Solver {
             .for_each(|(group, (.., local))| hessian.add_group(&group.unknowns, 1.0, local));
         let (mut metric, mut damping) = (vec![1.0; n], vec![0.0; n]);
         metric[0] = 0.0;
+        let mut stiffness = metric.clone();
         for term in &program.dampings {
             let size = term.size(&self.x);
             for a in term.unknowns.clone() {
                 (metric[a], damping[a]) = (1.0 / size, self.mu * term.strength / size);
+                stiffness[a] = term.stiffness / size;
                 gradient[a] += damping[a] * term.offset(&self.x, a);
             }
         }
@@ -259,6 +282,7 @@ impl Solver {
             gradient,
             hessian,
             metric,
+            stiffness,
             damping,
             concave,
             convexity: 0.0,

@@ -5,9 +5,9 @@
 //! [ H_sp  H_ss ] [ d_s ] = [ r_s ]        H_pp is block diagonal, one block per group.
 //! ```
 
-use super::dense::add_to;
 use super::program::Program;
-use linalg::{Cholesky, Mat, Matrix, mul, mul_tn};
+use linalg::{Mat, Matrix};
+use simd::{Dense, Factor, product};
 
 /// Which unknowns are shared, and where they stand in `H_ss`.
 #[derive(Clone, Debug)]
@@ -40,28 +40,36 @@ struct Private {
     unknowns: Vec<usize>,
     /// The slots of the shared unknowns that they touch.
     slots: Vec<usize>,
-    own: Matrix,
-    coupling: Matrix,
+    /// The lower triangle of `H_pp`.
+    own: Dense,
+    /// `H_sp`.
+    coupling: Dense,
 }
 
 /// The Hessian of the Lagrangian.
 pub(super) struct Hessian<'a> {
     pattern: &'a Pattern,
     /// The lower triangle of `H_ss`.
-    shared: Matrix,
+    shared: Dense,
     private: Vec<Private>,
 }
+
+/// `H_pp = L L'`, and `H_sp L⁻'`.
+type Eliminated = (Factor, Dense);
 
 /// A factored Hessian.
 pub(super) struct Factors<'a> {
     hessian: &'a Hessian<'a>,
-    shared: Cholesky,
-    /// `H_pp = L L'`, and `L⁻¹ H_ps`.
-    private: Vec<(Cholesky, Matrix)>,
+    shared: Factor,
+    private: Vec<Eliminated>,
 }
 
-fn column(indices: &[usize], from: &[f64]) -> Matrix {
-    Mat::from_fn(indices.len(), 1, |i, _| from[indices[i]])
+fn column(indices: &[usize], from: &[f64]) -> Dense {
+    Dense::from_reals(indices.iter().map(|&a| from[a]))
+}
+
+fn real(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Dense {
+    Dense::from_fn(rows, columns, false, |i, j| entry(i, j).into())
 }
 
 impl<'a> Hessian<'a> {
@@ -69,7 +77,7 @@ impl<'a> Hessian<'a> {
         let n = pattern.shared.len();
         Self {
             pattern,
-            shared: Mat::zeros(n, n),
+            shared: Dense::zeros(n, n, false),
             private: Vec::new(),
         }
     }
@@ -78,21 +86,25 @@ impl<'a> Hessian<'a> {
     #[inline]
     pub fn add(&mut self, a: usize, b: usize, value: f64) {
         if let (Some(i), Some(j)) = (self.pattern.slots[a], self.pattern.slots[b]) {
-            self.shared[(i.max(j), i.min(j))] += value;
+            self.shared.reals_mut(i.min(j))[i.max(j)] += value;
         }
     }
 
     /// Adds `factor` times the lower triangle of one group's Hessian.
-    pub fn add_group(&mut self, unknowns: &[usize], factor: f64, local: &Matrix) {
-        let slot = |k: usize| self.pattern.slots[unknowns[k]];
-        let (shared, private): (Vec<_>, Vec<_>) =
-            (0..unknowns.len()).partition(|&k| slot(k).is_some());
-        let slots: Vec<usize> = shared.iter().filter_map(|&k| slot(k)).collect();
+    pub fn add_group(&mut self, unknowns: &[usize], factor: f64, local: &Dense) {
+        let [mut shared, mut slots, mut private] =
+            [(); 3].map(|()| Vec::with_capacity(unknowns.len()));
+        for (k, &a) in unknowns.iter().enumerate() {
+            slots.extend(self.pattern.slots[a]);
+            if slots.len() > shared.len() {
+                &mut shared
+            } else {
+                &mut private
+            }
+            .push(k);
+        }
         for (j, &b) in shared.iter().enumerate() {
-            let (to, from) = (
-                self.shared.col_as_slice_mut(slots[j]),
-                local.col_as_slice(b),
-            );
+            let (to, from) = (self.shared.reals_mut(slots[j]), local.reals(b));
             slots[j..]
                 .iter()
                 .zip(&shared[j..])
@@ -102,11 +114,11 @@ impl<'a> Hessian<'a> {
             return;
         }
         let part = |rows: &[usize], columns: &[usize]| {
-            Mat::from_fn(rows.len(), columns.len(), |i, j| {
-                factor * local[(rows[i].max(columns[j]), rows[i].min(columns[j]))]
+            real(rows.len(), columns.len(), |i, j| {
+                factor * local.reals(rows[i].min(columns[j]))[rows[i].max(columns[j])]
             })
         };
-        let (own, coupling) = (part(&private, &private), part(&private, &shared));
+        let (own, coupling) = (part(&private, &private), part(&shared, &private));
         let unknowns: Vec<usize> = private.iter().map(|&k| unknowns[k]).collect();
         match self
             .private
@@ -114,8 +126,8 @@ impl<'a> Hessian<'a> {
             .find(|known| known.unknowns[0] == unknowns[0])
         {
             Some(known) => {
-                add_to(&mut known.own, 1.0, &own);
-                add_to(&mut known.coupling, 1.0, &coupling);
+                known.own.blend(1.0, 1.0, &own);
+                known.coupling.blend(1.0, 1.0, &coupling);
             }
             None => self.private.push(Private {
                 unknowns,
@@ -127,34 +139,31 @@ impl<'a> Hessian<'a> {
     }
 
     /// `H_ss - H_sp H_pp⁻¹ H_ps`, after adding `shift` to the diagonal.
-    fn eliminate(&self, shift: &[f64]) -> Option<(Matrix, Vec<(Cholesky, Matrix)>)> {
+    fn eliminate(&self, shift: &[f64]) -> Option<(Dense, Vec<Eliminated>)> {
         // The relative part covers the rounding of the factorisation itself.
-        let shifted = |matrix: &Matrix, unknowns: &[usize]| {
+        let shifted = |matrix: &Dense, unknowns: &[usize]| {
             let mut matrix = matrix.clone();
-            unknowns
-                .iter()
-                .enumerate()
-                .for_each(|(i, &a)| matrix[(i, i)] += shift[a] + 1e-14 * matrix[(i, i)].abs());
+            for (i, &a) in unknowns.iter().enumerate() {
+                let entry = &mut matrix.reals_mut(i)[i];
+                *entry += shift[a] + 1e-14 * entry.abs();
+            }
             matrix
         };
         let eliminate = |part: &Private| {
-            let (factor, mut coupling) = (
-                Cholesky::new(shifted(&part.own, &part.unknowns)).ok()?,
-                part.coupling.clone(),
-            );
-            factor.solve_lower(coupling.as_mut());
+            let factor = Factor::new(shifted(&part.own, &part.unknowns))?;
+            let mut coupling = part.coupling.clone();
+            factor.divide(&mut coupling);
             Some((factor, coupling))
         };
         let private: Vec<_> = self.private.iter().map(eliminate).collect::<Option<_>>()?;
         let mut shared = shifted(&self.shared, &self.pattern.shared);
         for (part, (_, coupling)) in self.private.iter().zip(&private) {
-            let fill = mul_tn(coupling, coupling);
+            let fill = product(coupling.view(), coupling.view());
             for (j, &b) in part.slots.iter().enumerate() {
-                let to = shared.col_as_slice_mut(b);
-                part.slots
+                let (to, from) = (shared.reals_mut(b), &fill.reals(j)[j..]);
+                part.slots[j..]
                     .iter()
-                    .zip(fill.col_as_slice(j))
-                    .skip(j)
+                    .zip(from)
                     .for_each(|(&a, value)| to[a] -= value);
             }
         }
@@ -166,13 +175,13 @@ impl<'a> Hessian<'a> {
         let (shared, private) = self.eliminate(shift)?;
         Some(Factors {
             hessian: self,
-            shared: Cholesky::new(shared).ok()?,
+            shared: Factor::new(shared)?,
             private,
         })
     }
 
     /// `L⁻¹ r_p` for each group, and `r_s - H_sp H_pp⁻¹ r_p`.
-    fn forward(&self, private: &[(Cholesky, Matrix)], rhs: &[f64]) -> (Vec<Matrix>, Matrix) {
+    fn forward(&self, private: &[Eliminated], rhs: &[f64]) -> (Vec<Dense>, Dense) {
         let mut shared = column(&self.pattern.shared, rhs);
         let halves = self
             .private
@@ -180,12 +189,12 @@ impl<'a> Hessian<'a> {
             .zip(private)
             .map(|(part, (factor, coupling))| {
                 let mut half = column(&part.unknowns, rhs);
-                factor.solve_lower(half.as_mut());
-                let fill = mul_tn(coupling, &half);
+                factor.solve_lower(&mut half);
+                let (fill, to) = (coupling.apply(&half), shared.reals_mut(0));
                 part.slots
                     .iter()
-                    .zip(fill.col_as_slice(0))
-                    .for_each(|(&a, value)| shared[(a, 0)] -= value);
+                    .zip(fill.reals(0))
+                    .for_each(|(&a, value)| to[a] -= value);
                 half
             });
         (halves.collect(), shared)
@@ -201,47 +210,49 @@ impl<'a> Hessian<'a> {
     ) -> Option<(Matrix, Vec<f64>)> {
         let (shared, private) = self.eliminate(shift)?;
         let kept = shared.nrows() - count;
-        let factor = Cholesky::new(shared.submatrix(0, 0, kept, kept).to_owned()).ok()?;
+        let factor = Factor::new(real(kept, kept, |i, j| shared.reals(j)[i]))?;
         let (_, gradient) = self.forward(&private, gradient);
-        let mut border = Mat::from_fn(kept, count + 1, |i, j| {
-            if j < count {
-                shared[(kept + j, i)]
+        let gradient = gradient.reals(0);
+        let mut border = real(count + 1, kept, |i, j| {
+            if i < count {
+                shared.reals(j)[kept + i]
             } else {
-                gradient[(i, 0)]
+                gradient[j]
             }
         });
-        factor.solve_lower(border.as_mut());
-        let fill = mul_tn(&border, &border);
+        factor.divide(&mut border);
+        let fill = simd::hermitian_product(1.0, border.view(), border.view());
         let hessian = Mat::from_fn(count, count, |i, j| {
-            shared[(kept + i.max(j), kept + i.min(j))] - fill[(i, j)]
+            shared.reals(kept + i.min(j))[kept + i.max(j)] - fill.reals(j)[i]
         });
-        Some((
-            hessian,
-            (0..count)
-                .map(|i| gradient[(kept + i, 0)] - fill[(i, count)])
-                .collect(),
-        ))
+        let slopes = gradient[kept..].iter().zip(fill.reals(count));
+        Some((hessian, slopes.map(|(slope, fill)| slope - fill).collect()))
     }
 }
 
 impl Factors<'_> {
     pub fn solve(&self, rhs: &[f64]) -> Vec<f64> {
         let hessian = self.hessian;
-        let (halves, shared) = hessian.forward(&self.private, rhs);
-        let shared = self.shared.solve(&shared);
+        let (halves, mut shared) = hessian.forward(&self.private, rhs);
+        self.shared.solve_lower(&mut shared);
+        self.shared.solve_upper(&mut shared);
         let mut solution = vec![0.0; rhs.len()];
-        let mut scatter = |unknowns: &[usize], values: &Matrix| {
+        let mut scatter = |unknowns: &[usize], values: &Dense| {
             unknowns
                 .iter()
-                .zip(values.col_as_slice(0))
+                .zip(values.reals(0))
                 .for_each(|(&a, &value)| solution[a] = value);
         };
         scatter(&hessian.pattern.shared, &shared);
-        for ((part, (factor, coupling)), half) in
+        for ((part, (factor, coupling)), mut own) in
             hessian.private.iter().zip(&self.private).zip(halves)
         {
-            let mut own = half - mul(coupling, &column(&part.slots, shared.col_as_slice(0)));
-            factor.solve_upper(own.as_mut());
+            own.blend(
+                1.0,
+                -1.0,
+                &coupling.apply_adjoint(&column(&part.slots, shared.reals(0))),
+            );
+            factor.solve_upper(&mut own);
             scatter(&part.unknowns, &own);
         }
         solution

@@ -1,5 +1,6 @@
 //! The unknowns, and the inequalities on them.
 
+use super::constraint::{self, Constraint};
 use super::form::Form;
 use crate::network::layout::Layout;
 use crate::network::{ControllerNetwork, Edge, LinkKind};
@@ -87,9 +88,12 @@ impl ParamMatrix {
 
     /// `(row, column, unknown, factor)` for each entry that is not constant.
     pub fn unknowns(&self) -> impl Iterator<Item = (usize, usize, usize, f64)> {
-        let entries = self.entries.iter().enumerate();
-        entries
-            .filter_map(|(k, p)| Some((k / self.columns, k % self.columns, p.unknown?, p.factor)))
+        let rows = self.entries.chunks_exact(self.columns.max(1)).enumerate();
+        rows.flat_map(|(i, row)| {
+            row.iter()
+                .enumerate()
+                .filter_map(move |(j, p)| Some((i, j, p.unknown?, p.factor)))
+        })
     }
 
     pub fn value(&self, x: &[f64]) -> Matrix {
@@ -139,7 +143,9 @@ impl Feedback {
 pub(crate) struct Group {
     /// In increasing order. The forms number their unknowns by position in this list.
     pub(super) unknowns: Vec<usize>,
-    pub(super) forms: Vec<Form>,
+    pub(super) forms: Vec<Constraint>,
+    /// The sum of their orders.
+    order: usize,
     /// The weight of each form's barrier.
     pub(super) weight: f64,
     /// The damping that makes its barrier independent of scale.
@@ -162,7 +168,8 @@ impl Group {
         }
         Self {
             unknowns,
-            forms,
+            order: forms.iter().map(Form::order).sum(),
+            forms: forms.into_iter().map(Constraint::Single).collect(),
             weight,
             damping: None,
             controller: None,
@@ -171,7 +178,12 @@ impl Group {
 
     /// How fast the barrier falls with the logarithm of a common factor on all forms.
     pub fn degree(&self) -> f64 {
-        self.weight * self.forms.iter().map(Form::order).sum::<usize>() as f64
+        self.weight * self.order as f64
+    }
+
+    /// Stacks its tiny affine forms, which may change their order.
+    pub(super) fn stack(&mut self) {
+        self.forms = constraint::stacked(std::mem::take(&mut self.forms), self.unknowns.len());
     }
 
     pub(super) fn gather(&self, x: &[f64]) -> Vec<f64> {
@@ -190,6 +202,8 @@ pub(super) struct Damping {
     pub floor: f64,
     /// Where it pulls to; empty for the origin.
     pub centre: Vec<f64>,
+    /// The factor on the shift of the Hessian.
+    pub stiffness: f64,
 }
 
 impl Damping {
@@ -258,8 +272,17 @@ impl Program {
                 strength,
                 floor,
                 centre,
+                stiffness: 1.0,
             });
         }
+    }
+
+    /// Multiplies the Hessian's shift on the unknowns from `first` on, which are already damped.
+    pub fn stiffen(&mut self, first: usize, factor: f64) {
+        let latest = self.dampings.iter_mut().rev();
+        latest
+            .take_while(|term| term.unknowns.start >= first)
+            .for_each(|term| term.stiffness = factor);
     }
 
     /// Adds a group that is homogeneous in these unknowns, and damps them.
@@ -275,14 +298,21 @@ impl Program {
         self.groups.push(group);
     }
 
-    /// The first pivot of a group's first form that is not positive at the start.
+    /// The first pivot of a group's only form that is not positive at the start.
     pub fn failing_pivot(&self, group: usize) -> Option<usize> {
         linalg::Cholesky::new(self.first_form(group, &self.start)?).err()
     }
 
-    /// The value of a group's first form.
+    /// The value of a group's only form.
     pub fn first_form(&self, group: usize, x: &[f64]) -> Option<Matrix> {
         let group = &self.groups[group];
-        Some(group.forms.first()?.value(&group.gather(x)))
+        Some(
+            group
+                .forms
+                .first()?
+                .value(&group.gather(x))
+                .entries
+                .to_real(),
+        )
     }
 }

@@ -10,227 +10,173 @@
 //!
 //! where `V` includes the paths inside `K`. A controller's own second derivatives come on top.
 
-use super::cone::Cone;
-use super::dense::{add_to, mirror, transposed};
+use super::channels::{Channels, SINK, SOURCE};
 use super::program::Feedback;
-use super::sample::{Channels, Factors, Tangent};
-use crate::network::response::Sparse;
-use linalg::{ComplexMatrix, Mat, Matrix, Op, c64, gemm, mul, mul_tn};
+use super::sample::Tangent;
+use super::sample_grams::{Grams, W, Z};
+use super::sample_plan::{Plan, Strip};
+use linalg::c64;
+use simd::{Dense, Sparse, WIDTH, cross};
 
-/// One sample's Gram matrices, between sinks and sources.
-pub(super) struct Grams {
-    /// `X`, `X'`, `Y` and `Y'`.
-    mixed: [ComplexMatrix; 4],
-    /// `P` and `p*Zp`.
-    sinks: [ComplexMatrix; 2],
-    /// The transposes of `r*Zr` and `r*Wr`.
-    sources: [ComplexMatrix; 2],
-    /// `tr(W F_a)`.
-    pub gradient: Vec<f64>,
-    /// The level's column of the Hessian.
-    level: Vec<f64>,
-}
+/// Each strip is summed over every second sample, twice, as the threads share the samples.
+const SHARES: usize = 2;
 
-/// `Σ factor · a* b`, which is known to be Hermitian.
-fn hermitian(terms: &[(f64, &ComplexMatrix, &ComplexMatrix)]) -> ComplexMatrix {
-    let n = terms[0].1.ncols();
-    let (mut sum, half) = (Mat::zeros(n, n), n > 64);
-    for &(factor, a, b) in terms {
-        gemm(
-            sum.as_mut(),
-            half,
-            factor,
-            Op::Adjoint(a.as_ref()),
-            Op::Plain(b.as_ref()),
-        );
-    }
-    if half {
-        mirror(&mut sum);
-    }
-    sum
-}
-
-impl Grams {
-    pub fn new(tangent: &Tangent, cone: &Cone<c64>, channels: &Channels, unknowns: usize) -> Self {
-        let Tangent {
-            l,
-            p,
-            r,
-            onward,
-            backward,
-            ..
-        } = tangent;
-        let (w, z) = (&cone.inverse, &cone.dual);
-        let (wp, wr, zp, zr) = (mul(w, p), mul(w, r), mul(z, p), mul(z, r));
-        let (x, mut y) = (
-            tangent.between(&mul_tn(r, &zp)),
-            tangent.between(&mul_tn(r, &wp)),
-        );
-        let trace = (0..w.nrows()).map(|i| w[(i, i)].re).sum();
-        let gradient = tangent.adjoint_from(channels, &y, trace, unknowns);
-        add_to(&mut y, 2.0, &tangent.between(&tangent.v));
-        for &(source, sink, value) in &tangent.direct.entries {
-            y[(source, sink)] += value * 2.0;
+/// Adds one sample to a strip.
+fn add_to_strip(
+    sum: &mut Dense,
+    strip: &Strip,
+    (channels, plan): (&Channels, &Plan),
+    tangent: &Tangent,
+    grams: &Grams,
+) {
+    let (run, below) = (
+        strip.channels.start / WIDTH,
+        strip.channels.start..channels.ends.len(),
+    );
+    let vectors = [SINK, SOURCE].map(|side| tangent.ends[side].pick(&strip.points[side]));
+    // By matrix, then by the end of the channel in the row, then by the kind of point in the column.
+    let mut full = grams.halves.each_ref().map(|halves| {
+        halves.each_ref().map(|half| {
+            let rows = half.view().rows(below.clone());
+            [SINK, SOURCE].map(|side| rows.columns(tangent.span(side)).times(&vectors[side]))
+        })
+    });
+    for &(sink, source, gain) in &grams.direct {
+        let ends = [sink, source];
+        for (row, column, gain) in [(SOURCE, SINK, gain), (SINK, SOURCE, gain.conj())] {
+            let Ok(j) = strip.points[column].binary_search(&ends[column]) else {
+                continue;
+            };
+            let users = plan.users[row].column(ends[row]).iter();
+            for i in users.filter_map(|(channel, _)| channel.checked_sub(run * WIDTH)) {
+                full[W][row][column].add(i, j, gain * 2.0);
+            }
         }
+    }
+    let of = |k: usize, row: usize, column: usize| (&full[k][row][column], &strip.ends[column][..]);
+    let plain = cross([
+        of(W, SOURCE, SINK),
+        of(Z, SINK, SOURCE),
+        of(Z, SOURCE, SINK),
+        of(W, SINK, SOURCE),
+    ]);
+    let turned = cross([
+        of(Z, SOURCE, SOURCE),
+        of(W, SINK, SINK),
+        of(W, SOURCE, SOURCE),
+        of(Z, SINK, SINK),
+    ]);
 
-        let mut both = Mat::zeros(r.ncols(), p.ncols());
-        for (left, right) in [(&wr, &zp), (&zr, &wp)] {
-            gemm(
-                both.as_mut(),
-                false,
-                0.5,
-                Op::Adjoint(left.as_ref()),
-                Op::Plain(right.as_ref()),
+    let (width, count) = (strip.channels.len(), strip.unknowns.len());
+    let mut betas = Sparse::with_capacity(2 * width, count, 2 * count);
+    for owner in &channels.owners[strip.owners.clone()] {
+        let first = owner.channels.start - strip.channels.start;
+        for k in 0..owner.unknowns.len() {
+            let row = &tangent.jacobian[owner.jacobian + k * owner.channels.len()..]
+                [..owner.channels.len()];
+            let row = (first..).zip(row.iter().copied());
+            betas.push(
+                row.clone()
+                    .chain(row.map(|(j, beta)| (width + j, beta.conj()))),
             );
         }
-        let columns = (0..w.ncols()).flat_map(|j| w.col_as_slice(j).iter().zip(z.col_as_slice(j)));
-        let trace = columns.map(|(w, z)| w.re * z.re + w.im * z.im).sum();
-        let level = tangent.adjoint_from(channels, &tangent.between(&both), trace, unknowns);
-
-        // a* G a, by two products that run down columns.
-        let congruent =
-            |a: &Sparse, g: ComplexMatrix| a.after(&transposed(&a.after(&g), |x| x.conj()));
-        let sinks = [
-            hermitian(&[(1.0, p, &wp), (2.0, l, l)]),
-            hermitian(&[(1.0, p, &zp)]),
-        ];
-        let from = backward.transpose();
-        let sources =
-            [&zr, &wr].map(|m| congruent(&from, transposed(&hermitian(&[(1.0, r, m)]), |x| x)));
-        let (xt, yt) = (transposed(&x, |x| x), transposed(&y, |y| y));
-        Self {
-            mixed: [x, xt, y, yt],
-            sinks: sinks.map(|g| congruent(onward, g)),
-            sources,
-            gradient,
-            level,
-        }
     }
+    let images = Dense::beside(&[&plain, &turned]).times(&betas);
+    let weights = grams
+        .weights
+        .view()
+        .rows(plan.starts[run]..grams.weights.nrows());
+    sum.add_real_products(weights, &images, &plan.repeats[run..]);
 }
 
-/// One owner's columns of the Hessian, from its own first unknown down, and apart from them the
-/// terms from its own second derivatives.
-fn columns(
-    index: usize,
-    feedback: &Feedback,
-    channels: &Channels,
-    samples: &[(&Tangent, &Grams)],
-) -> (Matrix, Matrix) {
-    let owner = &channels.owners[index];
-    let (first, top) = (owner.channels.start, owner.unknowns.start);
-    let ends = &channels.ends[first..];
-    let mut out = Mat::<f64>::zeros(channels.unknowns.len() - top, owner.unknowns.len());
-    let mut inner = Mat::<f64>::zeros(out.ncols(), out.ncols());
-    if owner.unknowns.is_empty() {
-        return (out, inner);
-    }
-    let mut pairs = vec![(c64::ZERO, c64::ZERO); ends.len() * owner.channels.len()];
-    let mut image = vec![c64::ZERO; ends.len()];
-    for (tangent, grams) in samples {
-        for (pairs, &(sink, source)) in pairs.chunks_exact_mut(ends.len()).zip(ends) {
-            let ([x, xt, y, yt], [pw, pz], [rz, rw]) = (&grams.mixed, &grams.sinks, &grams.sources);
-            let [x, y, pw, pz] = [x, y, pw, pz].map(|m| m.col_as_slice(sink));
-            let [xt, yt, rz, rw] = [xt, yt, rz, rw].map(|m| m.col_as_slice(source));
-            for (pair, &(i, o)) in pairs.iter_mut().zip(ends) {
-                *pair = (y[o] * xt[i] + yt[i] * x[o], pw[i] * rz[o] + pz[i] * rw[o]);
-            }
-        }
-        for (b, (_, row)) in channels.rows(owner, &tangent.jacobian).enumerate() {
-            image.fill(c64::ZERO);
-            for (pairs, beta) in pairs.chunks_exact(ends.len()).zip(row) {
-                for (sum, (plain, conjugate)) in image.iter_mut().zip(pairs) {
-                    *sum += plain * beta + (conjugate * beta).conj();
-                }
-            }
-            let (column, mut alphas) =
-                (out.col_as_slice_mut(b), &tangent.jacobian[owner.jacobian..]);
-            for other in &channels.owners[index..] {
-                let image = &image[other.channels.start - first..other.channels.end - first];
-                let sums = &mut column[other.unknowns.start - top..other.unknowns.end - top];
-                let (own, rest) = alphas.split_at(sums.len() * image.len());
-                alphas = rest;
-                let real = |alpha: &c64, y: &c64| alpha.re * y.re - alpha.im * y.im;
-                match image {
-                    [] => {}
-                    [y] => sums
-                        .iter_mut()
-                        .zip(own)
-                        .for_each(|(sum, alpha)| *sum += real(alpha, y)),
-                    _ => {
-                        for (sum, row) in sums.iter_mut().zip(own.chunks_exact(image.len())) {
-                            *sum += row
-                                .iter()
-                                .zip(image)
-                                .map(|(alpha, y)| real(alpha, y))
-                                .sum::<f64>();
-                        }
-                    }
-                }
-            }
-        }
-        if let Some((_, packed)) = feedback.controllers.get(index) {
-            // d²k = left dθ₁ Φ dθ₂ right + (1 ↔ 2), where dθ₁ reads a state and dθ₂ drives one.
-            let Factors {
-                resolvent,
-                left,
-                right,
-            } = &tangent.factors[index];
-            let around = Mat::from_fn(packed.columns, packed.rows, |column, row| {
-                let own = ends[..owner.channels.len()].iter().enumerate();
-                let term = |(k, &(sink, source)): (usize, &(usize, usize))| {
-                    right[(column, k % right.ncols())]
-                        * grams.mixed[0][(source, sink)]
-                        * left[(k / right.ncols(), row)]
-                };
-                own.map(term).sum::<c64>()
-            });
-            let n = resolvent.nrows();
-            for (a, (row_a, column_a, _, factor_a)) in
-                packed.unknowns().enumerate().filter(|(_, e)| e.1 < n)
-            {
-                for (b, (row_b, column_b, _, factor_b)) in
-                    packed.unknowns().enumerate().filter(|(_, e)| e.0 < n)
-                {
-                    let value = 2.0
-                        * factor_a
-                        * factor_b
-                        * (resolvent[(column_a, row_b)] * around[(column_b, row_a)]).re;
-                    inner[(a, b)] += value;
-                    inner[(b, a)] += value;
-                }
-            }
-        }
-    }
-    (out, inner)
-}
-
-/// Calls `add(a, b, value)` once for each pair of unknowns. Returns what remains: the terms from
-/// each controller's own second derivatives.
+/// Calls `add(a, b, value)` with the terms of each pair of unknowns, apart from [`own_curvature`].
 pub(super) fn add_hessian(
-    feedback: &Feedback,
-    channels: &Channels,
+    (channels, plan): (&Channels, &Plan),
     samples: &[(&Tangent, &Grams)],
     mut add: impl FnMut(usize, usize, f64),
-) -> Vec<Matrix> {
-    let parts = linalg::parallel_map(channels.owners.len(), |k| {
-        columns(k, feedback, channels, samples)
+) {
+    let top = |strip: &Strip| plan.starts[strip.channels.start / WIDTH];
+    let mut sums = linalg::parallel_map(SHARES * plan.strips.len(), |job| {
+        let strip = &plan.strips[job / SHARES];
+        let rows = plan.starts[plan.repeats.len()] - top(strip);
+        let mut sum = Dense::zeros(rows, strip.unknowns.len(), false);
+        for (tangent, grams) in samples.iter().skip(job % SHARES).step_by(SHARES) {
+            add_to_strip(&mut sum, strip, (channels, plan), tangent, grams);
+        }
+        sum
     });
-    for (owner, (part, _)) in channels.owners.iter().zip(&parts) {
-        let unknowns = &channels.unknowns[owner.unknowns.start..];
-        for b in 0..part.ncols() {
-            unknowns
-                .iter()
-                .zip(part.col_as_slice(b))
-                .skip(b)
-                .for_each(|(&a, &value)| add(a, unknowns[b], value));
+    for (strip, shares) in plan.strips.iter().zip(sums.chunks_exact_mut(SHARES)) {
+        let (sum, others) = shares.split_at_mut(1);
+        others
+            .iter()
+            .for_each(|other| sum[0].blend(1.0, 1.0, other));
+        for (j, b) in strip.unknowns.clone().enumerate() {
+            let (column, top) = (sum[0].reals(j), top(strip));
+            for &(slot, a) in &plan.slots[plan.slots.partition_point(|&(_, a)| a < b)..] {
+                add(
+                    channels.unknowns[a],
+                    channels.unknowns[b],
+                    column[slot - top],
+                );
+            }
         }
     }
     for &a in [0].iter().chain(&channels.unknowns) {
         add(a, 0, samples.iter().map(|(_, grams)| grams.level[a]).sum());
     }
-    parts
-        .into_iter()
-        .take(feedback.controllers.len())
-        .map(|(_, inner)| inner)
-        .collect()
+}
+
+/// The terms from the second derivatives of each controller's own response, one matrix after the
+/// other. `resolvents` are the controllers' `Φ`.
+///
+/// `d²k = left dθ₁ Φ dθ₂ right + (1 ↔ 2)`, where `dθ₁` reads a state and `dθ₂` drives one. Only
+/// the first term is returned; the second is its transpose.
+pub(super) fn own_curvature(
+    feedback: &Feedback,
+    channels: &Channels,
+    (tangent, grams): (&Tangent, &Grams),
+    mut resolvents: &[c64],
+) -> Vec<f64> {
+    let owners = &channels.owners[..feedback.controllers.len()];
+    let mut out = Vec::with_capacity(owners.iter().map(|owner| owner.unknowns.len().pow(2)).sum());
+    let (mut factors, mut around) = (&tangent.factors[..], Vec::new());
+    for (owner, &(n, ref packed)) in owners.iter().zip(&feedback.controllers) {
+        let (rows, columns) = (packed.rows, packed.columns);
+        let (p, m) = (rows - n, columns - n);
+        let (resolvent, left, right);
+        (resolvent, resolvents) = resolvents.split_at(n * n);
+        (left, factors) = factors.split_at(rows * p);
+        (right, factors) = factors.split_at(columns * m);
+        // `right X left`, from the place that dθ₁ drives round to the one that dθ₂ reads.
+        around.clear();
+        around.resize(rows * columns, c64::ZERO);
+        for (k, channel) in owner.channels.clone().enumerate() {
+            let a = tangent.ends[SINK]
+                .column(channels.ends[channel][SINK])
+                .iter();
+            let x: c64 = a
+                .map(|&(j, a)| grams.halves[Z][SOURCE].at(channel, j) * a)
+                .sum();
+            let (i, j) = (k / m, k % m);
+            for (row, sums) in around.chunks_exact_mut(columns).enumerate() {
+                let driven = x * left[row * p + i];
+                sums.iter_mut()
+                    .enumerate()
+                    .for_each(|(column, sum)| *sum += right[column * m + j] * driven);
+            }
+        }
+        let entries = &channels.entries[owner.unknowns.clone()];
+        for &(row_a, column_a, factor_a) in entries {
+            if column_a >= n {
+                out.resize(out.len() + entries.len(), 0.0);
+                continue;
+            }
+            let (resolvent, around) = (&resolvent[column_a * n..][..n], &around[row_a * columns..]);
+            out.extend(entries.iter().map(|&(row_b, column_b, factor_b)| {
+                let through = |phi: &c64| 2.0 * factor_a * factor_b * (phi * around[column_b]).re;
+                resolvent.get(row_b).map_or(0.0, through)
+            }));
+        }
+    }
+    out
 }

@@ -1,20 +1,22 @@
 //! The iterate: the unknowns, the samples, and every inequality's value and dual.
 
 use super::caution::Caution;
+use super::channels::Channels;
 use super::cone::{Cone, Value};
-use super::form;
+use super::constraint::Constraint;
 use super::newton::Pattern;
 use super::program::Program;
-use super::sample::{Channels, Response, Sample};
-use linalg::{Matrix, c64, parallel_map};
-use std::sync::Arc;
+use super::sample::{Response, Sample};
+use super::sample_plan::Plan;
+use linalg::{parallel_map, parallel_map_mut};
+use std::sync::{Arc, OnceLock};
 
 /// A sample at the current iterate.
 #[derive(Clone, Debug)]
 pub(super) struct Held {
     pub sample: Arc<Sample>,
     pub response: Response,
-    pub cone: Cone<c64>,
+    pub cone: Cone,
 }
 
 /// A program, with what follows from its structure alone.
@@ -23,6 +25,14 @@ pub(super) struct Prepared {
     pub program: Program,
     pub channels: Channels,
     pub pattern: Pattern,
+    /// Made when first needed: a program for screening links has too many channels for one.
+    plan: OnceLock<Plan>,
+}
+
+impl Prepared {
+    pub fn plan(&self) -> &Plan {
+        self.plan.get_or_init(|| Plan::new(&self.channels))
+    }
 }
 
 /// A strictly feasible point, with its duals.
@@ -30,7 +40,7 @@ pub(super) struct Prepared {
 pub(crate) struct Solver {
     pub(super) prepared: Arc<Prepared>,
     pub(super) x: Vec<f64>,
-    pub(super) cones: Vec<Vec<Cone<f64>>>,
+    pub(super) cones: Vec<Vec<Cone>>,
     pub(super) held: Vec<Held>,
     /// The weight `μ` of the barrier.
     pub mu: f64,
@@ -64,13 +74,13 @@ pub(super) fn side_by_side<A: Send, B: Send>(
 
 impl Solver {
     /// At the program's start, with no samples yet; `None` unless that is strictly feasible.
-    pub fn new(program: Program, mu: f64) -> Option<Self> {
+    pub fn new(mut program: Program, mu: f64) -> Option<Self> {
         let x = program.start.clone();
-        let cones = parallel_map(program.groups.len(), |g| {
-            let group = &program.groups[g];
+        let cones = parallel_map_mut(&mut program.groups, |_, group| {
+            group.stack();
             let local = group.gather(&x);
             let cone =
-                |form: &form::Form| Cone::new(Value::new(form.value(&local)), mu * group.weight);
+                |form: &Constraint| Cone::new(Value::new(form.value(&local)), mu * group.weight);
             group.forms.iter().map(cone).collect::<Option<Vec<_>>>()
         });
         let cones = cones.into_iter().collect::<Option<_>>()?;
@@ -91,6 +101,7 @@ impl Solver {
             program,
             channels,
             pattern,
+            plan: OnceLock::new(),
         });
         Some(Self {
             prepared,
@@ -112,7 +123,7 @@ impl Solver {
             .flatten()
             .zip(self.cones.iter().flatten())
         {
-            if new.dual.shape() == old.dual.shape() && (new.barrier - old.barrier).abs() < 1e-3 {
+            if new.dual.is_like(&old.dual) && (new.barrier - old.barrier).abs() < 1e-3 {
                 new.dual = old.dual.clone();
             }
         }
@@ -136,9 +147,9 @@ impl Solver {
         self.x[0]
     }
 
-    /// The dual of a group's first form.
-    pub fn dual(&self, group: usize) -> Option<&Matrix> {
-        self.cones[group].first().map(|cone| &cone.dual)
+    /// The dual of a group's only form.
+    pub fn dual(&self, group: usize) -> Option<&simd::Dense> {
+        self.cones[group].first().map(|cone| &cone.dual.entries)
     }
 
     /// Puts every dual on the central path of this `μ`.
@@ -174,7 +185,7 @@ impl Solver {
         let cones = parallel_map(held.len(), |k| {
             Cone::new(Value::new(held[k].response.value(level)), mu)
         });
-        let renew = |(old, cone): (Held, Option<Cone<c64>>)| {
+        let renew = |(old, cone): (Held, Option<Cone>)| {
             Some(Held {
                 cone: Cone {
                     dual: old.cone.dual,

@@ -3,9 +3,10 @@
 use super::lift::{Cut, Moving};
 use super::open_loop::Block;
 use super::setup::{Component, Setup};
-use crate::certificate::{Certificate, Dissipation, LinkDissipation, Proof};
-use crate::network::conditions::{STORAGE, SUPPLY};
+use crate::certificate::{Certificate, LinkDissipation, Proof};
+use crate::network::conditions::SUPPLY;
 use crate::network::{ControllerNetwork, Edge, LinkKind};
+use crate::synthesis::entry::{self, dissipation};
 use linalg::{Lu, Mat, Matrix, block, diagonal, mul, mul_nt, mul_tn, symmetric_part};
 use lti::StateSpace;
 use std::collections::BTreeMap;
@@ -142,14 +143,7 @@ impl Point {
         });
         let mut multipliers = BTreeMap::new();
         for (component, entry) in agents.chain(controllers).chain(delays) {
-            let supply = block(&[
-                &[&entry.q, &entry.s],
-                &[&entry.s.transpose().to_owned(), &entry.r],
-            ]);
-            let mut values = vec![symmetric_part(&supply), symmetric_part(&entry.p)];
-            for name in further_names(setup, component) {
-                values.push(symmetric_part(entry.multipliers.get(name)?));
-            }
+            let values = entry::multipliers(entry, setup.conditions(component))?;
             multipliers.insert(component, values);
         }
         let limited = setup.problem.controller.max_pole.into_iter();
@@ -230,18 +224,7 @@ impl Point {
         let entry = |component: Component| {
             let values = &self.multipliers[&component];
             let outputs = (1 + setup.poles.len()) * setup.ports(component).0;
-            let (q, s, _, r) = values[SUPPLY].as_ref().split_at(outputs, outputs);
-            let mut entry = Dissipation::new(
-                q.to_owned(),
-                s.to_owned(),
-                r.to_owned(),
-                values[STORAGE].clone(),
-            );
-            entry.multipliers = further_names(setup, component)
-                .cloned()
-                .zip(values[STORAGE + 1..].iter().cloned())
-                .collect();
-            entry
+            dissipation(values, outputs, setup.conditions(component))
         };
         let each = |component: fn(usize) -> Component| {
             (0..self.local.controllers.len())
@@ -274,12 +257,4 @@ impl Point {
             .flatten()
             .for_each(|matrix| *matrix *= factor);
     }
-}
-
-fn further_names<'a>(setup: &'a Setup, component: Component) -> impl Iterator<Item = &'a String> {
-    let unknowns = setup
-        .conditions(component)
-        .into_iter()
-        .flat_map(|conditions| &conditions.unknowns);
-    unknowns.skip(STORAGE + 1).map(|unknown| &unknown.name)
 }

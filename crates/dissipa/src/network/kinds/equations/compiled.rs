@@ -5,8 +5,9 @@ use super::interval::Interval;
 use super::parser::{Expression, Fault, is_free_name, parse};
 use super::slope::Expansion;
 use crate::network::InvalidProblem;
+use crate::network::checks::{Checked, at_most, distinct, finite, invalid, require};
 use crate::network::kinds::family::unpack;
-use crate::network::validate::{Checked, at_most, distinct, finite, invalid, limits, require};
+use crate::network::limits;
 use linalg::{Mat, Matrix};
 use lti::StateSpace;
 

@@ -11,8 +11,9 @@ pub use compiled::Equations;
 
 use super::family::{Entry, Family};
 use crate::network::InvalidProblem;
+use crate::network::checks::{Checked, at_most, finite, require};
 use crate::network::conditions::{Conditions, Units};
-use crate::network::validate::{Checked, at_most, finite, limits, require};
+use crate::network::limits;
 use compiled::Enclosure;
 use lti::StateSpace;
 

@@ -1,0 +1,32 @@
+//! The largest problems that are accepted.
+
+/// Agents in a network, and models in a problem.
+pub const AGENTS: usize = 2_000;
+/// States of one agent or one controller.
+pub const STATES: usize = 500;
+/// Inputs of one agent, and likewise outputs.
+pub const SIGNALS: usize = 200;
+/// States of all agents together, and likewise of all controllers.
+pub const TOTAL_STATES: usize = 10_000;
+/// Inputs of all agents together, and likewise outputs.
+pub const TOTAL_SIGNALS: usize = 5_000;
+/// Vertices of one model.
+pub const VERTICES: usize = 1_024;
+/// Vertices of one model whose `C` or `D` varies, since every pair is an inequality.
+pub const PAIRED_VERTICES: usize = 128;
+/// Entries of one model that vary on their own.
+pub const UNCERTAIN_ENTRIES: usize = 1_024;
+/// The degree of a weight's denominator.
+pub const WEIGHT_ORDER: usize = 20;
+/// Filter poles of a certificate.
+pub const FILTER_POLES: usize = 16;
+/// The order of the network inequality.
+pub const INEQUALITY_ORDER: usize = 20_000;
+/// Supply rates, state delays or parameters of one model.
+pub const PARTS: usize = 200;
+/// Characters in one equation.
+pub const EQUATION_LENGTH: usize = 10_000;
+/// Characters in all equations of one model.
+pub const MODEL_LENGTH: usize = 100_000;
+/// Levels of nesting in one equation.
+pub const EQUATION_DEPTH: usize = 100;
