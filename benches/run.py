@@ -6,6 +6,7 @@ Needs cargo and csdp; the `norm` part needs python-control and slycot.
 """
 
 import argparse
+import functools
 import json
 import lzma
 import math
@@ -15,6 +16,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -99,13 +101,17 @@ def plane(agents: int) -> dict[str, Any]:
 class Bench:
     def __init__(self, args: argparse.Namespace, folder: Path) -> None:
         self.args, self.folder, self.count = args, folder, 0
-        step = folder / "yardstick.dat-s"
-        if args.yardstick:
-            step.write_bytes(lzma.decompress(args.yardstick.read_bytes()))
+
+    @functools.cached_property
+    def yardstick(self) -> float:
+        step = self.folder / "yardstick.dat-s"
+        if self.args.yardstick:
+            step.write_bytes(lzma.decompress(self.args.yardstick.read_bytes()))
         else:
             timed(PROGRAMS / "dissipa-paper", "step", "-o", step)
-        self.yardstick = self.csdp(step)
-        print(f"One yardstick is {self.yardstick:.1f} s.")
+        seconds = self.csdp(step)
+        print(f"One yardstick is {seconds:.1f} s.")
+        return seconds
 
     @staticmethod
     def csdp(step: Path) -> float:
@@ -138,7 +144,7 @@ class Bench:
         return sorted(runs, key=lambda run: run[0].seconds)[repeats // 2]
 
     def designs(self, jobs: list[tuple[Path, str, int]]) -> list[Timed]:
-        figures = ("Nominal", "Worst found", "Certified")
+        figures, yardstick = ("Nominal", "Worst found", "Certified"), self.yardstick
         table("Problem", "Job", *figures, "Steps", "Seconds", "Yardsticks", "MB")
         results = []
         for problem, job, repeats in jobs:
@@ -151,7 +157,7 @@ class Bench:
                 best.get(key) or ""
                 for key in ("nominal", "worst_found", "certified_bound")
             ]
-            times = (f"{result.seconds:.1f}", f"{result.seconds / self.yardstick:.3f}")
+            times = (f"{result.seconds:.2f}", f"{result.seconds / yardstick:.4f}")
             steps, memory = result.answer["steps"], round(result.megabytes)
             row(problem.stem, f"`{job}`", *norms, steps, *times, memory)
             results.append(result)
@@ -165,7 +171,7 @@ class Bench:
     def small(self) -> None:
         jobs = [
             (TEN, "design --max-blocks 36", 3),
-            (TEN, "sweep", 1),
+            (TEN, "sweep", 3),
             (TEN, "design --max-links 0 --objective worst-case", 1),
             (TEN, "design --all-links --objective worst-case", 1),
         ]
@@ -188,6 +194,19 @@ class Bench:
                     f"\nThe {name} grow with the power {fit.slope:.2f} of the agents."
                 )
 
+    def thousand(self) -> None:
+        """How far 1,000 agents get before they are killed, by the lines of progress."""
+        problem, output = self.plane(1000), self.folder / "thousand.json"
+        child = subprocess.Popen(
+            [PROGRAMS / "dissipa", "design", problem, "-o", output, "--max-links=1000"],
+            stdout=subprocess.DEVNULL,
+        )
+        alarm = threading.Timer(self.args.patience, child.kill)
+        alarm.start()
+        usage = os.wait4(child.pid, 0)[2]
+        alarm.cancel()
+        print(f"\n1,000 agents took {usage.ru_maxrss * 1024 / 1e6:.0f} MB.")
+
     def cores(self) -> None:
         table("Problem", "Seconds on one core", "On two", "Speed-up")
         for problem, job in (
@@ -195,10 +214,10 @@ class Bench:
             (self.plane(30), "--max-links 30"),
         ):
             one, two = (
-                self.run(problem, f"design {job} --threads {n}")[0].seconds
+                self.run(problem, f"design {job} --threads {n}", 5)[0].seconds
                 for n in (1, 2)
             )
-            row(problem.stem, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
+            row(problem.stem, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
         table("Kernel", "GFLOP/s")
         for kernel, rate in timed(PROGRAMS / "examples/rates").answer.items():
             row(kernel, rate)
@@ -217,7 +236,7 @@ class Bench:
 
     def routes(self) -> None:
         target, folder = 17.09, self.folder / "steps"
-        direct = self.run(TEN, "design --all-links")[0]
+        direct = self.run(TEN, "design --all-links", 3)[0]
         dense = timed(
             PROGRAMS / "dissipa-paper", "dense", "-o", folder, "--target", str(target)
         )
@@ -233,7 +252,7 @@ class Bench:
             ),
             ("The same steps by CSDP", dense.answer["norm"], peer),
         ):
-            row(route, norm, f"{seconds:.1f}", f"{seconds / direct.seconds:.1f}")
+            row(route, norm, f"{seconds:.2f}", f"{seconds / direct.seconds:.1f}")
 
     def norm(self) -> None:
         import control
@@ -270,6 +289,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
         Bench.overbounding,
         Bench.routes,
         Bench.norm,
+        Bench.thousand,
     )
 }
 
@@ -286,6 +306,9 @@ def main() -> None:
     )
     parser.add_argument(
         "--checker", type=Path, help="a script that judges PROBLEM DESIGN"
+    )
+    parser.add_argument(
+        "--patience", type=float, default=900, help="the seconds that 1,000 agents get"
     )
     parser.add_argument("--keep", type=Path, help="a new folder for the designs")
     parser.add_argument(
