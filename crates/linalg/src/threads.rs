@@ -1,7 +1,6 @@
 //! Parallel loops whose results do not depend on scheduling.
 
 use faer::Par;
-use rayon::prelude::*;
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -75,16 +74,24 @@ fn run_all(count: usize, job: &(dyn Fn(usize) + Sync)) {
     let claim = |&index: &usize| {
         !taken[index].load(Ordering::Relaxed) && !taken[index].swap(true, Ordering::Relaxed)
     };
-    (0..threads).into_par_iter().for_each(|share| {
+    let take_share = |share: usize| {
         working.fetch_add(1, Ordering::Relaxed);
         let order = (share..count).step_by(threads).chain((0..count).rev());
         serially(|| order.filter(claim).for_each(job));
         working.fetch_sub(1, Ordering::Relaxed);
-        if rayon::current_thread_index() == caller {
-            wait_awake(|| working.load(Ordering::Relaxed) == 0);
-        } else {
-            linger();
+    };
+    // With no join beneath it, a lingering thread holds nothing up.
+    rayon::in_place_scope(|scope| {
+        for share in 1..threads {
+            scope.spawn(move |_| {
+                take_share(share);
+                if rayon::current_thread_index() != caller {
+                    linger();
+                }
+            });
         }
+        take_share(0);
+        wait_awake(|| working.load(Ordering::Relaxed) == 0);
     });
 }
 

@@ -190,3 +190,19 @@ fn cancelling_returns_a_certified_design() {
         (Some(Stop::Cancelled), 0)
     );
 }
+
+#[test]
+fn a_sweep_does_not_depend_on_its_threads() {
+    let sweep = |threads: usize| {
+        let mut settings = settings(Budget::MaxLinks(4));
+        settings.threads = Some(threads);
+        let front = synthesis::sweep(&example("ten_agents"), &settings, &Silent).unwrap();
+        front
+            .designs
+            .iter()
+            .map(formats::design_json)
+            .collect::<Vec<_>>()
+    };
+    let alone = sweep(1);
+    assert!(alone.len() > 2 && sweep(3) == alone);
+}

@@ -2,13 +2,13 @@
 
 use super::*;
 use dissipa::analysis::monte_carlo;
-use dissipa::network::Objective;
+use dissipa::network::{Agent, Edge, Objective};
 use dissipa::synthesis::FilterPoles;
 
 #[test]
 fn ten_agents_reach_their_figures_in_few_steps() {
     let problem = example("ten_agents");
-    for (blocks, norm, most) in [(20, 19.55, 250), (36, 17.32, 550)] {
+    for (blocks, norm, most) in [(20, 19.55, 200), (36, 17.32, 400)] {
         let (design, steps) = counted(&problem, &settings(Budget::MaxBlocks(blocks)));
         assert!(
             design.blocks <= blocks && nominal(&design) <= norm,
@@ -18,6 +18,45 @@ fn ten_agents_reach_their_figures_in_few_steps() {
         assert!(steps <= most, "{blocks} blocks: {steps} steps");
         assert!((design.performance.lower_bound.unwrap() - 16.735).abs() < 1e-3);
     }
+}
+
+#[test]
+fn the_front_of_the_ten_agents_takes_few_steps() {
+    let steps = Steps::default();
+    let front = synthesis::sweep(
+        &example("ten_agents"),
+        &settings(Budget::MaxBlocks(46)),
+        &steps,
+    )
+    .unwrap();
+    for (blocks, norm) in [(20, 19.55), (24, 18.85), (36, 17.32), (46, 17.15)] {
+        let mut within = front.designs.iter().map(|point| point.design());
+        let found = nominal(within.rfind(|design| design.blocks <= blocks).unwrap());
+        assert!(found <= norm, "{blocks} blocks: {found}");
+    }
+    let steps = steps.0.into_inner();
+    assert!(steps <= 1700, "{steps} steps");
+}
+
+#[test]
+fn a_large_network_comes_close_to_its_lower_bound_in_few_steps() {
+    // The paper's two models at unit density, just past the size from which a network is large.
+    let (mut problem, mut random, count) = (example("ten_agents"), random::Random(7), 51);
+    let mut coordinate = || random.signed() * (count as f64).sqrt() / 2.0;
+    let places: Vec<_> = (0..count).map(|_| (coordinate(), coordinate())).collect();
+    problem.agents = (0..count)
+        .map(|i| Agent::new(format!("a{i}"), i % 2))
+        .collect();
+    let edge = |k: usize| {
+        let (from, to) = (k / count, k % count);
+        let distance = (places[from].0 - places[to].0).hypot(places[from].1 - places[to].1);
+        let gain = dissipa::Matrix::full(1, 1, (-distance).exp());
+        (from != to && distance < 2.0).then(|| Edge::new(from, to, gain))
+    };
+    problem.coupling = (0..count * count).filter_map(edge).collect();
+    let (design, steps) = counted(&problem, &settings(Budget::MaxLinks(count)));
+    let above = nominal(&design) / design.performance.lower_bound.unwrap();
+    assert!(above <= 1.05 && steps <= 220, "{above} in {steps} steps");
 }
 
 #[test]

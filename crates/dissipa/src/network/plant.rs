@@ -120,10 +120,11 @@ impl Relation {
             } else {
                 any
             };
-            if size(pivot) == 0.0 {
+            (k..width).for_each(|j| table.swap(k * width + j, pivot * width + j));
+            // A hidden mode at this very frequency costs an output's row, so the loop has a pole.
+            if table[k * width + k] == c64::ZERO {
                 continue;
             }
-            (k..width).for_each(|j| table.swap(k * width + j, pivot * width + j));
             let (source, below) = table[k * width..].split_at_mut(width);
             for row in below.chunks_exact_mut(width) {
                 let factor = row[k] / source[k];

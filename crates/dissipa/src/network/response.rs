@@ -15,8 +15,11 @@
 use super::layout::Layout;
 use super::plant::Relation;
 use super::{Plant, Problem, Weight};
-use linalg::c64;
+use linalg::{Lu, Mat, c64};
 use simd::{Dense, Sparse};
+
+/// The rounding error of `K G K` grows with the square of `K`, so above this loop gain it is not formed.
+const HIGH_GAIN: f64 = 1e3;
 
 /// `m x`, or `m* x`, where `m` may be real.
 pub(crate) fn apply(m: &Dense, x: &[c64], adjoint: bool) -> Vec<c64> {
@@ -132,6 +135,10 @@ impl OpenLoop {
                 left.add(i, layout.measured[j], -x * gain);
             }
         });
+        let high = |i: usize| left.at(i, i).l1_norm() > HIGH_GAIN * self.coupled.at(i, i).l1_norm();
+        if (0..ny).any(high) {
+            return self.close_at_high_gain(layout, k);
+        }
         let g = left.inverse()?.times(&self.drive);
 
         // From w to u, and so to y.
@@ -147,28 +154,104 @@ impl OpenLoop {
         }
         let y_adjoint = g.times(&entering).adjoint();
 
-        let mut costs = Sparse::with_capacity(ny, wy.len() + wc.len(), wy.len() + 4 * wc.len());
-        for ((output, _), weight) in layout.errors.iter().zip(wy) {
-            costs.push([(*output, weight.conj())]);
-        }
-        let mut t_adjoint = Dense::zeros(entering.ncols(), wy.len() + wc.len(), g.is_complex());
-        let k_adjoint = k.adjoint();
-        for ((command, _), weight) in layout.efforts.iter().zip(wc) {
-            let row = k_adjoint
-                .column(*command)
-                .iter()
-                .map(|&(j, gain)| (j, gain * weight.conj()));
-            let effort = costs.push(row.clone().map(|(j, value)| (layout.measured[j], value)));
-            for (value, (noise, weight)) in row.filter_map(|(j, value)| Some((value, noises[j]?))) {
-                t_adjoint.add(noise, effort, value * weight.conj());
+        let (k_adjoint, mut t_adjoint) = (
+            k.adjoint(),
+            Dense::zeros(entering.ncols(), wy.len() + wc.len(), g.is_complex()),
+        );
+        for (effort, ((command, _), weight)) in layout.efforts.iter().zip(wc).enumerate() {
+            for &(j, gain) in k_adjoint.column(*command) {
+                if let Some((noise, entering)) = noises[j] {
+                    t_adjoint.add(noise, wy.len() + effort, gain * (weight * entering).conj());
+                }
             }
         }
+        let costs = self.costs(layout, &k_adjoint);
         t_adjoint.add_times(y_adjoint.view(), &costs);
         t_adjoint.is_finite().then_some(ClosedResponse {
             g,
             t_adjoint,
             y_adjoint,
             costs,
+        })
+    }
+
+    /// The adjoint of `[Wy; Wc K F]`.
+    fn costs(&self, layout: &Layout, k_adjoint: &Sparse) -> Sparse {
+        let [.., wy, wc] = &self.weights;
+        let mut costs = Sparse::with_capacity(
+            self.drive.nrows(),
+            wy.len() + wc.len(),
+            wy.len() + 4 * wc.len(),
+        );
+        for ((output, _), weight) in layout.errors.iter().zip(wy) {
+            costs.push([(*output, weight.conj())]);
+        }
+        for ((command, _), weight) in layout.efforts.iter().zip(wc) {
+            let row = k_adjoint.column(*command).iter();
+            costs.push(row.map(|&(j, gain)| (layout.measured[j], gain * weight.conj())));
+        }
+        costs
+    }
+
+    /// The same with the commands as unknowns too, as near a controller's integrator:
+    /// `[M - NH, -NE; -KF, I] (y, c) = (N d, K n̂)`.
+    fn close_at_high_gain(&self, layout: &Layout, k: &Sparse) -> Option<ClosedResponse> {
+        let (ny, nu, [wd, wn, wy, wc]) = (self.drive.nrows(), self.drive.ncols(), &self.weights);
+        let order = ny + k.nrows();
+        let mut left = Mat::<c64>::identity(order, order);
+        let mut right = Mat::<c64>::zeros(order, nu + k.ncols());
+        left.get_mut(..ny, ..ny)
+            .copy_from(self.coupled.to_complex());
+        self.drive
+            .entries()
+            .for_each(|(i, j, x)| right[(i, j)] += x);
+        for (c, &input) in layout.actuated.iter().enumerate() {
+            self.drive
+                .column(input)
+                .iter()
+                .for_each(|&(i, x)| left[(i, ny + c)] -= x);
+        }
+        for (c, j, gain) in k.entries() {
+            left[(ny + c, layout.measured[j])] -= gain;
+            right[(ny + c, nu + j)] += gain;
+        }
+        // Partial pivoting needs rows of like size.
+        for i in 0..order {
+            let largest = left.row(i).iter().map(c64::l1_norm).fold(0.0, f64::max);
+            for matrix in [&mut left, &mut right] {
+                matrix.row_mut(i).iter_mut().for_each(|x| *x /= largest);
+            }
+        }
+        let solved = Lu::new(left)?.solve(&right);
+        let places =
+            |ports: &[(usize, Weight)], first: usize, weights: &[c64]| -> Vec<(usize, c64)> {
+                ports
+                    .iter()
+                    .zip(weights)
+                    .map(|((port, _), &weight)| (first + port, weight))
+                    .collect()
+            };
+        let w = [
+            places(&layout.disturbances, 0, wd),
+            places(&layout.noises, nu, wn),
+        ]
+        .concat();
+        let z = [
+            places(&layout.errors, 0, wy),
+            places(&layout.efforts, ny, wc),
+        ]
+        .concat();
+        let (complex, from) = (self.coupled.is_complex(), |j: usize, row: usize| {
+            solved[(row, w[j].0)] * w[j].1
+        });
+        let t_adjoint = Dense::from_fn(w.len(), z.len(), complex, |j, i| {
+            (z[i].1 * from(j, z[i].0)).conj()
+        });
+        t_adjoint.is_finite().then(|| ClosedResponse {
+            g: Dense::from_fn(ny, nu, complex, |i, j| solved[(i, j)]),
+            y_adjoint: Dense::from_fn(w.len(), ny, complex, |j, i| from(j, i).conj()),
+            costs: self.costs(layout, &k.adjoint()),
+            t_adjoint,
         })
     }
 

@@ -1,10 +1,10 @@
 use crate::{Random, assert_close, first_order, gains, linear, network, scalar};
-use dissipa::StateSpace;
 use dissipa::analysis::{
     AnalysisError, closed_loop, compose, loop_norm, nominal_plants, singular_values,
     whole_controller,
 };
 use dissipa::network::{ControllerNetwork, Edge, Plant, Problem, Uncertainty, Weight};
+use dissipa::{Matrix, StateSpace};
 use linalg::{c64, from_rows};
 
 /// Agents of mixed sizes with feedthrough, closed ports, every sort of weight, and all links.
@@ -202,4 +202,41 @@ fn controllers_that_feed_each_other_compose_or_are_refused() {
         compose(&problem, &locals, &feeds(1.0)),
         Err(AnalysisError::IllPosedFeeds(vec!["a0".into(), "a1".into()]))
     );
+}
+
+#[test]
+fn a_controller_s_integrator_off_the_axes_costs_no_digits() {
+    let (a, identity) = (
+        from_rows(&[[-1.0, 0.0], [0.0, -2.0]]),
+        Matrix::identity(2, 2),
+    );
+    let plant = StateSpace::new(a, identity.clone(), identity.clone(), Matrix::zeros(2, 2));
+    let problem = network(vec![linear(plant.unwrap(), Uncertainty::None)], Vec::new());
+    let plants = nominal_plants(&problem).unwrap();
+    for pole in [0.0, -1e-9] {
+        let (b, c) = (from_rows(&[[0.6, 0.37]]), from_rows(&[[-0.06], [-0.037]]));
+        let k = StateSpace::new(scalar(pole), b, c, &identity * -0.05).unwrap();
+        let controller = ControllerNetwork::decentralised(vec![k]);
+        let closed = closed_loop(&problem, &controller, &plants).unwrap();
+        let frequencies = [0.0, 1e-9, 1e-7, 1e-5, 1e-4, 1.0];
+        let found = singular_values(&problem, &controller, &plants, &frequencies).unwrap();
+        for (found, omega) in found.iter().zip(frequencies) {
+            let wanted = linalg::singular_values(&closed.response(omega).unwrap()).unwrap();
+            assert_close(found[0], wanted[0], 1e-6);
+        }
+    }
+}
+
+#[test]
+fn a_hidden_integrator_is_a_pole_of_the_loop() {
+    let (a, b) = (
+        from_rows(&[[-1.0, 0.0], [5.0, 0.0]]),
+        from_rows(&[[1.0], [0.0]]),
+    );
+    let plant = StateSpace::new(a, b, from_rows(&[[1.0, 0.0]]), scalar(0.0)).unwrap();
+    let problem = network(vec![linear(plant, Uncertainty::None)], Vec::new());
+    let plants = nominal_plants(&problem).unwrap();
+    let found = singular_values(&problem, &gains(&[0.0]), &plants, &[0.0, 1.0]).unwrap();
+    assert!(found[0][0].is_infinite());
+    assert_close(found[1][0], 0.5f64.sqrt(), 1e-12);
 }

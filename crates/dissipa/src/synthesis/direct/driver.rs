@@ -8,7 +8,7 @@ use crate::certificate::{Certificate, CertifiedDesign};
 use crate::network::{ControllerNetwork, Objective};
 use crate::synthesis::job::Job;
 use crate::synthesis::{Budget, SynthesisError, knee};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -88,6 +88,15 @@ fn charge(job: &Job, controller: &ControllerNetwork) -> f64 {
         .sum()
 }
 
+/// Tells the other threads to stop, when this one unwinds.
+struct OverOnPanic<'a>(&'a AtomicBool);
+
+impl Drop for OverOnPanic<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_or(std::thread::panicking(), Ordering::Relaxed);
+    }
+}
+
 /// Walks the front. Each point is polished and passed through `work`. On a small network every
 /// thread does that for a point of its own, and walks on when it is free.
 /// `visit` gets the results in order, and ends the walk by returning false.
@@ -118,7 +127,14 @@ fn follow<T: Send>(
         }
     });
     let next = || points.lock().ok()?.next();
+    let busy = Mutex::new(BTreeSet::new());
     linalg::parallel_map(threads, |_| {
+        // An observer that waits on the pool may be handed a second share, under the locks above.
+        busy.lock()
+            .ok()?
+            .insert(rayon::current_thread_index())
+            .then_some(())?;
+        let _guard = OverOnPanic(&over);
         while let Some((index, point)) = next() {
             let result = work(point.polish());
             deliver.lock().ok()?(index, result);

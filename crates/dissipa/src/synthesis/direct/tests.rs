@@ -1,4 +1,5 @@
-//! The derivatives of each formulation, on a network that has every feature.
+//! The derivatives of each formulation, on a network that has every feature, and with all links
+//! enough channels for two strips of the Hessian.
 
 use super::formulation::{Freedom, Goal};
 use super::links::Piece;
@@ -42,7 +43,12 @@ fn network(latency: f64) -> Problem {
     let mut problem = Problem::new(
         "mixed",
         models,
-        vec![Agent::new("a", 0), Agent::new("b", 1), Agent::new("c", 1)],
+        vec![
+            Agent::new("a", 0),
+            Agent::new("b", 1),
+            Agent::new("c", 1),
+            Agent::new("d", 1),
+        ],
     );
     problem.coupling = vec![
         Edge::new(0, 1, from_rows(&[[0.3, -0.2]])),
