@@ -5,6 +5,9 @@
 //! imaginary parts lie in vectors of their own, so no loop has a tail or a shuffle. The instruction
 //! set is picked at run time. The verifier's inequalities use none of this.
 
+// Loops over constant indices unroll into registers more surely than iterators do.
+#![allow(clippy::needless_range_loop)]
+
 #[macro_use]
 mod lanes;
 
