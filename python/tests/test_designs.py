@@ -223,12 +223,13 @@ def test_given_controllers_are_certified_as_they_are(linked: Design) -> None:
 
 def test_a_start_is_never_made_worse(linked: Design, tmp_path: Path) -> None:
     linked.save(tmp_path / "start.json")
-    assert (
-        dissipa.design(chain(), max_links=2, start=tmp_path / "start.json").cost
-        <= linked.cost
-    )
+    # The same controllers may come back, with their norm measured again to this accuracy.
+    again = 1 + 2e-7
+    continued = dissipa.design(chain(), max_links=2, start=tmp_path / "start.json")
+    assert continued.cost <= linked.cost * again
     given = dissipa.certify(chain(), [LOW_PASS] * 3)
-    assert dissipa.design(chain(), max_links=0, start=[LOW_PASS] * 3).cost <= given.cost
+    continued = dissipa.design(chain(), max_links=0, start=[LOW_PASS] * 3)
+    assert continued.cost <= given.cost * again
 
 
 def test_the_figures_of_the_uncertainty_are_in_order(linked: Design) -> None:

@@ -92,7 +92,7 @@ pub(super) fn realise(item: Item, given: &Ratios) -> Result<StateSpace> {
             );
         }
         let part = item.check(lti::transfer_function(&entry.numerator, &entry.denominator))?;
-        if hides_unstable_pole(&part) {
+        if part.order() > 0 && hides_unstable_pole(&part) {
             return Err(item.error(
                 "an unstable pole cancels against a zero, so no controller could stabilise it; \
                  if the mode is not real, cancel the common factor yourself",
