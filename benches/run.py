@@ -236,7 +236,11 @@ class Bench:
 
     def routes(self) -> None:
         target, folder = 17.09, self.folder / "steps"
-        direct = self.run(TEN, "design --all-links", 3)[0]
+        # The direct method goes far past the target, so it gets ever longer time limits.
+        for limit in (0.1 * 1.15**k for k in range(50)):
+            direct = self.run(TEN, f"design --all-links --time-limit {limit}")[0]
+            if direct.answer["nominal"] <= target:
+                break
         dense = timed(
             PROGRAMS / "dissipa-paper", "dense", "-o", folder, "--target", str(target)
         )
