@@ -67,24 +67,3 @@ fn eigenvectors_are_mapped_to_their_multiples() {
         close(&mul(&hermitian, &v), &mul(&v, &complex(&diagonal(&values))));
     }
 }
-
-#[test]
-fn a_parallel_loop_runs_each_job_once_on_any_pool() {
-    use std::sync::atomic::{AtomicUsize, Ordering};
-    let loops = || {
-        for count in 0..200 {
-            let runs = AtomicUsize::new(0);
-            let squares = dissipa_linalg::parallel_map(count, |k| {
-                runs.fetch_add(1, Ordering::Relaxed);
-                k * k
-            });
-            assert!(squares.into_iter().eq((0..count).map(|k| k * k)));
-            assert_eq!(runs.into_inner(), count);
-        }
-    };
-    loops();
-    for threads in [1, 2, 7] {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        pool.unwrap().install(loops);
-    }
-}

@@ -215,13 +215,7 @@ impl Solver {
         );
         gradient.iter_mut().for_each(|value| *value *= -self.mu);
         gradient[0] += 1.0;
-        let mut hessian = Hessian::new(pattern);
         if !samples.is_empty() {
-            let parts: Vec<_> = samples
-                .iter()
-                .map(|(grams, tangent, _)| (tangent, grams))
-                .collect();
-            sample_hessian::add_hessian(structure, &parts, |a, b, value| hessian.add(a, b, value));
             let mut own = vec![0.0; samples[0].2.len()];
             for (.., part) in &samples {
                 own.iter_mut()
@@ -245,11 +239,6 @@ impl Solver {
                 }
             }
         }
-        program
-            .groups
-            .iter()
-            .zip(&groups)
-            .for_each(|(group, (.., local))| hessian.add_group(&group.unknowns, 1.0, local));
         let (mut metric, mut damping) = (vec![1.0; n], vec![0.0; n]);
         metric[0] = 0.0;
         let mut stiffness = metric.clone();
@@ -264,13 +253,29 @@ impl Solver {
         let designed: Vec<usize> = (0..groups.len())
             .filter(|&g| program.groups[g].controller.is_some())
             .collect();
-        let concave = parallel_map(designed.len(), |k| {
+        let concave = |k: usize| {
             let unknowns = &program.groups[designed[k]].unknowns[..];
             Some((
                 unknowns,
                 concave_part(&groups[designed[k]].2, unknowns, &metric, &damping)?,
             ))
-        });
+        };
+        let parts: Vec<_> = samples
+            .iter()
+            .map(|(grams, tangent, _)| (tangent, grams))
+            .collect();
+        let sums = sample_hessian::sums(structure, &parts);
+        let assemble = || {
+            let mut hessian = Hessian::new(pattern);
+            sample_hessian::scatter(structure, &parts, sums, |a, b, value| {
+                hessian.add(a, b, value);
+            });
+            for (group, (.., local)) in program.groups.iter().zip(&groups) {
+                hessian.add_group(&group.unknowns, 1.0, local);
+            }
+            hessian
+        };
+        let (hessian, concave) = linalg::join(assemble, || parallel_map(designed.len(), concave));
         let concave = concave.into_iter().flatten().collect();
         let forms = groups.into_iter().map(|group| group.0).collect();
         let tangents = Tangents {

@@ -149,16 +149,21 @@ impl<'a> Hessian<'a> {
             }
             matrix
         };
-        let eliminate = |part: &Private| {
+        let eliminate = |k: usize| {
+            let part = &self.private[k];
             let factor = Factor::new(shifted(&part.own, &part.unknowns))?;
             let mut coupling = part.coupling.clone();
             factor.divide(&mut coupling);
-            Some((factor, coupling))
-        };
-        let private: Vec<_> = self.private.iter().map(eliminate).collect::<Option<_>>()?;
-        let mut shared = shifted(&self.shared, &self.pattern.shared);
-        for (part, (_, coupling)) in self.private.iter().zip(&private) {
             let fill = product(coupling.view(), coupling.view());
+            Some(((factor, coupling), fill))
+        };
+        let (mut shared, parts) = linalg::join(
+            || shifted(&self.shared, &self.pattern.shared),
+            || linalg::parallel_map(self.private.len(), eliminate),
+        );
+        let mut private = Vec::with_capacity(parts.len());
+        for (part, eliminated) in self.private.iter().zip(parts) {
+            let (eliminated, fill) = eliminated?;
             for (j, &b) in part.slots.iter().enumerate() {
                 let (to, from) = (shared.reals_mut(b), &fill.reals(j)[j..]);
                 part.slots[j..]
@@ -166,6 +171,7 @@ impl<'a> Hessian<'a> {
                     .zip(from)
                     .for_each(|(&a, value)| to[a] -= value);
             }
+            private.push(eliminated);
         }
         Some((shared, private))
     }

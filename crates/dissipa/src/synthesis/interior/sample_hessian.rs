@@ -89,29 +89,42 @@ fn add_to_strip(
     sum.add_real_products(weights, &images, &plan.repeats[run..]);
 }
 
-/// Calls `add(a, b, value)` with the terms of each pair of unknowns, apart from [`own_curvature`].
-pub(super) fn add_hessian(
+/// The first slot of a strip's rows.
+fn top(plan: &Plan, strip: &Strip) -> usize {
+    plan.starts[strip.channels.start / WIDTH]
+}
+
+/// Each strip's sums over its shares of the samples; none if there are no samples.
+pub(super) fn sums(
     (channels, plan): (&Channels, &Plan),
     samples: &[(&Tangent, &Grams)],
-    mut add: impl FnMut(usize, usize, f64),
-) {
-    let top = |strip: &Strip| plan.starts[strip.channels.start / WIDTH];
-    let mut sums = linalg::parallel_map(SHARES * plan.strips.len(), |job| {
+) -> Vec<Dense> {
+    let shares = if samples.is_empty() { 0 } else { SHARES };
+    linalg::parallel_map(shares * plan.strips.len(), |job| {
         let strip = &plan.strips[job / SHARES];
-        let rows = plan.starts[plan.repeats.len()] - top(strip);
+        let rows = plan.starts[plan.repeats.len()] - top(plan, strip);
         let mut sum = Dense::zeros(rows, strip.unknowns.len(), false);
         for (tangent, grams) in samples.iter().skip(job % SHARES).step_by(SHARES) {
             add_to_strip(&mut sum, strip, (channels, plan), tangent, grams);
         }
         sum
-    });
+    })
+}
+
+/// Calls `add(a, b, value)` with the terms of each pair of unknowns, apart from [`own_curvature`].
+pub(super) fn scatter(
+    (channels, plan): (&Channels, &Plan),
+    samples: &[(&Tangent, &Grams)],
+    mut sums: Vec<Dense>,
+    mut add: impl FnMut(usize, usize, f64),
+) {
     for (strip, shares) in plan.strips.iter().zip(sums.chunks_exact_mut(SHARES)) {
         let (sum, others) = shares.split_at_mut(1);
         others
             .iter()
             .for_each(|other| sum[0].blend(1.0, 1.0, other));
         for (j, b) in strip.unknowns.clone().enumerate() {
-            let (column, top) = (sum[0].reals(j), top(strip));
+            let (column, top) = (sum[0].reals(j), top(plan, strip));
             for &(slot, a) in &plan.slots[plan.slots.partition_point(|&(_, a)| a < b)..] {
                 add(
                     channels.unknowns[a],
