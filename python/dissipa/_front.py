@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
@@ -17,8 +16,6 @@ from .errors import InputError, OutputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The knee leaves at most this share of the gap between the front's two ends.
-_KNEE = 0.05
 _TABLE = "front.csv"
 # Where `dissipa sweep` notes which run a folder belongs to.
 _RECORD = ".dissipa-sweep.json"
@@ -63,13 +60,7 @@ class Front(_summary.Summarised, Sequence[Design]):
     @property
     def knee(self) -> Design:
         """The sparsest design that closes 95% of the gap between the two ends."""
-        best = self[-1].cost
-        first = next(
-            (design.cost for design in self if math.isfinite(design.cost)), best
-        )
-        return next(
-            d for d in self if d.cost == best or d.cost - best <= _KNEE * (first - best)
-        )
+        return self[_native.knee([design.cost for design in self])]
 
     def save(self, folder: FilePath) -> None:
         """Write `design-*.json` and `front.csv`. Those of another front move to `earlier-N`."""

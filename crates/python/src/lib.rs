@@ -34,6 +34,12 @@ fn schema() -> String {
     formats::problem_schema()
 }
 
+/// The index of a front's knee.
+#[pyfunction]
+fn knee(costs: Vec<f64>) -> usize {
+    dissipa::synthesis::knee(&costs)
+}
+
 /// Replaces a file atomically.
 #[pyfunction]
 fn write(py: Python, path: PathBuf, content: &[u8]) -> PyResult<()> {
@@ -78,7 +84,7 @@ mod _native {
         command,
         design::{Design, Draft},
         export::{export_c, page},
-        norm,
+        knee, norm,
         problem::Problem,
         read_system,
         run::Run,
