@@ -144,7 +144,12 @@ pub fn parallel_map<R: Send>(count: usize, job: impl Fn(usize) -> R + Sync) -> V
     });
     slots
         .into_iter()
-        .filter_map(|slot| slot.into_inner().ok()?)
+        .map(|slot| {
+            slot.into_inner()
+                .ok()
+                .flatten()
+                .expect("each job runs once")
+        })
         .collect()
 }
 

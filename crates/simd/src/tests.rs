@@ -6,14 +6,18 @@ use linalg::{Cholesky, ComplexMatrix, Lu, Mat, c64, mul, mul_nt, mul_tn};
 
 const ORDERS: [usize; 11] = [0, 1, 3, 8, 9, 20, 33, 70, 131, 200, 345];
 
-/// Runs a test on real and complex matrices of each order.
-fn each(test: impl Fn(usize, bool)) {
+/// Runs a test on real and complex matrices of each order, with every thread held to the level.
+fn each(test: impl Fn(usize, bool) + Sync) {
     for level in [Level::Baseline, Level::Avx2, Level::Avx512] {
-        HIGHEST.set(level);
-        for order in ORDERS {
-            test(order, false);
-            test(order, true);
-        }
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(3)
+            .start_handler(move |_| HIGHEST.set(level));
+        pool.build().unwrap().install(|| {
+            for order in ORDERS {
+                test(order, false);
+                test(order, true);
+            }
+        });
     }
 }
 
