@@ -98,6 +98,37 @@ def plane(agents: int) -> dict[str, Any]:
     }
 
 
+def platoon(cars: int) -> dict[str, Any]:
+    """The cars of examples/platoon.toml, in a longer line."""
+
+    def lag(rate: float) -> dict[str, Any]:
+        return {
+            "A": [[0, -1, -0.6], [0, 0, 1], [0, 0, -rate]],
+            "B": [[0, 1], [0, 0], [rate, 0]],
+        }
+
+    weights = {"disturbance": [1, 0.2], "noise": 0.1, "output": [1, 0.2]}
+    car = {
+        **lag(3.33333),
+        "C": [[1, 0, 0], [0, 1, 0]],
+        "actuated": ["u[0]"],
+        "weights": {**weights, "control": 0.5},
+        "uncertainty": {"vertices": [lag(5), lag(2)]},
+    }
+    return {
+        "objective": "nominal",
+        "models": {"car": car},
+        "agents": [{"name": f"car{i}", "model": "car"} for i in range(cars)],
+        "coupling": {
+            "edges": [
+                {"from": f"car{i}", "to": f"car{i + 1}", "gain": [[0, 0], [0, 1]]}
+                for i in range(cars - 1)
+            ]
+        },
+        "controller": {"order": 2},
+    }
+
+
 class Bench:
     def __init__(self, args: argparse.Namespace, folder: Path) -> None:
         self.args, self.folder, self.count = args, folder, 0
@@ -144,7 +175,8 @@ class Bench:
         return sorted(runs, key=lambda run: run[0].seconds)[repeats // 2]
 
     def designs(self, jobs: list[tuple[Path, str, int]]) -> list[Timed]:
-        figures, yardstick = ("Nominal", "Worst found", "Certified"), self.yardstick
+        figures = ("Nominal", "Worst found", "Certified", "Lower bound")
+        yardstick = self.yardstick
         table("Problem", "Job", *figures, "Steps", "Seconds", "Yardsticks", "MB")
         results = []
         for problem, job, repeats in jobs:
@@ -155,7 +187,7 @@ class Bench:
             best = json.loads(files[-1].read_text())["performance"]
             norms = [
                 best.get(key) or ""
-                for key in ("nominal", "worst_found", "certified_bound")
+                for key in ("nominal", "worst_found", "certified_bound", "lower_bound")
             ]
             times = (f"{result.seconds:.2f}", f"{result.seconds / yardstick:.4f}")
             steps, memory = result.answer["steps"], round(result.megabytes)
@@ -193,6 +225,14 @@ class Bench:
                 print(
                     f"\nThe {name} grow with the power {fit.slope:.2f} of the agents."
                 )
+
+    def chains(self) -> None:
+        jobs = []
+        for cars in (25, 60):
+            problem = self.folder / f"platoon_{cars}.json"
+            problem.write_text(json.dumps(platoon(cars)))
+            jobs.append((problem, f"design --max-links {cars}", 1))
+        self.designs(jobs)
 
     def thousand(self) -> None:
         """How far 1,000 agents get before they are killed, by the lines of progress."""
@@ -289,6 +329,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     for part in (
         Bench.small,
         Bench.large,
+        Bench.chains,
         Bench.cores,
         Bench.overbounding,
         Bench.routes,
