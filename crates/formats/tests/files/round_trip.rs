@@ -6,6 +6,7 @@ use dissipa::network::{AllowedLinks, Weight};
 use dissipa_formats::{
     design_json, parse_design, parse_problem, problem_json, read_design, read_problem,
 };
+use serde_json::Value;
 use std::path::PathBuf;
 
 pub fn saved_problems() -> Vec<PathBuf> {
@@ -83,11 +84,49 @@ fn a_problem_of_version_1_opens() {
     );
 }
 
+/// Checks that every key and value of `saved` is in `copy`, which may have further keys.
+fn assert_kept(saved: &Value, copy: &Value, place: &str) {
+    match (saved, copy) {
+        (Value::Object(keys), _) => {
+            for (key, value) in keys {
+                assert_kept(value, &copy[key], &format!("{place}.{key}"));
+            }
+        }
+        (Value::Array(items), Value::Array(copies)) if items.len() == copies.len() => {
+            for (k, (item, copy)) in items.iter().zip(copies).enumerate() {
+                assert_kept(item, copy, &format!("{place}[{k}]"));
+            }
+        }
+        (Value::Number(x), Value::Number(y)) => assert_eq!(x.as_f64(), y.as_f64(), "{place}"),
+        _ => assert_eq!(saved, copy, "{place}"),
+    }
+}
+
+/// Release 0.1.0 wrote the files in `designs`. Between them they have every kind of agent, filters,
+/// latency, regions and bounds. They must never be edited or written again.
 #[test]
-fn a_design_of_version_1_verifies_and_reads_back_the_same() {
-    let certified = verify(read_design(here("version1/design.json")).unwrap()).unwrap();
-    assert_eq!(
-        parse_design(&design_json(&certified), "copy.json").as_ref(),
-        Ok(certified.design())
-    );
+fn designs_of_version_1_verify_and_read_back_whole() {
+    let folder = std::fs::read_dir(here("version1/designs")).unwrap();
+    let mut paths: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
+    paths.push(here("version1/design.json"));
+    assert_eq!(paths.len(), 9);
+    for path in paths {
+        let name = path.display().to_string();
+        let certified = verify(read_design(&path).unwrap()).expect(&name);
+        let written = design_json(&certified);
+        let copy = parse_design(&written, "copy.json");
+        assert_eq!(copy.as_ref(), Ok(certified.design()), "{name}");
+
+        let mut saved: Value = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+        let written: Value = serde_json::from_str(&written).unwrap();
+        // The verifier words the assumptions anew, but may lose none.
+        let count = |list: &Value| list.as_array().map_or(0, Vec::len);
+        let assumptions = saved.as_object_mut().unwrap().remove("assumptions");
+        let assumptions = assumptions.unwrap_or_default();
+        assert!(
+            count(&written["assumptions"]) >= count(&assumptions),
+            "{name}"
+        );
+        assert_kept(&saved, &written, &name);
+    }
 }
