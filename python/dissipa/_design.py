@@ -111,7 +111,7 @@ class Design(_summary.Summarised):
 
     @property
     def certified_bound(self) -> float | None:
-        """A proved L2 gain for every admissible agent."""
+        """A proved L2 gain for every admissible agent, within any `proviso`."""
         return self._figure("certified_bound")
 
     @property
@@ -180,6 +180,15 @@ class Design(_summary.Summarised):
         """
         region: dict[str, Any] | None = copy.deepcopy(self._facts["region"])
         return region
+
+    @property
+    def proviso(self) -> str | None:
+        """What stability and the bound are limited to: a region, or a narrowed sector.
+
+        `None` if they hold for signals of any size.
+        """
+        proviso: str | None = self._facts["proviso"]
+        return proviso
 
     @property
     def stopped(self) -> Stop | None:
@@ -308,6 +317,7 @@ class Design(_summary.Summarised):
 
     def _rows(self) -> _summary.Rows:
         problem = self.problem
+        scope = ", ".join(filter(None, ["for every admissible agent", self.proviso]))
         rows = [
             (
                 "Problem",
@@ -322,11 +332,7 @@ class Design(_summary.Summarised):
                 self.worst_found,
                 "by a search; the true worst may be higher",
             ),
-            (
-                "Certified bound",
-                self.certified_bound,
-                "proved for every admissible agent",
-            ),
+            ("Certified bound", self.certified_bound, f"proved {scope}"),
             ("Lower bound", self.lower_bound, "on the nominal norm of any controller"),
         ):
             show = _summary.figure_above if label == "Certified bound" else figure
@@ -334,11 +340,6 @@ class Design(_summary.Summarised):
                 rows.append((label, f"{show(value)}, {meaning}"))
         links = _summary.listed(
             [f"{sender} -> {receiver}" for sender, receiver in self.links]
-        )
-        scope = (
-            "for every admissible agent"
-            if self.region is None
-            else "within the region below"
         )
         least = min(value for _, value in self.margins)
         rows += [

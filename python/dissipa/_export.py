@@ -41,11 +41,15 @@ class SampledCheck:
 
 @dataclass(frozen=True)
 class CExport:
-    """The files that `export_c` wrote, the loops that it checked, and what it warns of."""
+    """The files that `export_c` wrote, the loops that it checked, and what it warns of.
+
+    `proviso` is the design's: where it is not `None`, the loop is stable only within it.
+    """
 
     files: tuple[Path, ...]
     checks: tuple[SampledCheck, ...]
     warnings: tuple[str, ...]
+    proviso: str | None = None
 
 
 def export_c(
@@ -70,8 +74,9 @@ def export_c(
     Raises:
         SampleTimeError: The sampled loop is unstable. Nothing is written.
     """
+    design = as_design(design)
     native, step = (
-        as_design(design)._native,
+        design._native,
         real("sample_time", sample_time, positive=True),
     )
     single = one_of("precision", precision, ("double", "float")) == "float"
@@ -82,9 +87,8 @@ def export_c(
     for name, content in files:
         _native.write(path / name, content.encode())
     written = tuple(path / name for name, _ in files)
-    return CExport(
-        written, tuple(SampledCheck(*check) for check in checks), tuple(warnings)
-    )
+    loops = tuple(SampledCheck(*check) for check in checks)
+    return CExport(written, loops, tuple(warnings), design.proviso)
 
 
 def report(

@@ -146,6 +146,7 @@ class Front(_summary.Summarised, Sequence[Design]):
             ("Problem", knee.problem.name),
             ("Objective", knee.problem.objective),
             ("Lower bound", figure(knee.lower_bound)),
+            *([("Certificates", f"hold {knee.proviso}")] if knee.proviso else []),
             *((label, f"at the knee: {text}") for label, text in knee._warnings()),
             *_summary.stop_rows(self.stopped, self.notes),
         ]

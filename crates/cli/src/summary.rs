@@ -30,13 +30,27 @@ pub(crate) fn design(certified: &CertifiedDesign, objective: Option<Objective>) 
         answer.row("Objective", name);
         answer.json["objective"] = name.into();
     }
-    figures(design, objective, &mut answer);
+    figures(certified, objective, &mut answer);
     links(design, &mut answer);
     verdict(certified, &mut answer);
     answer
 }
 
-fn figures(design: &Design, objective: Option<Objective>, answer: &mut Answer) {
+/// A claim of the certificate, with the limits within which it holds.
+pub(crate) fn limited(claim: &str, certified: &CertifiedDesign) -> String {
+    match certified.proviso() {
+        Some(proviso) => format!("{claim}, {proviso}"),
+        None => claim.into(),
+    }
+}
+
+/// What the certified bound is.
+pub(crate) fn bound_meaning(certified: &CertifiedDesign) -> String {
+    limited("proved L2 gain for every admissible agent", certified)
+}
+
+fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &mut Answer) {
+    let design = certified.design();
     let figures = &design.performance;
     for (key, label, value, meaning) in [
         (
@@ -55,7 +69,7 @@ fn figures(design: &Design, objective: Option<Objective>, answer: &mut Answer) {
             "certified_bound",
             "Certified bound",
             figures.certified_bound,
-            "proved L2 gain for every admissible agent",
+            bound_meaning(certified).as_str(),
         ),
         (
             "lower_bound",
@@ -145,13 +159,13 @@ fn verdict(certified: &CertifiedDesign, answer: &mut Answer) {
         .as_ref()
         .map_or(&[][..], |c| &c.filter_poles);
     let least = certified.margins().least();
-    let scope = match certified.region() {
-        None => "for every admissible agent",
-        Some(_) => "within the region below",
-    };
+    let claim = limited(
+        "the loop is L2-stable for every admissible agent",
+        certified,
+    );
     answer.row(
         "Certificate",
-        format!("verified: the loop is L2-stable {scope} (least margin {least:.1e})"),
+        format!("verified: {claim} (least margin {least:.1e})"),
     );
     assumptions(certified, answer);
     answer.json["margin"] = least.into();
@@ -176,6 +190,15 @@ pub(crate) fn assumptions(certified: &CertifiedDesign, answer: &mut Answer) {
         .iter()
         .for_each(|sentence| answer.row("Assumption", sentence));
     answer.json["assumptions"] = sentences.into();
+    answer.json["proviso"] = certified.proviso().into();
+}
+
+/// For a command that does not show the certificate: its limits, if it has any.
+pub(crate) fn limits(certified: &CertifiedDesign, answer: &mut Answer) {
+    if certified.proviso().is_some() {
+        answer.row("Certificate", limited("the loop is stable", certified));
+        assumptions(certified, answer);
+    }
 }
 
 /// Adds where the search of the uncertainty found its worst loop.

@@ -83,6 +83,7 @@ impl Design {
             "margins": margins.collect::<Value>(),
             "assumptions": self.0.assumptions(),
             "region": region,
+            "proviso": self.0.proviso(),
         })
         .to_string()
     }

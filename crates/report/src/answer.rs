@@ -104,6 +104,12 @@ fn card(class: &str, name: &str, value: Option<String>, meaning: &str) -> Markup
     html! { div class={"card " (class)} { dt { (name) } dd.value { (value.unwrap_or("none".into())) } dd { (meaning) } } }
 }
 
+/// The limits of stability and of the bound, to end a sentence that claims either.
+fn scope(study: &Study) -> String {
+    let proviso = study.certified.proviso();
+    proviso.map_or_else(String::new, |proviso| format!(", {proviso}"))
+}
+
 fn cards(study: &Study, lower: Option<LowerBound>) -> Markup {
     let (design, figures) = (study.design, &study.design.performance);
     let (worst, cost) = (
@@ -126,9 +132,9 @@ fn cards(study: &Study, lower: Option<LowerBound>) -> Markup {
     };
     html! {
         dl.cards {
-            (card("bound", "Certified bound", figures.certified_bound.map(at_least), match figures.certified_bound {
-                Some(_) => "Proved: the gain is never higher.",
-                None => "No gain is proved, only stability.",
+            (card("bound", "Certified bound", figures.certified_bound.map(at_least), &match figures.certified_bound {
+                Some(_) => format!("Proved: the gain is never higher{}.", scope(study)),
+                None => format!("No gain is proved, only stability{}.", scope(study)),
             }))
             @if worst.is_some() {
                 (card("worst", "Worst found", worst.map(short), match is_claimed {
@@ -153,11 +159,7 @@ fn cards(study: &Study, lower: Option<LowerBound>) -> Markup {
 
 pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
     let (certified, design, figures) = (study.certified, study.design, &study.design.performance);
-    let scope = if certified.region().is_some() {
-        " within a stated region"
-    } else {
-        ""
-    };
+    let scope = scope(study);
     let links = if design.links == 0 {
         "no links".into()
     } else {
@@ -169,9 +171,9 @@ pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
         .map(|(worst, nominal)| worst / nominal);
     html! {
         p.verdict {
-            "Proved stable" (scope) ", with " (links)
+            "Proved stable, with " (links)
             @if let Some(bound) = figures.certified_bound { " and a gain of at most " (at_least(bound)) }
-            "."
+            (scope) "."
         }
         (cards(study, lower))
         @if let Some(ratio) = ratio.filter(|&ratio| ratio >= FRAGILE) {
@@ -185,7 +187,7 @@ pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
             div {
                 h3 { "Guaranteed" }
                 ul {
-                    li { "The loop is L2-stable" (scope) ", for every combination of agents that the assumptions admit." }
+                    li { "The loop is L2-stable for every combination of agents that the assumptions admit" (scope) "." }
                     @if let Some(bound) = figures.certified_bound {
                         li { "From rest, ‖z‖₂ ≤ " (at_least(bound)) " ‖w‖₂ for all of them" (scope) "." }
                     }

@@ -108,11 +108,11 @@ impl Options {
             options.precision = Precision::Float;
         }
         check_folder(folder)?;
-        let export =
-            codegen::export_c(&read_verified(design)?, &options).map_err(|error| match error {
-                Error::Option(_) => Failure::bad_input(error),
-                _ => Failure::no_result(error),
-            })?;
+        let certified = read_verified(design)?;
+        let export = codegen::export_c(&certified, &options).map_err(|error| match error {
+            Error::Option(_) => Failure::bad_input(error),
+            _ => Failure::no_result(error),
+        })?;
 
         let unwritable =
             |error| Failure::bad_input(format!("{}: cannot be written: {error}", folder.display()));
@@ -130,6 +130,7 @@ impl Options {
             std::fs::rename(drafts.path().join(name), folder.join(name)).map_err(unwritable)?;
         }
         let mut answer = describe(&export, &options);
+        summary::limits(&certified, &mut answer);
         summary::written(&mut answer, folder);
         Ok(answer)
     }

@@ -15,6 +15,10 @@ fn norm_has_its_peak_or_is_null() {
         desk.json("norm wild.json"),
         json!({"hinf": null, "frequency": null, "stable": false})
     );
+    for (tf, pole) in [("1/(s - 3)", "s = 3"), ("1/(s^2 - 4*s + 29)", "s = 2 ± 5j")] {
+        desk.write("wild.toml", format!("tf = '{tf}'"));
+        desk.expect("norm wild.toml", 0, pole);
+    }
     desk.write("A.csv", "1,2\n3,4");
     desk.expect("norm A.csv", 2, "not a system");
 }

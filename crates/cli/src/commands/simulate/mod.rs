@@ -256,12 +256,13 @@ fn judged(
     }
     let covered = verdict.as_ref().ok().filter(|_| warnings.is_empty());
     let bound = covered.and_then(|certified| certified.design().performance.certified_bound);
-    if let Some(bound) = bound {
+    if let Some((bound, certified)) = bound.zip(covered) {
         answer.row(
             "Certified bound",
             format!(
-                "{:<12}proved L2 gain for every admissible agent",
-                figure_above(bound)
+                "{:<12}{}",
+                figure_above(bound),
+                summary::bound_meaning(certified)
             ),
         );
         if trace.gain() > Some(bound) {

@@ -138,11 +138,12 @@ impl Points {
         {
             answer.row("Warning", format!("at the knee, {warning}"));
         }
-        answer.row(
-            "Certificates",
-            "all verified; `dissipa verify FILE` shows one in full",
-        );
         if let Some(point) = self.points.get(knee) {
+            let claim = summary::limited("all verified", point);
+            answer.row(
+                "Certificates",
+                format!("{claim}; `dissipa verify FILE` shows one in full"),
+            );
             summary::assumptions(point, &mut answer);
         }
         answer

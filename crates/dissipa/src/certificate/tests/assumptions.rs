@@ -3,12 +3,12 @@
 use super::equations::{load, pendulum};
 use super::known_limits::{late_integrator, lure};
 use super::*;
-use crate::certificate::{check_certificate, verify};
-use crate::network::Weight;
+use crate::certificate::{Certificate, Dissipation, Proof, check_certificate, verify};
 use crate::network::kinds::{
     Characteristic, DelayedAgent, EquationAgent, Input, Nonlinearity, Parameter, SectorAgent,
     State, Supply, SupplyAgent,
 };
+use crate::network::{Edge, Weight};
 use linalg::diagonal;
 
 fn fault(dynamics: Dynamics) -> Option<String> {
@@ -60,6 +60,92 @@ fn supply_rates_that_no_system_has_are_refused() {
         let fault = fault(known(2, &[uncoupled(&q, &r)]));
         assert_eq!(fault.is_none(), possible, "{q:?} {r:?}");
     }
+}
+
+fn quadratic(q: &[&[f64]], s: &[&[f64]], r: &[&[f64]]) -> Supply {
+    let [q, s, r] = [q, s, r].map(|m| Matrix::from_fn(m.len(), m[0].len(), |i, j| m[i][j]));
+    Supply::Quadratic { q, s, r }
+}
+
+/// `y u₁ + q y² - (u₁² + u₂²) / 10`: at `q = 0`, no output makes up for `u₂` alone.
+fn one_sided(q: f64) -> Supply {
+    quadratic(&[&[q]], &[&[0.5, 0.0]], &[&[-0.1, 0.0], &[0.0, -0.1]])
+}
+
+#[test]
+fn a_semidefinite_q_does_not_hide_an_impossible_supply() {
+    let refused = |inputs, outputs, supplies: &[Supply]| {
+        let agent = SupplyAgent::new(inputs, outputs, supplies.to_vec());
+        fault(Dynamics::Supply(agent)).is_some_and(|fault| fault.contains("no system has"))
+    };
+    assert!(refused(2, 1, &[one_sided(0.0)]));
+    for unit in [1.0, 1e-7, 3e8] {
+        // -(y₁ + 3 y₂)² / 10, whose null space is no axis, in any unit of y₂.
+        let q: &[&[f64]] = &[&[-0.1, -0.3 * unit], &[-0.3 * unit, -0.9 * unit * unit]];
+        let with = |s: &[&[f64]], r| refused(1, 2, &[quadratic(q, s, &[&[r]])]);
+        assert!(with(&[&[0.1], &[0.3 * unit]], -0.11));
+        assert!(!with(&[&[0.1], &[0.3 * unit]], -0.1));
+        assert!(!with(&[&[0.1], &[0.31 * unit]], -5.0));
+        // The output answers u₁ + u₂, and so not u₁ = -u₂.
+        let r = |cross| [[-1.0, cross * unit], [cross * unit, -unit * unit]];
+        let with = |r: [[f64; 2]; 2]| {
+            refused(
+                2,
+                1,
+                &[quadratic(&[&[0.0]], &[&[1.0, unit]], &[&r[0], &r[1]])],
+            )
+        };
+        assert!(with(r(0.0)) && !with(r(-1.0)));
+    }
+    let signed = |s, r| quadratic(&[&[0.0]], &[&[s]], &[&[r]]);
+    assert!(refused(1, 1, &[signed(0.5, -1.0), signed(-0.35, 0.0)]));
+    assert!(!refused(1, 1, &[signed(0.5, -1.0), signed(-0.35, 0.7)]));
+}
+
+/// Only a function like `|u|` has the supply if `q > 0`, and feedback leaves it no solution.
+#[test]
+fn a_loop_with_no_solution_certifies_no_unstable_plant() {
+    for q in [1e-200, 1e-9, 1e-3] {
+        let plant = Dynamics::Linear(exact(first_order(1.0, 1.0, 1.0)));
+        let load = Dynamics::Supply(SupplyAgent::new(2, 1, vec![one_sided(q)]));
+        let mut problem = network(plant, 2);
+        problem.models.push(Model::new("load", load));
+        problem.agents[1].model = 1;
+        problem.coupling = vec![Edge::new(0, 1, from_rows(&[[0.0], [1.0]]))];
+        let gains = [scalar(0.0), from_rows(&[[-1.0], [0.0]])];
+        let controller = ControllerNetwork::decentralised(gains.map(StateSpace::gain).to_vec());
+        let design = propose(Design::new(problem, controller), &[], false);
+        let certificate = design.certificate.unwrap();
+        let verdict = check_certificate(&design.problem, &design.controller, &certificate, None);
+        let rejection = verdict.unwrap_err().to_string();
+        assert!(rejection.contains("no system has"), "{rejection}");
+    }
+}
+
+#[test]
+fn a_supply_that_one_system_has_is_certified() {
+    for supplies in [
+        vec![sector(0.3, 0.3)],
+        vec![sector(0.1, 0.3), sector(0.3, 0.4)],
+        vec![Supply::Gain(0.0)],
+    ] {
+        certified(alone(known(1, &supplies), &[-1.0]), &[]).unwrap();
+    }
+}
+
+/// The agent `y = d u` has the supply `u² - 9 y²` for the double nearest to 1/3, by 1e-16. But that
+/// double also stands for 1/3 itself.
+#[test]
+fn the_rounding_of_a_number_proves_nothing() {
+    let verdict = |d: f64| {
+        let design = alone(Dynamics::Linear(exact(StateSpace::gain(scalar(d)))), &[1.0]);
+        let part = |q, r| Dissipation::new(scalar(q), scalar(0.0), scalar(r), Matrix::new());
+        let proof = Proof::new(vec![part(-9.0, 1.0)], vec![part(-2.0, 4.0)]);
+        let certificate = Certificate::new(Vec::new(), proof);
+        check_certificate(&design.problem, &design.controller, &certificate, None)
+    };
+    verdict(0.333_333_333_333_33).unwrap();
+    assert!(refused(verdict(1.0 / 3.0)));
 }
 
 /// The first channel has a gain both below 1 and above 2. Only a proof's scales show that.
@@ -145,6 +231,53 @@ fn an_equilibrium_is_tested_at_corners_and_beside_steep_terms() {
     ] {
         assert_eq!(resting(rate, equilibrium, Vec::new()), None);
     }
+}
+
+#[test]
+fn a_miss_must_be_small_beside_the_range() {
+    let ranged = |rates: &[&str], half_width: f64| {
+        let named = ["x", "v"].iter().zip(rates);
+        let mut states: Vec<State> = named.map(|(name, rate)| State::new(*name, *rate)).collect();
+        states[0].equilibrium = "1e6".into();
+        states[0].range = Some((1e6 - half_width, 1e6 + half_width));
+        let (inputs, outputs) = (vec![Input::new("u")], vec!["x".into()]);
+        let agent = EquationAgent::new(states, inputs, outputs, Vec::new());
+        fault(Dynamics::Equations(agent))
+    };
+    for (rates, words) in [
+        (&["-(x - 1e6) + 0.001 + u"][..], "rest about 1.000e-3 away"),
+        (&["-(x - 1e6) + 0.00005 + u"], "rest about 5.000e-5 away"),
+        (
+            &["v", "1e6 - x - v + 0.001 + u"],
+            "rest about 1.000e-3 away",
+        ),
+        (&["1e6 - 999999.999 + u"], "drifts"),
+        (&["v", "1e6 - 999999.999 + u"], "drifts"),
+        (&["1e14 + 0.001 - 1e14 - (x - 1e6) + u"], "uncertain"),
+    ] {
+        let fault = ranged(rates, 1e-4).unwrap();
+        assert!(fault.contains(words), "{fault}");
+    }
+    assert_eq!(ranged(&["-(x - 1e6) + u"], 1e-4), None);
+    assert_eq!(ranged(&["-(x - 1e6) + 0.001 + u"], 100.0), None);
+    assert_eq!(ranged(&["0.1 + 0.2 - 0.3 + u"], 1e-4), None);
+}
+
+#[test]
+fn a_region_and_a_narrowed_sector_limit_the_claims() {
+    let proviso = |design| certified(design, &[]).unwrap().proviso();
+    let saturated = |sector| {
+        let mut design = lure(1.0);
+        if let Dynamics::Sector(agent) = &mut design.problem.models[0].dynamics {
+            let graph = Characteristic::Saturation { limit: 1.0 };
+            agent.nonlinearities[0] = Nonlinearity::new(graph, sector);
+        }
+        proviso(design)
+    };
+    assert_eq!(saturated((0.0, 1.0)), None);
+    assert!(saturated((0.5, 1.0)).unwrap().contains("narrowed sector"));
+    let boxed = proviso(alone(Dynamics::Equations(load()), &[-3.0]));
+    assert!(boxed.unwrap().contains("region"));
 }
 
 #[test]

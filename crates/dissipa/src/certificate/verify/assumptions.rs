@@ -3,7 +3,7 @@
 use super::Region;
 use crate::certificate::Design;
 use crate::network::kinds::{Characteristic, EquationAgent, Nonlinearity, State};
-use crate::network::{Dynamics, Model, Weight};
+use crate::network::{Dynamics, Model, Problem, Weight};
 use std::collections::BTreeSet;
 
 /// Three digits that are never above `value`, so that a printed guarantee still holds.
@@ -114,6 +114,22 @@ fn of_region(design: &Design, region: &Region) -> Vec<String> {
         }
     }
     sentences
+}
+
+pub(super) fn proviso(problem: &Problem, region: Option<&Region>) -> Option<&'static str> {
+    let is_narrowed =
+        |n: &Nonlinearity| n.characteristic != Characteristic::Unspecified && !n.is_within_sector();
+    let narrowed = problem.agent_models().any(|model| {
+        matches!(&model.dynamics, Dynamics::Sector(agent) if agent.nonlinearities.iter().any(is_narrowed))
+    });
+    match (region.is_some(), narrowed) {
+        (false, false) => None,
+        (true, false) => Some("only within the certificate's region"),
+        (false, true) => Some("only while each nonlinearity stays in its narrowed sector"),
+        (true, true) => Some(
+            "only within the certificate's region, and while each nonlinearity stays in its narrowed sector",
+        ),
+    }
 }
 
 pub(super) fn sentences(design: &Design, region: Option<&Region>) -> Vec<String> {

@@ -10,6 +10,9 @@ const INFLATE: f64 = 1.0 + 16.0 * EPS;
 const TINY: f64 = 1e-305;
 /// The rounding error of a product above this is itself a double.
 const SPLITS_EXACTLY: f64 = 1e-290;
+/// How far a number of the model may be from what the user wrote, relatively. Reading rounds it once,
+/// by at most a quarter of this.
+const READING: f64 = 2.0 * EPS;
 
 /// A real number within `radius` of `high + low`. After an overflow some field is not finite.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -39,6 +42,21 @@ impl Ball {
             low: 0.0,
             radius,
         }
+    }
+
+    /// A number of the problem or of a controller. It stands for every real number that rounds to it,
+    /// such as the decimal in a file or an entry of an exact realisation. Zero and ±1, which say
+    /// what is joined to what, stand for themselves.
+    pub fn written(value: f64) -> Self {
+        match value.abs() {
+            0.0 | 1.0 => value.into(),
+            size => Self::around(value, (READING * size).max(TINY)),
+        }
+    }
+
+    /// The factor that turns a result into that of any number which rounds to its argument.
+    pub fn reading() -> Self {
+        Self::around(1.0, READING)
     }
 
     /// `1 / value`.

@@ -1,11 +1,12 @@
 //! The dissipation inequality of each kind of component.
 
 use super::ball::Ball;
-use super::component::{Check, Entry, supply};
+use super::component::{Check, Entry};
 use super::polytope::Polytope;
 use super::rows::Rows;
-use super::verdict::{Judged, Ledger, Rejection};
-use crate::network::kinds::{Delay, DelayedAgent, EquationAgent, SectorAgent, Supply, SupplyAgent};
+use super::stated;
+use super::verdict::{Judged, Ledger};
+use crate::network::kinds::{Delay, DelayedAgent, EquationAgent, SectorAgent, SupplyAgent};
 use crate::network::{Dynamics, Model};
 
 pub(super) fn agent(entry: &Entry, ledger: &mut Ledger, model: &Model) -> Judged {
@@ -38,52 +39,12 @@ fn known_supply(entry: &Entry, ledger: &mut Ledger, agent: &SupplyAgent) -> Judg
     let mut check = Check::new(entry, ledger, 0)?;
     let scales = check.diagonal_multiplier("scales", agent.supplies.len())?;
     let weights: Vec<f64> = scales.0.iter().map(|row| row[0].1.centre()).collect();
-    if agent.is_contradicted_by(&weights) {
-        return Err(Rejection::claim(
-            &entry.place,
-            "the proof rests on supply rates that no system has all at once",
-        ));
-    }
+    let known = stated::weighted_sum(entry, agent, &weights)?;
     let output = check.variables.take(entry.outputs);
-    let signals = Rows::stack([&output, &check.input]);
     let mut form = check.surplus(&Rows::default(), &output);
-    for (known, scale) in agent.supplies.iter().zip(&scales.0) {
-        let matrix = stated_supply(known, entry)?;
-        form.add_square(-scale[0].1, &matrix, &signals);
-    }
+    form.add_square(-1.0, &known, &Rows::stack([&output, &check.input]));
     let verdict = check.judge(&form);
     check.conclude("", verdict)
-}
-
-/// A shorthand is `[q I, s I; s I, r I]`, with the sums and products of its numbers enclosed.
-fn stated_supply(known: &Supply, entry: &Entry) -> Judged<Rows> {
-    let (outputs, inputs) = (entry.outputs, entry.inputs);
-    let ball = Ball::from;
-    let [q, s, r] = match *known {
-        Supply::Passive {
-            input_index,
-            output_index,
-        } => [-output_index, 0.5, -input_index].map(ball),
-        Supply::Gain(gain) => [ball(-1.0), ball(0.0), ball(gain) * ball(gain)],
-        Supply::Sector { lower, upper } => {
-            let (lower, upper) = (ball(lower), ball(upper));
-            [ball(-1.0), (lower + upper) * ball(0.5), -lower * upper]
-        }
-        Supply::Quadratic {
-            ref q,
-            ref s,
-            ref r,
-        } => return supply(&entry.place, [q, s, r], outputs, inputs),
-    };
-    Ok(Rows::from_fn(
-        (outputs + inputs, outputs + inputs),
-        |i, j| match i.abs_diff(j) {
-            0 if i < outputs => q,
-            0 => r,
-            distance if distance == outputs && i.min(j) < outputs => s,
-            _ => Ball::default(),
-        },
-    ))
 }
 
 /// Each nonlinearity `p = φ(q)` has `(p - lower q)(upper q - p) ≥ 0`.
@@ -99,8 +60,8 @@ fn sector(entry: &Entry, ledger: &mut Ledger, agent: &SectorAgent) -> Judged {
             let (p, q) = (values.pick([k]), outputs.pick([entry.outputs + k]));
             form.add(
                 multiplier.0[k][0].1,
-                &p.plus(-sector.lower, &q),
-                p.plus(-sector.upper, &q),
+                &p.plus(Ball::written(-sector.lower), &q),
+                p.plus(Ball::written(-sector.upper), &q),
             );
         }
         form
@@ -148,7 +109,8 @@ fn delayed(entry: &Entry, ledger: &mut Ledger, agent: &DelayedAgent) -> Judged {
                     states: read,
                 } => {
                     for (&j, value) in read.iter().zip(&late.0) {
-                        (0..order).for_each(|i| rates.add_to(i, matrix[(i, j)], value));
+                        (0..order)
+                            .for_each(|i| rates.add_to(i, Ball::written(matrix[(i, j)]), value));
                     }
                     states.pick(read.iter().copied())
                 }
@@ -160,7 +122,11 @@ fn delayed(entry: &Entry, ledger: &mut Ledger, agent: &DelayedAgent) -> Judged {
         for (k, (late, sum, energy, integral)) in channels.iter().enumerate() {
             form.add_square(-1.0, energy, &sources[k]);
             form.add_square(1.0, energy, late);
-            form.add_square(-1.0, integral, &sources[k].scaled(delays[k].0));
+            form.add_square(
+                -1.0,
+                integral,
+                &sources[k].scaled(Ball::written(delays[k].0)),
+            );
             form.add_square(1.0, integral, sum);
         }
         form
@@ -176,8 +142,8 @@ fn equations(entry: &Entry, ledger: &mut Ledger, agent: &EquationAgent, name: &s
         order: agent.states.len(),
         centre: Rows::from_fn(centre.shape(), |i, j| {
             match varying.binary_search(&(i, j)) {
-                Ok(_) => centre[(i, j)].into(),
-                Err(_) => Ball::around(centre[(i, j)], radius[(i, j)]),
+                Ok(_) => Ball::written(centre[(i, j)]),
+                Err(_) => Ball::around(centre[(i, j)], radius[(i, j)]) * Ball::reading(),
             }
         }),
         entries: varying
@@ -203,7 +169,10 @@ pub(super) fn link(entry: &Entry, ledger: &mut Ledger, latency: f64) -> Judged {
     form.add_square(
         -1.0,
         &drift,
-        &check.input.filter_rates(entry.poles, sent).scaled(latency),
+        &check
+            .input
+            .filter_rates(entry.poles, sent)
+            .scaled(Ball::written(latency)),
     );
     form.add_square(1.0, &drift, &sent.plus(-1.0, received));
     let verdict = check.judge(&form);

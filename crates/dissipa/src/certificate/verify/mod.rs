@@ -14,6 +14,7 @@ mod polytope;
 mod proof;
 mod region;
 mod rows;
+mod stated;
 mod structure;
 mod verdict;
 
@@ -57,6 +58,12 @@ impl CertifiedDesign {
     /// Where the certificate can be relied on; `None` if no agent has a box, so everywhere.
     pub fn region(&self) -> Option<&Region> {
         self.region.as_ref()
+    }
+
+    /// What stability and the bound are limited to, in words that can follow either claim, such as
+    /// "only within the certificate's region". `None` if they hold for signals of any size.
+    pub fn proviso(&self) -> Option<&'static str> {
+        assumptions::proviso(&self.design.problem, self.region())
     }
 
     /// Sentences on what the certificate takes from the user unproved, and on its region.

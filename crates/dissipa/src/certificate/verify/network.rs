@@ -53,7 +53,13 @@ pub(super) fn disturbances(problem: &Problem) -> usize {
 /// A weight's states `q, q', ..` where `den(d/dt) q = input`, their rates, and `num(d/dt) q`.
 fn realise(weight: &Weight, input: &Rows, variables: &mut Variables) -> [Rows; 3] {
     let (numerator, denominator) = match weight {
-        Weight::Constant(gain) => return [Rows::default(), Rows::default(), input.scaled(*gain)],
+        Weight::Constant(gain) => {
+            return [
+                Rows::default(),
+                Rows::default(),
+                input.scaled(Ball::written(*gain)),
+            ];
+        }
         Weight::Transfer {
             numerator,
             denominator,
@@ -62,12 +68,13 @@ fn realise(weight: &Weight, input: &Rows, variables: &mut Variables) -> [Rows; 3
     let states = variables.take(denominator.len() - 1);
     let mut highest = input.clone();
     for (coefficient, state) in denominator.iter().rev().zip(&states.0) {
-        highest.add_to(0, -coefficient, state);
+        highest.add_to(0, Ball::written(-coefficient), state);
     }
-    let derivatives = Rows::stack([&states, &highest.scaled(Ball::reciprocal(denominator[0]))]);
+    let inverse = Ball::reciprocal(denominator[0]) * Ball::reading();
+    let derivatives = Rows::stack([&states, &highest.scaled(inverse)]);
     let mut output = Rows::zeros(1);
     for (coefficient, derivative) in numerator.iter().rev().zip(&derivatives.0) {
-        output.add_to(0, *coefficient, derivative);
+        output.add_to(0, Ball::written(*coefficient), derivative);
     }
     [states, derivatives.pick(1..derivatives.len()), output]
 }
@@ -149,7 +156,7 @@ impl Loop<'_> {
             outputs.push(variables.take(ports(problem, link.kind, link.from)));
         }
         let receive = |sum: &mut Rows, gain: &Matrix, signal: &Rows| {
-            *sum = sum.plus(1.0, &Rows::from(gain).times(signal));
+            *sum = sum.plus(1.0, &Rows::written(gain).times(signal));
         };
         for (kind, edge) in self.controller.edges() {
             let signal = match delayed.get(&(kind, edge.from, edge.to)) {
@@ -187,7 +194,7 @@ impl Loop<'_> {
             let copies = assembly.variables.take(self.poles.len());
             let [states, rates, output] = realise(weight, &raw, &mut assembly.variables);
             let (source, weighted) = match weight {
-                Weight::Constant(factor) => (&raw, copies.scaled(*factor)),
+                Weight::Constant(factor) => (&raw, copies.scaled(Ball::written(*factor))),
                 Weight::Transfer { .. } => (&output, copies.clone()),
             };
             let rates = Rows::stack([&source.filter_rates(self.poles, &copies), &rates]);

@@ -44,7 +44,7 @@ fn shape(system: &StateSpace) -> (usize, usize) {
 }
 
 fn map(system: &StateSpace) -> Rows {
-    Rows::from_fn(shape(system), |i, j| entry(system, i, j).0.into())
+    Rows::from_fn(shape(system), |i, j| Ball::written(entry(system, i, j).0))
 }
 
 /// The least margin so far, and where it is.
@@ -113,7 +113,7 @@ impl<'a> Polytope<'a> {
         let (height, width) = shape(nominal);
         let varying = |(i, j)| {
             let (value, matrix) = entry(nominal, i, j);
-            let radius = Ball::from(value.abs()) * fractions[matrix].into();
+            let radius = Ball::written(value.abs()) * Ball::written(fractions[matrix]);
             (!radius.is_zero()).then_some((i, j, radius))
         };
         let places = (0..height).flat_map(|i| (0..width).map(move |j| (i, j)));

@@ -49,6 +49,11 @@ impl Rows {
         Self((0..height).map(row).collect())
     }
 
+    /// A matrix of the problem or of a controller; see [`Ball::written`].
+    pub fn written(matrix: &Matrix) -> Self {
+        Self::from_fn(matrix.shape(), |i, j| Ball::written(matrix[(i, j)]))
+    }
+
     /// The symmetric part of a square matrix.
     pub fn symmetric(matrix: &Matrix) -> Self {
         Self::from_fn(matrix.shape(), |i, j| mean(matrix[(i, j)], matrix[(j, i)]))
@@ -98,9 +103,10 @@ impl Rows {
     }
 
     /// `self + factor · other`.
-    pub fn plus(&self, factor: f64, other: &Rows) -> Self {
+    pub fn plus(&self, factor: impl Into<Ball>, other: &Rows) -> Self {
+        let factor = factor.into();
         assert_eq!(self.len(), other.len());
-        let sum = |(a, b)| combine([(1.0.into(), a), (factor.into(), b)]);
+        let sum = |(a, b)| combine([(1.0.into(), a), (factor, b)]);
         Self(self.0.iter().zip(&other.0).map(sum).collect())
     }
 

@@ -2,6 +2,7 @@
 
 use super::EquationAgent;
 use super::interval::Interval;
+use super::miss::Miss;
 use super::parser::{Expression, Fault, is_free_name, parse};
 use super::slope::Expansion;
 use crate::network::InvalidProblem;
@@ -225,6 +226,31 @@ impl Equations {
             )?;
         }
         Ok(())
+    }
+
+    /// Refuses an equilibrium whose miss matters beside the `reach` of the states' ranges.
+    pub(super) fn check_miss(&self, parameters: &[f64], reach: &[f64], when: &str) -> Checked {
+        if reach.iter().all(|distance| distance.is_infinite()) {
+            return Ok(());
+        }
+        let rest = self.at_rest(parameters);
+        let rates = || self.equations[..self.order].iter().map(|s| &s.expression);
+        let miss = Miss {
+            rates: rates().map(|rate| rate.value(&rest)).collect(),
+            rounding: rates()
+                .map(|rate| f64::EPSILON * rate.gradient(&rest).1)
+                .collect(),
+            jacobian: self.linearise(parameters).a,
+        };
+        miss.excess(reach).map_or(Ok(()), |(state, cause)| {
+            Err(invalid(
+                &self.equilibria[state].place,
+                format_args!(
+                    "is not exact enough for the states' ranges{when}: {cause}; \
+                     give more digits, or wider ranges"
+                ),
+            ))
+        })
     }
 
     /// The inputs, and the outputs, that rest elsewhere at some trial than at `nominal`.

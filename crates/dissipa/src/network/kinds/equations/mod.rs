@@ -4,6 +4,7 @@ mod compiled;
 mod equilibrium;
 mod evaluate;
 mod interval;
+mod miss;
 mod parser;
 mod slope;
 
@@ -186,8 +187,11 @@ impl EquationAgent {
         let nominal = self.nominal_parameters();
         equations.check_equilibrium(&nominal, "")?;
         let enclosure = equations.enclose(self, place)?;
+        equations.check_miss(&nominal, &enclosure.reach, "")?;
         for values in self.trials() {
-            equations.check_equilibrium(&values, &self.when(&values))?;
+            let when = self.when(&values);
+            equations.check_equilibrium(&values, &when)?;
+            equations.check_miss(&values, &enclosure.reach, &when)?;
         }
         at_most(
             place,
