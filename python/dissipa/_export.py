@@ -41,15 +41,21 @@ class SampledCheck:
 
 @dataclass(frozen=True)
 class CExport:
-    """The files that `export_c` wrote, the loops that it checked, and what it warns of.
+    """What `export_c` wrote and checked.
 
-    `proviso` is the design's: where it is not `None`, the loop is stable only within it.
+    Attributes:
+        files: The files that it wrote.
+        checks: The parameters at which the sampled loop is stable, with its norms.
+        warnings: Sentences for the user.
+        coverage: Sentences on the delays that the checks cover, and on what they leave out.
+        proviso: The design's. Where it is not `None`, the loop is stable only within it.
     """
 
     files: tuple[Path, ...]
     checks: tuple[SampledCheck, ...]
     warnings: tuple[str, ...]
     proviso: str | None = None
+    coverage: tuple[str, ...] = ()
 
 
 def export_c(
@@ -72,7 +78,8 @@ def export_c(
         prefix: Starts every symbol and every file's name.
 
     Raises:
-        SampleTimeError: The sampled loop is unstable. Nothing is written.
+        SampleTimeError: The sampled loop is unstable at some admissible delays, or cannot be
+            shown to be stable at all of them. Nothing is written.
     """
     design = as_design(design)
     native, step = (
@@ -80,7 +87,7 @@ def export_c(
         real("sample_time", sample_time, positive=True),
     )
     single = one_of("precision", precision, ("double", "float")) == "float"
-    files, checks, warnings = patiently(
+    files, checks, warnings, coverage = patiently(
         lambda: _native.export_c(native, step, single, one_sample_delay, prefix)
     )
     path = make_folder(folder)
@@ -88,7 +95,7 @@ def export_c(
         _native.write(path / name, content.encode())
     written = tuple(path / name for name, _ in files)
     loops = tuple(SampledCheck(*check) for check in checks)
-    return CExport(written, loops, tuple(warnings), design.proviso)
+    return CExport(written, loops, tuple(warnings), design.proviso, tuple(coverage))
 
 
 def report(

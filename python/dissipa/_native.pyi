@@ -77,7 +77,9 @@ def export_c(
     single: bool,
     one_sample_delay: bool,
     prefix: str,
-) -> tuple[list[tuple[str, str]], list[tuple[str, float, float]], list[str]]: ...
+) -> tuple[
+    list[tuple[str, str]], list[tuple[str, float, float]], list[str], list[str]
+]: ...
 
 @final
 class Table:

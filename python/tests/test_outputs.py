@@ -103,6 +103,7 @@ def test_the_c_code_is_that_of_the_command(gentle: Design, tmp_path: Path) -> No
     theirs = {path.name: path.read_bytes() for path in (tmp_path / "theirs").iterdir()}
     assert {path.name: path.read_bytes() for path in code.files} == theirs
     assert code.checks[0].continuous == pytest.approx(gentle.nominal)
+    assert [line.split(":")[0] for line in code.coverage] == ["Covered", "Not covered"]
 
 
 def test_an_unstable_sample_time_is_refused_with_one_that_works(tmp_path: Path) -> None:

@@ -1,17 +1,20 @@
 //! Whether a sample time works. The certificate is for continuous time, so this is no proof.
 
-use crate::options::{Error, Options, Precision, SHORTEST_SAMPLE};
-use crate::sampled::SampledLoop;
+use crate::coverage::{Family, Finding, cover};
+use crate::options::{Error, Options, SHORTEST_SAMPLE};
+use crate::sampled::{SampledLoop, is_overflow};
+use crate::summary;
 use dissipa::analysis::{self, AnalysisError, Search, WorstCase};
 use dissipa::certificate::Design;
 use dissipa::network::{Dynamics, Plant, Problem};
 use lti::StateSpace;
-use std::f64::consts::PI;
 
 /// The rise in the norm, by sampling, that is worth a warning.
 const DEGRADED: f64 = 1.25;
 /// Sampling is as good as continuous once the fastest pole times the sample time is this small.
 const NEGLIGIBLE: f64 = 1e-5;
+/// If the delays cannot be covered even at this share of the sample time, sampling is not the cause.
+const MUCH_SHORTER: f64 = 0.02;
 
 /// One loop that is stable when sampled.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,6 +28,22 @@ pub struct Check {
     pub sampled: f64,
 }
 
+/// What the check of a sample time has to say.
+#[derive(Default)]
+pub(crate) struct Report {
+    pub checks: Vec<Check>,
+    pub coverage: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+/// The checks at one sample time, up to the first that fails.
+struct Run {
+    checks: Vec<Check>,
+    /// The weakest finding on the delays, and its case; `None` if a check failed.
+    delays: Option<(Finding, &'static str)>,
+}
+
+#[derive(Clone)]
 struct Case {
     name: &'static str,
     /// With this case's latency.
@@ -102,10 +121,9 @@ impl<'a> Cases<'a> {
             options,
         );
         let sampled = match closed.and_then(|closed| closed.norm()) {
-            // An unstable mode overflows within one sample, or the transform sends it to infinity.
-            Err(Error::Analysis(AnalysisError::System(
-                lti::Error::NotFinite(_) | lti::Error::Argument(_),
-            ))) => f64::INFINITY,
+            Err(Error::Analysis(AnalysisError::System(error))) if is_overflow(&error) => {
+                f64::INFINITY
+            }
             other => other?,
         };
         Ok(Check {
@@ -115,23 +133,55 @@ impl<'a> Cases<'a> {
         })
     }
 
-    /// The checks, up to the first that `fails`.
-    fn run(&self, options: &Options, fails: fn(&Check) -> bool) -> Result<Vec<Check>, Error> {
-        let mut checks = Vec::new();
-        for case in &self.cases {
-            checks.push(self.judge(case, options)?);
+    /// Judges each case at its own delays, and if none `fails`, at all delays.
+    fn run(&self, options: &Options, fails: fn(&Check) -> bool) -> Result<Run, Error> {
+        let (mut cases, mut checks) = (self.cases.clone(), Vec::new());
+        while checks.len() < cases.len() {
+            checks.push(self.judge(&cases[checks.len()], options)?);
             if checks.iter().any(fails) {
-                return Ok(checks);
+                return Ok(Run {
+                    checks,
+                    delays: None,
+                });
+            }
+            if checks.len() == self.cases.len() {
+                cases.extend(self.worst_with_lag(options)?);
             }
         }
-        if let Some(case) = self.worst_with_lag(options)? {
-            checks.push(self.judge(&case, options)?);
+        let mut weakest = (Finding::NoDelays, cases[0].name);
+        for (k, case) in cases.iter().enumerate() {
+            let is_same = |other: &Case| {
+                let mut pairs = other.plants.iter().zip(&case.plants);
+                pairs.all(|(one, other)| one.system == other.system)
+            };
+            if !cases[..k].iter().any(is_same) && !matches!(weakest.0, Finding::Unstable(_)) {
+                let finding = cover(self.design, &case.plants, options)?;
+                if finding > weakest.0 {
+                    weakest = (finding, case.name);
+                }
+            }
         }
-        Ok(checks)
+        Ok(Run {
+            checks,
+            delays: Some(weakest),
+        })
     }
 
-    /// The longest round sample time below the given one that hardly raises the norm, or else the
-    /// longest that is stable.
+    /// Whether all delays can be covered by sampling faster. If not, the small-gain test is too
+    /// conservative for this design, and a search is the most that any sample time can get.
+    fn can_be_covered(&self, options: &Options) -> bool {
+        let faster = Options {
+            sample_time: (options.sample_time * MUCH_SHORTER).max(SHORTEST_SAMPLE),
+            ..options.clone()
+        };
+        (self.cases.iter()).all(|case| {
+            Family::new(self.design, &case.plants, &faster)
+                .is_ok_and(|family| family.passes_small_gain())
+        })
+    }
+
+    /// The longest round sample time below the given one that is accepted and hardly raises the norm, or
+    /// else the longest that is accepted.
     fn suggest(&self, options: &Options) -> Option<f64> {
         let Case {
             problem, plants, ..
@@ -151,14 +201,15 @@ impl<'a> Cases<'a> {
         let times = times.filter(|time| (shortest..options.sample_time).contains(time));
         [is_degraded, is_unstable].into_iter().find_map(|fails| {
             times.clone().find(|&sample_time| {
-                let checks = self.run(
-                    &Options {
-                        sample_time,
-                        ..options.clone()
-                    },
-                    fails,
-                );
-                checks.is_ok_and(|checks| !checks.iter().any(fails))
+                let options = Options {
+                    sample_time,
+                    ..options.clone()
+                };
+                match self.run(&options, fails).map(|run| run.delays) {
+                    Ok(Some((Finding::Searched(_), _))) => !self.can_be_covered(&options),
+                    Ok(Some((finding, _))) => finding.covers_all(),
+                    Ok(None) | Err(_) => false,
+                }
             })
         })
     }
@@ -172,60 +223,46 @@ fn is_degraded(check: &Check) -> bool {
     is_unstable(check) || check.sampled > DEGRADED * check.continuous
 }
 
-/// What the controllers' own poles say of the sample time.
-fn pole_warnings(design: &Design, options: &Options) -> Result<Vec<String>, Error> {
-    let mut sizes = Vec::new();
-    for local in &design.controller.controllers {
-        sizes.extend(local.poles()?.iter().map(|pole| pole.norm()));
-    }
-    let mut warnings = Vec::new();
-    let (nyquist, fastest) = (
-        PI / options.sample_time,
-        sizes.iter().copied().fold(0.0, f64::max),
-    );
-    if fastest > nyquist {
-        warnings.push(format!(
-            "A controller has a pole at {fastest:.2e} rad/s, above the Nyquist frequency of {nyquist:.2e} rad/s, \
-             so it will ring from sample to sample. `controller.max_pole` in the problem limits the poles."
-        ));
-    }
-    let slowest = sizes
-        .iter()
-        .copied()
-        .filter(|&size| size > 0.0)
-        .fold(f64::INFINITY, f64::min);
-    if options.precision == Precision::Float
-        && slowest * options.sample_time < 1e3 * f64::from(f32::EPSILON)
-    {
-        warnings.push(format!(
-            "A controller has a pole at {slowest:.2e} rad/s, whose state changes so little in one sample \
-             that float may round the change away. Use double, or a longer sample time."
-        ));
-    }
-    Ok(warnings)
-}
-
-/// The checks that the sampled loop passes, and warnings.
-pub(crate) fn check(
-    design: &Design,
-    options: &Options,
-) -> Result<(Vec<Check>, Vec<String>), Error> {
-    let mut warnings = pole_warnings(design, options)?;
+/// Checks a sample time, and refuses one at which an admissible loop is or may be unstable.
+pub(crate) fn check(design: &Design, options: &Options) -> Result<Report, Error> {
+    let mut warnings = summary::pole_warnings(design, options)?;
     let Some((plants, norm)) =
         analysis::nominal_plants(&design.problem).zip(design.performance.nominal)
     else {
         warnings.push("The sampled loop was NOT checked, as an agent has no linear model.".into());
-        return Ok((Vec::new(), warnings));
+        return Ok(Report {
+            warnings,
+            ..Report::default()
+        });
     };
     let cases = Cases::new(design, plants, norm)?;
-    let checks = cases.run(options, is_unstable)?;
-    if let Some(check) = checks.iter().find(|check| is_unstable(check)) {
-        let (sample_time, suggestion) = (options.sample_time, cases.suggest(options));
+    let (Run { checks, delays }, sample_time) =
+        (cases.run(options, is_unstable)?, options.sample_time);
+    let Some((finding, case)) = delays else {
         return Err(Error::Unstable {
             sample_time,
-            case: check.case,
-            suggestion,
+            case: checks[checks.len() - 1].case,
+            suggestion: cases.suggest(options),
         });
+    };
+    let refusal = |finding| Error::Delays {
+        sample_time,
+        finding,
+        suggestion: cases.suggest(options),
+    };
+    match &finding {
+        Finding::Unstable(delays) => {
+            return Err(refusal(format!("is unstable {case}, with {delays}")));
+        }
+        Finding::Searched(_) if cases.can_be_covered(options) => {
+            return Err(refusal(format!("cannot be shown to be stable for all admissible delays {case}")));
+        }
+        Finding::Searched(_) => warnings.push(
+            "The delays were NOT all covered: they are too many to list, and the small-gain test fails \
+             even at a much shorter sample time. A search found no unstable loop."
+                .into(),
+        ),
+        _ => {}
     }
     if let Some(check) = checks.iter().find(|check| is_degraded(check)) {
         let ratio = check.sampled / check.continuous;
@@ -240,5 +277,9 @@ pub(crate) fn check(
             "Agents that are not linear were checked through their linear models only.".into(),
         );
     }
-    Ok((checks, warnings))
+    Ok(Report {
+        checks,
+        coverage: summary::coverage(design, options, &finding),
+        warnings,
+    })
 }

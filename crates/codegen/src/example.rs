@@ -2,7 +2,7 @@
 
 use crate::files::Source;
 use crate::options::{Error, Precision};
-use crate::sampled::{respond, whole_controller};
+use crate::sampled::controller::whole_controller;
 use crate::syntax::{array, comment, literal};
 use dissipa::network::LinkKind;
 use linalg::{Mat, Matrix};
@@ -133,7 +133,7 @@ impl Source<'_> {
     /// Random readings, and the commands that the library computes from them.
     fn vectors(&self) -> Result<[Matrix; 2], Error> {
         let (controller, mut random) = (
-            whole_controller(&self.network, 0)?,
+            whole_controller(&self.network, 0, false)?.without_instant_taps()?,
             ChaCha8Rng::seed_from_u64(0),
         );
         // Multiples of 1/64 are exact in either precision.
@@ -141,7 +141,7 @@ impl Source<'_> {
         let readings: Vec<Vec<f64>> = (0..SAMPLES)
             .map(|_| (0..controller.inputs()).map(&mut reading).collect())
             .collect();
-        let commands = respond(&controller, &readings);
+        let commands = controller.respond(&readings);
         let size = |row: &Vec<f64>| row.iter().fold(0.0, |most, x| x.abs().max(most));
         let first = commands.iter().take(4).map(size).fold(0.0, f64::max);
         let count = commands

@@ -1,9 +1,9 @@
 //! The folder of an export, and the files that all agents share.
 
-use crate::check::Check;
+use crate::check::{Check, Report};
 use crate::options::{Error, Options, Precision};
-use crate::sampled::{discretise, latency_samples};
-use crate::syntax::{cell, comment, literal, quoted, stems};
+use crate::sampled::{controller::discretise, latency_samples};
+use crate::syntax::{cell, comment, fingerprint, literal, quoted, stems};
 use dissipa::certificate::Design;
 use dissipa::network::{ControllerNetwork, LinkKind, Problem};
 
@@ -17,13 +17,6 @@ pub(crate) struct Source<'a> {
     pub stems: Vec<String>,
     /// Tells this export from any other.
     fingerprint: u32,
-}
-
-/// Fowler, Noll and Vo's hash, which stays the same from one release of Rust to the next.
-fn fingerprint(text: &str) -> u32 {
-    text.bytes().fold(0x811c_9dc5, |hash, byte| {
-        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
-    })
 }
 
 impl<'a> Source<'a> {
@@ -99,7 +92,7 @@ impl<'a> Source<'a> {
         match latency_samples(self.problem.links.latency, self.options.sample_time) {
             age if age > 0 && !self.network.links().is_empty() => format!(
                 "{actuators} Links have a latency of up to {} s, so do not wait for a neighbour: use its \
-                 latest message, or zeros before the first. The check took a message to be {age} sample{} old.",
+                 latest message, or zeros before the first. A message may be up to {age} sample{} old.",
                 self.problem.links.latency,
                 if age == 1 { "" } else { "s" }
             ),
@@ -107,7 +100,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    fn config(&self, checks: &[Check], warnings: &[String]) -> (String, String) {
+    fn config(&self, report: &Report) -> (String, String) {
         let Options {
             sample_time,
             precision,
@@ -130,10 +123,16 @@ impl<'a> Source<'a> {
             "The design's certificate is for continuous time. For the sampled loop there is a numerical check, not a proof."
                 .into(),
         ];
-        about.extend(checks.iter().map(|Check { case, continuous, sampled }| {
+        about.extend(report.checks.iter().map(|Check { case, continuous, sampled }| {
             format!("It is stable {case}, with a norm of {sampled:.4e} against {continuous:.4e} in continuous time.")
         }));
-        about.extend(warnings.iter().map(|warning| format!("Warning: {warning}")));
+        about.extend(report.coverage.iter().cloned());
+        about.extend(
+            report
+                .warnings
+                .iter()
+                .map(|warning| format!("Warning: {warning}")),
+        );
         let (guard, real) = (self.constant("CONFIG_H"), self.real());
         let text = format!(
             "{}#ifndef {guard}\n#define {guard}\n\ntypedef {} {real};\n\n/* In seconds. */\n#define {} {}\n\n\
@@ -179,12 +178,8 @@ impl<'a> Source<'a> {
         (self.symbol("links.csv"), text)
     }
 
-    pub fn files(
-        &self,
-        checks: &[Check],
-        warnings: &[String],
-    ) -> Result<Vec<(String, String)>, Error> {
-        let mut files = vec![self.config(checks, warnings), self.links()];
+    pub fn files(&self, report: &Report) -> Result<Vec<(String, String)>, Error> {
+        let mut files = vec![self.config(report), self.links()];
         files.extend((0..self.stems.len()).flat_map(|agent| self.agent_files(agent)));
         files.extend(self.network_files());
         files.extend(self.example_files()?);

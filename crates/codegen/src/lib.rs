@@ -2,10 +2,12 @@
 
 mod agent;
 mod check;
+mod coverage;
 mod example;
 mod files;
 mod options;
 mod sampled;
+mod summary;
 mod syntax;
 
 pub use check::Check;
@@ -24,17 +26,19 @@ pub struct Export {
     pub checks: Vec<Check>,
     /// Sentences for the user.
     pub warnings: Vec<String>,
+    /// Sentences on the delays that the checks cover, and on what they leave out.
+    pub coverage: Vec<String>,
 }
 
-/// Writes the controllers in C. It refuses a sample time at which the loop is unstable.
+/// Writes the controllers in C. It refuses a sample time at which an admissible loop is unstable.
 pub fn export_c(certified: &CertifiedDesign, options: &Options) -> Result<Export, Error> {
     options.validate()?;
     let design = certified.design();
-    let (checks, warnings) = check::check(design, options)?;
-    let files = files::Source::new(design, options)?.files(&checks, &warnings)?;
+    let report = check::check(design, options)?;
     Ok(Export {
-        files,
-        checks,
-        warnings,
+        files: files::Source::new(design, options)?.files(&report)?,
+        checks: report.checks,
+        warnings: report.warnings,
+        coverage: report.coverage,
     })
 }

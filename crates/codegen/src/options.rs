@@ -82,6 +82,17 @@ pub enum Error {
     /// The loop could not be formed.
     #[error("the sampled loop cannot be checked: {0}")]
     Analysis(#[from] AnalysisError),
+    /// The sampled loop is unstable at other admissible delays, or cannot be shown stable at all of them.
+    #[error("sampled every {sample_time} s, the loop {finding}; {}", advice(*.suggestion))]
+    #[non_exhaustive]
+    Delays {
+        /// The one asked for.
+        sample_time: f64,
+        /// At which parameters and delays, in words.
+        finding: String,
+        /// A shorter sample time that passes the same check.
+        suggestion: Option<f64>,
+    },
 }
 
 fn advice(suggestion: Option<f64>) -> String {

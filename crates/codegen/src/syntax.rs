@@ -5,32 +5,50 @@ use linalg::Matrix;
 use std::collections::BTreeSet;
 use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
 
-const LONGEST_STEM: usize = 24;
+/// With the prefix, this leaves a file's name far below the limit of any file system.
+const LONGEST_STEM: usize = 96;
 const LINE: usize = 96;
 /// The files that belong to no agent.
 const RESERVED: [&str; 4] = ["config", "network", "example", "vectors"];
 
-/// The ASCII letters and digits of a name, with one underscore for each run of anything else.
+/// Fowler, Noll and Vo's hash, which stays the same from one release of Rust to the next.
+pub(crate) fn fingerprint(text: &str) -> u32 {
+    text.bytes().fold(0x811c_9dc5, |hash, byte| {
+        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+    })
+}
+
+/// The ASCII letters and digits of a name, with one underscore for each run of anything else. A name
+/// that must be cut ends in its hash, since its start alone may read as another name.
 fn stem(name: &str) -> String {
     let plain: String = name.nfkd().filter(|&c| !is_combining_mark(c)).collect();
     let words = plain
         .split(|c: char| !c.is_ascii_alphanumeric())
         .filter(|word| !word.is_empty());
     let mut stem = words.collect::<Vec<_>>().join("_");
-    stem.truncate(LONGEST_STEM);
-    match stem.trim_end_matches('_') {
-        "" => "agent".into(),
-        stem => stem.into(),
+    if stem.len() > LONGEST_STEM {
+        let hash = format!("_{:08x}", fingerprint(name));
+        stem = stem[..LONGEST_STEM - hash.len()]
+            .trim_end_matches('_')
+            .to_owned()
+            + &hash;
+    }
+    if stem.is_empty() {
+        "agent".into()
+    } else {
+        stem
     }
 }
 
 /// A distinct part of an identifier for each name. They differ in more than letter case, as macros
-/// and some file systems need. A name that needs no change has first claim on its own.
+/// and some file systems need. A name that needs no change has first claim on its own, and a numbered
+/// stem is never the plain stem of another name.
 pub(crate) fn stems(names: &[&str]) -> Vec<String> {
     let mut stems: Vec<_> = names.iter().map(|name| stem(name)).collect();
     let mut order: Vec<_> = (0..names.len()).collect();
     order.sort_by_key(|&k| stems[k] != names[k]);
     let mut taken = BTreeSet::from(RESERVED.map(String::from));
+    order.retain(|&k| !taken.insert(stems[k].to_ascii_lowercase()));
     for k in order {
         let (base, mut count) = (stems[k].clone(), 1);
         while !taken.insert(stems[k].to_ascii_lowercase()) {

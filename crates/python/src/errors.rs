@@ -64,7 +64,7 @@ pub(crate) fn analysis(error: Analysis) -> PyErr {
 
 pub(crate) fn code(error: codegen::Error) -> PyErr {
     match error {
-        codegen::Error::Unstable { suggestion, .. } => {
+        codegen::Error::Unstable { suggestion, .. } | codegen::Error::Delays { suggestion, .. } => {
             SampleTimeError::new_err((error.to_string(), suggestion))
         }
         codegen::Error::Analysis(_) => numerical(error),

@@ -22,10 +22,11 @@ pub(crate) fn page(
     })
 }
 
-/// Each file's name and text, each check's case and two norms, and the warnings.
+/// Each file's name and text, each check's case and two norms, the warnings and the coverage.
 type Code = (
     Vec<(String, String)>,
     Vec<(&'static str, f64, f64)>,
+    Vec<String>,
     Vec<String>,
 );
 
@@ -49,6 +50,11 @@ pub(crate) fn export_c(
             .checks
             .iter()
             .map(|c| (c.case, c.continuous, c.sampled));
-        Ok((export.files, checks.collect(), export.warnings))
+        Ok((
+            export.files,
+            checks.collect(),
+            export.warnings,
+            export.coverage,
+        ))
     })
 }

@@ -61,6 +61,7 @@ fn describe(export: &Export, options: &codegen::Options) -> Answer {
             "certified": true,
             "sample_time": options.sample_time,
             "checks": checks.collect::<Vec<_>>(),
+            "coverage": export.coverage,
             "warnings": export.warnings,
             "files": names,
         }),
@@ -80,6 +81,10 @@ fn describe(export: &Export, options: &codegen::Options) -> Answer {
                 check.case
             ),
         );
+    }
+    for sentence in &export.coverage {
+        let (label, text) = sentence.split_once(": ").unwrap_or(("Note", sentence));
+        answer.row(label, text);
     }
     export
         .warnings

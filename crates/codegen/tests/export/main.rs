@@ -1,11 +1,15 @@
 //! The exported C, compiled and run, and the check of the sampled loop.
 
 mod compiled;
+mod delays;
+mod names;
+mod random;
 mod sampling;
 
 use dissipa::analysis;
 use dissipa::certificate::{Certificate, CertifiedDesign, Design, Dissipation, Proof, verify};
 use dissipa::network::{ControllerNetwork, Edge, Problem};
+use dissipa::synthesis::{self, Settings, Silent};
 
 use dissipa_codegen::{Error, Options, SampledLoop, export_c};
 use linalg::{Matrix, from_rows};
@@ -62,4 +66,14 @@ fn certified(
 fn nominal_loop(problem: &Problem, network: &ControllerNetwork, options: &Options) -> SampledLoop {
     let plants = analysis::nominal_plants(problem).unwrap();
     SampledLoop::new(problem, network, &plants, options).unwrap()
+}
+
+/// The design with a certificate that the library finds for it, if it does.
+fn try_certify(design: &Design) -> Option<CertifiedDesign> {
+    let outcome = synthesis::certify(design, &Settings::default(), &Silent);
+    outcome.ok().map(|outcome| outcome.design)
+}
+
+fn certify(text: &str) -> CertifiedDesign {
+    try_certify(&formats::parse_design(text, "test.toml").unwrap()).expect("a certificate")
 }

@@ -1,7 +1,6 @@
 //! Sample times against limits that are known exactly.
 
 use super::*;
-use dissipa::synthesis::{self, Settings, Silent};
 
 fn single(model: &str, feedback: f64) -> (Problem, ControllerNetwork) {
     let text = format!("agents = [{{name = 'a', model = 'm'}}]\n[models.m]\n{model}");
@@ -58,7 +57,7 @@ fn latency_counts_in_whole_samples() {
          models.m = {A = 0, B = 1, C = 1}
          models.n = {A = -1, B = 1, C = 1}",
     );
-    for (latency, delay) in [(0.01, 2.0), (0.3, 6.0), (2.95, 60.0)] {
+    for (latency, delay) in [(0.01, 2.0), (0.3, 6.0), (2.95, 60.0), (500.0, 1e4)] {
         problem.links.latency = latency;
         let limit = 20.0 * (std::f64::consts::PI / (4.0 * delay + 2.0)).sin();
         for (share, stable) in [(0.995, true), (1.005, false)] {
@@ -141,10 +140,7 @@ fn a_high_gain_through_feedthrough_never_works() {
 #[test]
 fn what_cannot_be_checked_is_said_to_be_unchecked() {
     let (problem, network) = single("supply = [{gain = 1}]", -0.5);
-    let design = Design::new(problem, network);
-    let design = synthesis::certify(&design, &Settings::default(), &Silent)
-        .unwrap()
-        .design;
+    let design = try_certify(&Design::new(problem, network)).unwrap();
     let export = export_c(&design, &Options::new(0.01)).unwrap();
     assert!(export.checks.is_empty() && export.files[0].1.contains("NOT checked"));
 
@@ -152,5 +148,20 @@ fn what_cannot_be_checked_is_said_to_be_unchecked() {
     misnamed.prefix = "../up".into();
     for options in [misnamed, Options::new(0.0), Options::new(f64::NAN)] {
         assert!(matches!(export_c(&design, &options), Err(Error::Option(_))));
+    }
+}
+
+#[test]
+fn a_controller_may_integrate_or_be_unstable() {
+    // Around a unit gain that is read one sample late, the bilinear transform of -k / (s - p) gives
+    // (1 - pT/2) z² + (kT/2 - 1 - pT/2) z + kT/2, which is stable for k > p and (k + p) T < 2.
+    let (problem, _) = single("D = 1", 0.0);
+    for (pole, k) in [(0.0, 4.0), (1.0, 3.0)] {
+        let [a, b, c, d] = [pole, 1.0, -k, 0.0].map(|x| from_rows(&[[x]]));
+        let network = ControllerNetwork::decentralised(vec![StateSpace::new(a, b, c, d).unwrap()]);
+        for (time, stable) in [(1e-6, true), (0.499, true), (0.501, false)] {
+            let found = is_stable(&problem, &network, &Options::new(time));
+            assert_eq!(found, stable, "{pole} {time}");
+        }
     }
 }

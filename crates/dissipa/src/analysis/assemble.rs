@@ -223,7 +223,13 @@ pub(super) fn coupling(problem: &Problem, layout: &Layout) -> StateSpace {
 /// The agents with their weights, from `(w, c, H y)` to `(z, readings, y)`.
 fn uncoupled(layout: &Layout, plants: &[Plant], order: usize) -> Result<StateSpace, lti::Error> {
     let agents: Result<Vec<_>, _> = plants.iter().map(|plant| rational(plant, order)).collect();
-    let agents = StateSpace::append(&agents?);
+    weighted(layout, &StateSpace::append(&agents?))
+}
+
+/// As [`uncoupled`], for the agents side by side. Any ports after their own stay open, before `H y`
+/// and `y`.
+fn weighted(layout: &Layout, agents: &StateSpace) -> Result<StateSpace, lti::Error> {
+    let channels = agents.inputs() - layout.inputs.total();
     let Layout {
         disturbances,
         noises,
@@ -240,13 +246,14 @@ fn uncoupled(layout: &Layout, plants: &[Plant], order: usize) -> Result<StateSpa
                  all: usize|
      -> Vec<Option<usize>> {
         let first = weighted.iter().map(|(port, _)| Some(*port));
+        let rest = (all..all + channels).chain(0..all);
         first
             .chain(vec![None; bypass])
-            .chain(opened.iter().copied().chain(0..all).map(Some))
+            .chain(opened.iter().copied().chain(rest).map(Some))
             .collect()
     };
-    let inputs = ports(disturbances, noises.len(), actuated, agents.inputs());
-    let outputs = ports(errors, efforts.len(), measured, agents.outputs());
+    let inputs = ports(disturbances, noises.len(), actuated, layout.inputs.total());
+    let outputs = ports(errors, efforts.len(), measured, layout.outputs.total());
     let n = agents.order();
     let mut core = StateSpace::new(
         agents.a.clone(),
@@ -351,6 +358,30 @@ pub fn generalised_plant(problem: &Problem, plants: &[Plant]) -> Result<StateSpa
     let layout = checked_layout(problem)?;
     check_plants(problem, plants)?;
     Ok(uncoupled(&layout, plants, PADE_ORDER)?.lft(&coupling(problem, &layout))?)
+}
+
+/// As [`generalised_plant`], with the delays kept exact. Their channels are in the agents' order.
+pub fn delayed_plant(problem: &Problem, plants: &[Plant]) -> Result<Plant, AnalysisError> {
+    let layout = checked_layout(problem)?;
+    check_plants(problem, plants)?;
+    let own_first = |own: fn(&Plant) -> usize| {
+        let is_channel: Vec<bool> = plants
+            .iter()
+            .flat_map(|plant| (0..own(plant) + plant.delays.len()).map(move |k| k >= own(plant)))
+            .collect();
+        let mut ports: Vec<usize> = (0..is_channel.len()).collect();
+        ports.sort_by_key(|&port| is_channel[port]);
+        selector(&ports, ports.len())
+    };
+    let agents = StateSpace::gain(own_first(Plant::inputs).transpose().to_owned())
+        .series(&StateSpace::append(
+            plants.iter().map(|plant| &plant.system),
+        ))?
+        .series(&StateSpace::gain(own_first(Plant::outputs)))?;
+    Ok(Plant {
+        system: weighted(&layout, &agents)?.lft(&coupling(problem, &layout))?,
+        delays: plants.iter().flat_map(|p| p.delays.clone()).collect(),
+    })
 }
 
 /// The loop from `w = (n, n̂)` to `z`, dropped signals left out, for one plant per agent.

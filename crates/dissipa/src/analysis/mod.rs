@@ -16,7 +16,9 @@ mod unstructured;
 mod worst;
 
 pub(crate) use ascent::worst_peaks;
-pub use assemble::{Controller, closed_loop, generalised_plant, nominal_plants, whole_controller};
+pub use assemble::{
+    Controller, closed_loop, delayed_plant, generalised_plant, nominal_plants, whole_controller,
+};
 pub use compose::compose;
 pub use error::AnalysisError;
 pub use gain::singular_values;
