@@ -31,6 +31,8 @@ def _given(
         str(agent): system_keys(k, f"controllers.{agent}")
         for agent, k in controllers.items()
     }
+    if len(named) < len(controllers):
+        raise InputError("controllers: an agent is named twice; remove one")
     # An agent without sensors or without actuators has nothing to give.
     ports = zip(problem.agents, problem._facts["ports"], strict=True)
     idle: dict[str, Any] = {
@@ -59,7 +61,7 @@ def source(
                 {"agent": a, **keys} for a, keys in _given(problem, given).items()
             ],
             **{
-                key: edges(value, "gain", key)
+                key: edges(value, problem.agents, "gain", key)
                 for key, value in links.items()
                 if value is not None
             },

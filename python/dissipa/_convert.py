@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ._common import is_instance
+from ._frames import check_axes, check_order, is_frame
+from ._polynomials import descending, is_polynomial, state_space_fractions
 from .errors import InputError
 
 #: A python-control or SciPy system, `(A, B, C)`, `(A, B, C, D)`, `(num, den)`, a static gain,
@@ -29,8 +31,9 @@ def is_system(value: object) -> bool:
 
 
 def _refuse_discrete(system: Any, place: str) -> None:
-    # python-control writes None for "either", as on a static gain; SciPy for continuous time.
-    if system.dt is not None and system.dt != 0:
+    # python-control writes None for "either", as on a static gain. In SciPy the class decides.
+    is_sampled = system.dt is not None and system.dt != 0
+    if is_sampled or is_instance(system, "scipy.signal", "dlti"):
         raise InputError(
             f"{place}: the system is in discrete time (dt = {system.dt}), and dissipa works in "
             "continuous time; give the model before sampling"
@@ -44,17 +47,34 @@ def _fractions(system: Any, place: str) -> list[list[dict[str, Any]]]:
         return [
             [{"num": n, "den": d} for n, d in zip(*row, strict=True)] for row in rows
         ]
+    if hasattr(system, "A"):
+        return state_space_fractions(system, place)
+    if is_instance(system, "scipy.signal", "ZerosPolesGain"):
+        # Its own `to_tf` drops small leading coefficients, whatever the units.
+        num, den = (np.atleast_1d(np.poly(x)) for x in (system.zeros, system.poles))
+        return [[{"num": system.gain * num, "den": den}]]
     if is_instance(system, "scipy.signal", "lti"):
-        ratio = system.to_tf()
-        return [[{"num": row, "den": ratio.den}] for row in np.atleast_2d(ratio.num)]
+        return [[{"num": row, "den": system.den}] for row in np.atleast_2d(system.num)]
     raise InputError(
         f"{place}: a {type(system).__name__} has no matrices; give a state-space model or a "
         "transfer function, or write a nonlinear agent as Model(states=...)"
     )
 
 
+def _is_vector(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(isinstance(x, numbers.Number) for x in value)
+    return getattr(value, "ndim", None) == 1
+
+
 def system_keys(system: System, place: str) -> dict[str, Any]:
     """Give one linear system as the keys of a model."""
+    keys = _keys(system, place)
+    check_order(keys, place)
+    return keys
+
+
+def _keys(system: System, place: str) -> dict[str, Any]:
     if is_system(system):
         _refuse_discrete(system, place)
         if not hasattr(system, "A"):
@@ -73,10 +93,21 @@ def system_keys(system: System, place: str) -> dict[str, Any]:
             else "tf": system
         }
     if isinstance(system, tuple) and len(system) in (3, 4):
+        first, second, *rest = system
+        if (
+            _is_vector(first)
+            and _is_vector(second)
+            and len(rest) == 1
+            and np.isscalar(rest[0])
+        ):
+            raise InputError(
+                f"{place}: two vectors and a number may be (zeros, poles, gain), (num, den, dt) or "
+                "(A, B, C); give a system of SciPy or python-control, or matrices as lists of rows"
+            )
         return dict(zip("ABCD", system, strict=False))
     if isinstance(system, tuple) and len(system) == 2:
         return {"tf": {"num": system[0], "den": system[1]}}
-    if isinstance(system, np.ndarray | numbers.Real):
+    if isinstance(system, np.ndarray | numbers.Real) or is_frame(system):
         return {"D": system}
     raise InputError(
         f"{place}: expected a python-control or SciPy system, a tuple (A, B, C, D) or (num, den), "
@@ -87,8 +118,6 @@ def system_keys(system: System, place: str) -> dict[str, Any]:
 def _weight(system: Any, place: str) -> Any:
     """Give a system that stands for one signal's weight, or for a model's `tf`."""
     _refuse_discrete(system, place)
-    if is_instance(system, "control", "StateSpace"):
-        system = system.to_tf()
     rows = _fractions(system, place)
     return rows[0][0] if len(rows) == len(rows[0]) == 1 else rows
 
@@ -108,6 +137,8 @@ def plain(value: Any, place: str = "", depth: int = 0) -> Any:
         return value
     if depth > _DEEPEST:
         raise InputError(f"{place}: nested more than {_DEEPEST} levels deep")
+    if getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M"):
+        raise InputError(f"{place}: give a time as a number of seconds")
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "biufc":
             return _numbers(value, place)
@@ -124,9 +155,18 @@ def plain(value: Any, place: str = "", depth: int = 0) -> Any:
         return os.path.abspath(value)
     if is_system(value):
         return plain(_weight(value, place), place, depth + 1)
+    if is_polynomial(value):
+        if not place.lower().endswith((".num", ".den")):
+            raise InputError(f"{place}: a polynomial can only be a `num` or a `den`")
+        return plain(descending(value), place, depth + 1)
+    if is_frame(value):
+        check_axes(value, place)
     if is_instance(value, "scipy.sparse", "sparray", "spmatrix"):
         return _numbers(value.toarray(), place)
     if isinstance(value, Mapping):
+        if len(set(map(str, value))) < len(value):
+            raise InputError(f"{place}: two keys read the same as text; rename one")
+        check_order({str(key): item for key, item in value.items()}, place)
         return {
             str(key): plain(item, f"{place}.{key}" if place else str(key), depth + 1)
             for key, item in value.items()

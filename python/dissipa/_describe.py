@@ -8,7 +8,8 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from ._convert import is_system
-from ._graphs import edges, is_graph
+from ._frames import by_agent, is_frame, is_labelled
+from ._graphs import is_graph
 from ._model import Model
 from .errors import InputError
 
@@ -23,6 +24,10 @@ def _is_list(agents: Any) -> bool:
 def by_name(agents: Any, coupling: Any) -> dict[Hashable, Any]:
     """Give each agent's model, in the agents' order."""
     nodes = list(coupling) if is_graph(coupling) else None
+    if is_labelled(agents) and not is_frame(agents):
+        if not agents.index.is_unique:
+            raise InputError("agents: a name is used twice; rename one")
+        agents = agents.to_dict()
     if isinstance(agents, Mapping):
         named = dict(agents)
     elif _is_list(agents):
@@ -58,6 +63,8 @@ def agent_keys(
         places = {
             str(node): data.get("position", data.get("pos")) for node, data in nodes
         }
+    if is_labelled(positions):
+        positions = by_agent(positions, list(map(str, named)), "positions")
     if positions is not None:
         if not isinstance(positions, Mapping):
             if len(positions) != len(named):
@@ -85,15 +92,3 @@ def agent_keys(
         place = places.get(str(agent))
         agents.append({"name": str(agent), "model": known[identity], "position": place})
     return {"models": models, "agents": agents}
-
-
-def coupling_keys(coupling: Any) -> dict[str, Any] | None:
-    """Give `coupling`. A list of tuples is edges, and a list of lists is the matrix `H`."""
-    if coupling is None:
-        return None
-    listed = isinstance(coupling, list) and all(
-        isinstance(item, tuple) for item in coupling
-    )
-    if listed or is_graph(coupling) or isinstance(coupling, Mapping):
-        return {"edges": edges(coupling, "gain", "coupling")}
-    return {"H": coupling}

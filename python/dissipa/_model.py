@@ -8,6 +8,7 @@ from typing import Any
 
 from ._common import is_instance
 from ._convert import System, plain, system_keys
+from ._frames import check_order
 from .errors import InputError
 
 
@@ -86,6 +87,7 @@ class Model:
         }
         keys = {} if system is None else system_keys(system, place)
         keys |= _labels(system, len(nonlinearities or ()))
+        check_order(keys | {k: v for k, v in given.items() if v is not None}, place)
         self.name = name
         self._text = json.dumps(plain(keys, place) | plain(given, place))
 

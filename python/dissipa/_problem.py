@@ -13,6 +13,8 @@ import numpy as np
 from . import _describe, _native, _summary
 from ._common import FilePath, Objective, optional
 from ._convert import System, plain, text
+from ._coupling import coupling_keys
+from ._frames import is_frame
 from ._graphs import Edges, edges, pairs
 from ._model import Model
 from ._systems import Signals, state_space
@@ -32,13 +34,15 @@ class Problem(_summary.Summarised):
             every node of the graph `coupling`. A linear system serves as a `Model`. An agent's
             name is `str` of its key.
         coupling: A networkx graph, where the edge i→j adds its `gain` (or `weight`, or 1) times
-            i's output to j's input; or a list of tuples `(i, j, gain)`; or the matrix `H`.
+            i's output to j's input; or tuples `(i, j, gain)`; or the matrix `H`, as an array,
+            nested lists, or a DataFrame whose labels are the agents.
         name: Shown in summaries and reports.
         objective: The figure to minimise. The default suits the agents.
         positions: By agent. By default the nodes' `position` or `pos`.
         order: States per controller; 0 is a static gain. By default the agent's own order.
         max_pole: The largest magnitude of a controller's pole, in rad/s.
-        allowed_links: A graph or a list of `(sender, receiver)`. By default every pair.
+        allowed_links: A graph, a list of `(sender, receiver)`, or a dict of `True` or `False` by
+            such pairs. By default every pair.
         radius: Instead, allow links between agents at most this far apart.
         link_costs: A graph with `cost`, or a dict by `(sender, receiver)`. By default 1 each.
         latency: The longest delay of a link, in seconds.
@@ -65,23 +69,23 @@ class Problem(_summary.Summarised):
         link_costs: Edges = None,
         latency: float | None = None,
     ) -> None:
+        named = _describe.by_name(agents, coupling)
+        names = list(map(str, named))
         links = {
             "allowed": None
             if allowed_links is None
-            else pairs(allowed_links, "allowed_links"),
+            else pairs(allowed_links, names, "allowed_links"),
             "radius": radius,
             "costs": None
             if link_costs is None
-            else edges(link_costs, "cost", "link_costs"),
+            else edges(link_costs, names, "cost", "link_costs"),
             "latency": latency,
         }
         keys = {
             "name": name,
             "objective": objective,
-            **_describe.agent_keys(
-                _describe.by_name(agents, coupling), coupling, positions
-            ),
-            "coupling": _describe.coupling_keys(coupling),
+            **_describe.agent_keys(named, coupling, positions),
+            "coupling": coupling_keys(coupling, names),
             "controller": {"order": order, "max_pole": max_pole},
             "links": links,
         }
@@ -101,6 +105,14 @@ class Problem(_summary.Summarised):
     @classmethod
     def from_dict(cls, keys: Mapping[str, Any]) -> Problem:
         """Make a problem from the keys of a problem file. Any matrix may be an array."""
+        coupling = keys.get("coupling")
+        if isinstance(coupling, Mapping) and is_frame(coupling.get("H")):
+            # Its labels can only be read once the agents are known.
+            rest = {key: value for key, value in coupling.items() if key != "H"}
+            bare = cls.from_dict({**keys, "coupling": rest})
+            own = coupling_keys(coupling["H"], bare.agents) or {}
+            own["edges"] = bare._coupling() + own.get("edges", [])
+            keys = {**keys, "coupling": own}
         return cls._wrap(_native.Problem.parse(json.dumps(dict(plain(keys)))))
 
     def to_dict(self) -> dict[str, Any]:

@@ -24,6 +24,20 @@ _GROUPS = (
 )
 
 
+def _distinct(wishes: Sequence[str]) -> list[str]:
+    """Give each wish a name of its own. A numbered name is never one that another wished for."""
+    stems = [re.sub(r"\W", "_", re.sub(r"\[(\d+)\]", r"\1", wish)) for wish in wishes]
+    wanted, taken, names = set(stems), set[str](), []
+    for stem in stems:
+        name, count = stem, 1
+        while name in taken or (count > 1 and name in wanted):
+            count += 1
+            name = f"{stem}_{count}"
+        taken.add(name)
+        names.append(name)
+    return names
+
+
 class Signals:
     """Names as `agent_port`, of letters, digits and underscores only.
 
@@ -34,24 +48,18 @@ class Signals:
     def __init__(
         self, agents: Sequence[str], ports: Sequence[Mapping[str, list[str]]]
     ) -> None:
-        self._taken: set[str] = set()
+        wishes = [
+            f"{agent}_{port}{end}"
+            for _, key, end in _GROUPS
+            for agent, own in zip(agents, ports, strict=True)
+            for port in own[key]
+        ]
+        names = iter(_distinct([*wishes, *(f"k_{agent}" for agent in agents)]))
         self.by_agent = {
-            group: [
-                [self._claim(f"{agent}_{port}{end}") for port in own[key]]
-                for agent, own in zip(agents, ports, strict=True)
-            ]
-            for group, key, end in _GROUPS
+            group: [[next(names) for _ in own[key]] for own in ports]
+            for group, key, _ in _GROUPS
         }
-        self.systems = [self._claim(f"k_{agent}") for agent in agents]
-
-    def _claim(self, wish: str) -> str:
-        stem = re.sub(r"\W", "_", re.sub(r"\[(\d+)\]", r"\1", wish))
-        name, count = stem, 1
-        while name in self._taken:
-            count += 1
-            name = f"{stem}_{count}"
-        self._taken.add(name)
-        return name
+        self.systems = list(names)
 
     def stacked(self, *groups: str) -> list[str]:
         """Give the names of these groups, one after the other."""

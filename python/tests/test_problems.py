@@ -81,6 +81,8 @@ def test_a_transfer_matrix_is_outputs_by_inputs() -> None:
         ct.ss(A, B, C, D, True),
         ct.tf([1], [1, 0.5], 0.1),
         scipy.signal.dlti([1], [1, 0.5]),
+        scipy.signal.dlti([1], [1, 0.5], dt=None),
+        scipy.signal.dlti(A, B, C, D, dt=None),
         scipy.signal.StateSpace(A, B, C, D, dt=0.1),
     ],
 )
