@@ -7,7 +7,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     if text.contains(':') {
         return;
     }
-    let text = dissipa_fuzz::quoted(&format!("{text} %"));
+    let text = dissipa_fuzz::quoted(&format!("{text} % end"));
     for key in ["D", "tf"] {
         let system = format!(r#"{{"{key}": {text}}}"#);
         if let Ok(system) =

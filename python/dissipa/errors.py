@@ -1,5 +1,8 @@
 """The exceptions and warnings of dissipa."""
 
+import inspect
+import warnings
+
 
 class Error(Exception):
     """The base of every exception that dissipa raises."""
@@ -35,3 +38,15 @@ class SampleTimeError(Error):
 
 class InterruptedWarning(UserWarning):
     """Ctrl-C ended a run, which returned the best that it had."""
+
+
+class FileWarning(UserWarning):
+    """A reader passed over or rearranged part of a file, such as a title above a matrix."""
+
+
+def _warn_of_file(note: str) -> None:
+    """Warn at the caller's own line, however deep within the package the file was read."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(note, FileWarning, level)

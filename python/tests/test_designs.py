@@ -255,6 +255,25 @@ def test_scipy_reads_the_export(linked: Design, ending: str, tmp_path: Path) -> 
     )
 
 
+def test_scipy_reads_any_name(tmp_path: Path) -> None:
+    names = ["\U0001d465" + "1", "Süd"]
+    agents = ", ".join(f"{{name = '{name}', model = 'm'}}" for name in names)
+    path = tmp_path / "names.toml"
+    path.write_text(f"models.m = {{A = -1, B = 1, C = 1}}\nagents = [{agents}]", "utf-8")
+    design = dissipa.design(dissipa.Problem.load(path), max_links=0)
+    dissipa.export(design, tmp_path / "names.mat")
+    saved = scipy.io.loadmat(tmp_path / "names.mat")
+    assert [name[0] for name in saved["agents"].ravel()] == names
+
+
+def test_what_a_reader_passed_over_is_a_warning(tmp_path: Path) -> None:
+    (tmp_path / "D.txt").write_text("Input matrix\n3 4\n")
+    (tmp_path / "gain.toml").write_text("D = 'D.txt'")
+    with pytest.warns(dissipa.FileWarning, match="the title `Input matrix`") as caught:
+        assert dissipa.norm(tmp_path / "gain.toml").value == pytest.approx(5)
+    assert caught[0].filename == __file__
+
+
 def test_norm() -> None:
     damping = 0.01
     value, frequency = dissipa.norm(ct.tf([1], [1, 2 * damping, 1]))

@@ -43,6 +43,16 @@ pub(crate) fn log(line: &str) {
     let _ = writeln!(io::stderr().lock(), "{}", printable(line));
 }
 
+/// Runs `read`, and shows what it passed over, which may also explain an error.
+pub(crate) fn noting<T>(read: impl FnOnce(&formats::Reader) -> T) -> T {
+    let reader = formats::Reader::default();
+    let result = read(&reader);
+    for note in reader.notes() {
+        log(&format!("note: {note}"));
+    }
+    result
+}
+
 /// Names come from files, and must not steer the terminal.
 fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")

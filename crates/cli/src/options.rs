@@ -1,5 +1,6 @@
 //! The flags that make up [`Settings`].
 
+use crate::console::noting;
 use crate::failure::{Failure, Result};
 use clap::{Args, ValueEnum};
 use dissipa::network::Objective;
@@ -153,7 +154,9 @@ impl DesignOptions {
                 return Err(Failure::bad_input(cause));
             }
         };
-        settings.start = self.start.as_ref().map(formats::read_design).transpose()?;
+        if let Some(start) = &self.start {
+            settings.start = Some(noting(|reader| reader.design(start))?);
+        }
         Ok(settings)
     }
 }

@@ -1,6 +1,40 @@
 //! A matrix as it was written, before the place that it goes to gives it an orientation.
 
 use linalg::{Mat, Matrix};
+use std::fmt;
+use std::path::PathBuf;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Axis {
+    Rows,
+    Columns,
+}
+
+/// Another way to read a text file, which would give it fewer rows or columns.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Doubt {
+    pub axis: Axis,
+    /// The question, and the key that settles it.
+    pub text: String,
+    /// So unlikely that it earns only a note.
+    pub is_remote: bool,
+}
+
+impl Doubt {
+    pub fn new(axis: Axis, question: String, answer: &str) -> Self {
+        Self {
+            axis,
+            text: format!("{question}; beside `file = \"..\"`, write {answer}"),
+            is_remote: false,
+        }
+    }
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
 
 /// Finite numbers in rows and columns.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,6 +47,9 @@ pub(crate) struct Grid {
     pub flat: bool,
     /// Of the rows and of the columns, where a CSV file has them.
     pub labels: [Vec<String>; 2],
+    /// The text file that it came from, and what that leaves open.
+    pub file: Option<PathBuf>,
+    pub doubts: Vec<Doubt>,
 }
 
 impl Grid {
@@ -23,6 +60,8 @@ impl Grid {
             entries,
             flat: false,
             labels: Default::default(),
+            file: None,
+            doubts: Vec::new(),
         }
     }
 
@@ -76,9 +115,12 @@ impl Grid {
         let empty = (rows.unwrap_or(0), columns.unwrap_or(0));
         let length = self.entries.len();
         match () {
-            _ if self.flat && length > 1 && fits(own) && fits(turned) => Err(
-                "this flat list could be a row or a column; write [[1, 2]] or [[1], [2]]".into(),
-            ),
+            // NumPy writes any vector as a column, but a row in a text file is meant as one.
+            _ if self.flat && length > 1 && fits(own) && fits(turned) => match self.file {
+                Some(_) if self.rows == 1 => Ok(own),
+                Some(_) => Err("this vector could be a row or a column; name the model's `inputs` and `outputs`, or write the matrix out".into()),
+                None => Err("this flat list could be a row or a column; write [[1, 2]] or [[1], [2]]".into()),
+            },
             _ if length == 0 && (self.flat || self.rows == 0) && empty.0.min(empty.1) == 0 => {
                 Ok(empty)
             }

@@ -9,6 +9,7 @@ mod export;
 mod grid;
 pub mod limits;
 mod literal;
+mod notes;
 mod output;
 mod read;
 mod schema;
@@ -19,6 +20,8 @@ mod write;
 pub use error::Error;
 pub use export::{design_mat, design_npz};
 pub use output::{check_writable, write_atomic};
-pub use read::{parse_design, parse_problem, read_design, read_matrix, read_problem, read_system};
+pub use read::{
+    Reader, parse_design, parse_problem, read_design, read_matrix, read_problem, read_system,
+};
 pub use schema::{objective_name, problem_schema};
 pub use write::{design_json, problem_json, write_design};

@@ -10,6 +10,8 @@ pub const DECOMPRESSED_BYTES: usize = 256 << 20;
 pub const NESTING: usize = 32;
 /// Values in one TOML or JSON file.
 pub const VALUES: usize = 1 << 22;
+/// Tables in one TOML file. Each part of a dotted key makes one.
+pub const TABLES: usize = 1 << 20;
 /// Entries of all the matrices that one problem or design stands for.
 pub const MATRIX_ENTRIES: usize = 1 << 25;
 /// The degree of a transfer function.

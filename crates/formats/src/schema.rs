@@ -286,6 +286,9 @@ sections! {
         "file!: string: A path, relative to this file",
         "variable: string: What to take from a .mat or .npz file, such as s.A or c{2}",
         "decimal: string: The decimal mark of a CSV file, where it is ambiguous",
+        "header: boolean: Whether a CSV file has a header above its numbers, where that is ambiguous",
+        "labels: boolean: Whether the first column of a CSV file holds labels, where that is ambiguous",
+        "weight: string|boolean: The column or attribute of an edge list that is the gain, or false for none",
         "directed: boolean: Whether a line of an edge list stands for one direction only",
     ];
     SYSTEM "system" HEADER, MATRICES, OTHER_FORMS, ["name: name: Not used"];

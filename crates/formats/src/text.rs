@@ -15,14 +15,9 @@ pub(crate) fn too_large(path: &Path, limit: u64) -> Error {
     )
 }
 
-pub(crate) fn too_many_values(path: &Path) -> Error {
-    Error::new(
-        path,
-        format!(
-            "the file has more than the limit of {} values",
-            limits::VALUES
-        ),
-    )
+pub(crate) fn too_many_values() -> String {
+    let limit = limits::VALUES;
+    format!("the file has more than the limit of {limit} values")
 }
 
 pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {

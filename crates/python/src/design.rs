@@ -3,6 +3,7 @@
 use crate::convert::{self, Array, System};
 use crate::errors;
 use crate::problem::{Problem, plants};
+use crate::reading::noting;
 use crate::threads::detached;
 use dissipa::analysis::{self, Search};
 use dissipa::certificate::{self, CertifiedDesign};
@@ -18,14 +19,17 @@ pub(crate) struct Draft(pub certificate::Design);
 impl Draft {
     #[staticmethod]
     fn read(py: Python, path: PathBuf) -> PyResult<Self> {
-        let read = || formats::read_design(path).map_err(errors::in_file);
-        detached(py, None, read).map(Self)
+        noting(py, |reader| reader.design(path).map_err(errors::in_file)).map(Self)
     }
 
     #[staticmethod]
     fn parse(py: Python, text: String) -> PyResult<Self> {
-        let parse = || formats::parse_design(&text, "design.json").map_err(errors::in_text);
-        detached(py, None, parse).map(Self)
+        noting(py, |reader| {
+            reader
+                .parse_design(&text, "design.json")
+                .map_err(errors::in_text)
+        })
+        .map(Self)
     }
 
     fn verify(&self, py: Python) -> PyResult<Design> {

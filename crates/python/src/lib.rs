@@ -8,6 +8,7 @@ mod design;
 mod errors;
 mod export;
 mod problem;
+mod reading;
 mod run;
 mod simulation;
 mod threads;
@@ -55,8 +56,8 @@ fn norm(py: Python, path: PathBuf, temporary: bool) -> PyResult<(f64, f64)> {
     } else {
         errors::in_file
     };
-    threads::detached(py, None, || {
-        let system = formats::read_system(path).map_err(blame)?;
+    reading::noting(py, |reader| {
+        let system = reader.system(path).map_err(blame)?;
         let size = system.order().max(system.inputs()).max(system.outputs());
         let most = dissipa::network::limits::TOTAL_STATES;
         if size > most {
@@ -71,8 +72,8 @@ fn norm(py: Python, path: PathBuf, temporary: bool) -> PyResult<(f64, f64)> {
 /// The system in a file.
 #[pyfunction]
 fn read_system(py: Python, path: PathBuf) -> PyResult<System> {
-    threads::detached(py, None, || {
-        let system = formats::read_system(path).map_err(errors::in_file)?;
+    reading::noting(py, |reader| {
+        let system = reader.system(path).map_err(errors::in_file)?;
         Ok(convert::system(&system))
     })
 }

@@ -2,6 +2,7 @@
 
 use crate::convert::{self, System};
 use crate::errors;
+use crate::reading::noting;
 use crate::threads::detached;
 use dissipa::analysis::{self, AnalysisError};
 use dissipa::network::{self, Model, Plant, Weight};
@@ -47,15 +48,18 @@ fn ports(model: &Model) -> Value {
 impl Problem {
     #[staticmethod]
     fn read(py: Python, path: PathBuf) -> PyResult<Self> {
-        let read = || formats::read_problem(path).map_err(errors::in_file);
-        detached(py, None, read).map(Self)
+        noting(py, |reader| reader.problem(path).map_err(errors::in_file)).map(Self)
     }
 
     /// The files that it names are found from the working directory.
     #[staticmethod]
     fn parse(py: Python, text: String) -> PyResult<Self> {
-        let parse = || formats::parse_problem(&text, "network.json").map_err(errors::in_text);
-        detached(py, None, parse).map(Self)
+        noting(py, |reader| {
+            reader
+                .parse_problem(&text, "network.json")
+                .map_err(errors::in_text)
+        })
+        .map(Self)
     }
 
     fn json(&self) -> String {

@@ -1,6 +1,6 @@
 //! `dissipa certify`.
 
-use crate::console::Answer;
+use crate::console::{Answer, noting};
 use crate::failure::Result;
 use crate::options::RunOptions;
 use crate::watch::Watch;
@@ -22,7 +22,7 @@ pub(crate) struct Arguments {
 impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         let settings = self.options.settings();
-        let design = formats::read_design(&self.design)?;
+        let design = noting(|reader| reader.design(&self.design))?;
         formats::check_writable(&self.output)?;
         let watch = Watch::new(settings.time_limit, None);
         let outcome = watch.run(|observer| {

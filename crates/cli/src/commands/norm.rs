@@ -1,6 +1,6 @@
 //! `dissipa norm`.
 
-use crate::console::{Answer, figure};
+use crate::console::{Answer, figure, noting};
 use crate::failure::{Failure, Result};
 use dissipa::network::limits::TOTAL_STATES;
 use serde_json::json;
@@ -32,7 +32,10 @@ fn rightmost(real: f64, imaginary: f64) -> String {
 
 impl Arguments {
     pub fn run(&self) -> Result<Answer> {
-        let (system, file) = (formats::read_system(&self.system)?, self.system.display());
+        let (system, file) = (
+            noting(|reader| reader.system(&self.system))?,
+            self.system.display(),
+        );
         let size = system.order().max(system.inputs()).max(system.outputs());
         if size > TOTAL_STATES {
             let cause =

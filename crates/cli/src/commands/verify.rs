@@ -1,6 +1,6 @@
 //! `dissipa verify`.
 
-use crate::console::Answer;
+use crate::console::{Answer, noting};
 use crate::failure::{Failure, Result};
 use crate::summary;
 use dissipa::analysis::{self, Search};
@@ -42,7 +42,7 @@ impl Arguments {
 
 /// Reads a design file, and proves its certificate.
 pub(crate) fn read_verified(path: &Path) -> Result<CertifiedDesign> {
-    certificate::verify(formats::read_design(path)?).map_err(|rejection| {
+    certificate::verify(noting(|reader| reader.design(path))?).map_err(|rejection| {
         if rejection.is_malformed() {
             return Failure::bad_input(format!("{}: {rejection}", path.display()));
         }

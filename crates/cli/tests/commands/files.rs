@@ -24,6 +24,17 @@ fn norm_has_its_peak_or_is_null() {
 }
 
 #[test]
+fn what_a_reader_passed_over_is_shown() {
+    let desk = Desk::new();
+    desk.write("D.txt", "Input matrix\n0 0 1\n1 2 0\n");
+    desk.write("gain.toml", "D = 'D.txt'");
+    let output = desk.command("norm gain.toml --json").output().unwrap();
+    let note = "note: D.txt: passed over the title `Input matrix` on line 1\n";
+    assert_eq!(String::from_utf8_lossy(&output.stderr), note);
+    crate::ended(&output, 0, "2.236");
+}
+
+#[test]
 #[ignore = "needs ../shared"]
 fn shared_norms_are_right() {
     let desk = Desk::new();

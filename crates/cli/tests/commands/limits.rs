@@ -40,6 +40,33 @@ fn text_past_a_limit() {
 }
 
 #[test]
+fn memory_follows_the_size_of_a_text() {
+    let desk = Desk::new();
+    let numbered =
+        |count: usize, line: fn(usize) -> String| (0..count).map(line).collect::<String>();
+    let dotted = numbered(40_000, |k| format!("k{k}{} = 1\n", ".a".repeat(30)));
+    let comments = "#\n".repeat(4 << 20);
+    let tables = format!("x = [{}]", "{a=1},".repeat(300_000));
+    desk.write(
+        "mixed.txt",
+        "1 2\n".repeat(20_000) + &"1\t".repeat(5_000_000),
+    );
+    for (text, code, words) in [
+        (dotted, 2, "limit of 1048576 tables"),
+        (comments + "D = 2", 0, ""),
+        (tables, 2, "unknown key `x`"),
+        ("D = 'mixed.txt'".into(), 2, "limit of 4194304 values"),
+    ] {
+        desk.write("big.toml", text);
+        ended(
+            &desk.under("ulimit -v 500000", "norm big.toml"),
+            code,
+            words,
+        );
+    }
+}
+
+#[test]
 fn files_past_a_limit() {
     let desk = Desk::new();
     for name in ["huge.toml", "huge.mat"] {

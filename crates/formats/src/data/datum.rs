@@ -1,7 +1,7 @@
-//! The values in a MATLAB or NumPy file, and how one of them is picked.
+//! The values in a MATLAB or NumPy file.
 
 use super::Decoded;
-use super::raw::{CUT_SHORT, elements};
+use super::raw::{CUT_SHORT, Room, elements};
 use crate::error::{quote, suggest};
 use crate::grid::Grid;
 use crate::limits;
@@ -34,6 +34,10 @@ pub(crate) enum Datum {
     Handle(usize),
     /// Something that is never a model or a matrix, such as "a function handle".
     Other(String),
+    /// Python's `None`.
+    Nothing,
+    /// With the cause. It blocks only what needs it.
+    Unreadable(String),
 }
 
 pub(super) const COMPLEX: &str = "complex";
@@ -55,6 +59,36 @@ impl Datum {
                 items: items.into_iter().map(Rc::new).collect(),
             },
         }
+    }
+
+    /// An array of structs or objects, from fields that each list their value in every element.
+    pub(super) fn structs(
+        class: Option<&str>,
+        fields: &[(String, Rc<Datum>)],
+        room: &mut Room,
+    ) -> Decoded<Self> {
+        let (dims, count) = match fields.first().map(|(_, first)| &**first) {
+            Some(Datum::List { dims, items }) => (dims.clone(), items.len()),
+            _ => (Vec::new(), 1),
+        };
+        let names: usize = fields.iter().map(|(name, _)| name.len()).sum();
+        room.take(count, names + class.map_or(0, str::len))?;
+        let element = |k: usize| {
+            let own = fields.iter().map(|(name, column)| match &**column {
+                Datum::List { items, .. } if k < items.len() => {
+                    Ok((name.clone(), items[k].clone()))
+                }
+                _ => Err(CUT_SHORT.to_owned()),
+            });
+            Ok(Datum::Record {
+                class: class.map(str::to_owned),
+                fields: own.collect::<Decoded<_>>()?,
+            })
+        };
+        Ok(Self::one_or_list(
+            dims,
+            (0..count).map(element).collect::<Decoded<_>>()?,
+        ))
     }
 
     /// From compressed columns: column `j` holds the entries `starts[j]..starts[j + 1]`.
@@ -117,6 +151,8 @@ impl Datum {
             }
             Datum::Handle(_) => "an object whose contents are not in the file".into(),
             Datum::Other(what) => what.clone(),
+            Datum::Nothing => "None".into(),
+            Datum::Unreadable(cause) => format!("unreadable: {cause}"),
         }
     }
 
@@ -179,111 +215,5 @@ fn check_size(rows: usize, columns: usize) -> Decoded<()> {
             limits::MATRIX_ENTRIES
         )),
         false => Ok(()),
-    }
-}
-
-/// One file's contents.
-pub(crate) struct Workspace {
-    root: Rc<Datum>,
-    /// What handles point to. They are followed only on demand, as objects may form cycles.
-    pub(super) objects: Vec<Rc<Datum>>,
-}
-
-impl Workspace {
-    pub(super) fn new(root: Datum) -> Self {
-        Self {
-            root: root.into(),
-            objects: Vec::new(),
-        }
-    }
-
-    pub fn resolve<'a>(&'a self, datum: &'a Datum) -> &'a Datum {
-        match datum {
-            Datum::Handle(id) => self.objects.get(*id).map_or(datum, |object| object),
-            _ => datum,
-        }
-    }
-
-    /// The matrix at `path`, or the file's only one.
-    pub fn grid(&self, path: Option<&str>) -> Decoded<Grid> {
-        match (path, self.root.fields()) {
-            (None, [(_, only)]) => self.resolve(only).grid(),
-            _ => self.resolve(&*self.select(path.unwrap_or(""))?).grid(),
-        }
-    }
-
-    /// Follows a path in MATLAB's notation, such as `runs(2).plants{1,3}.A` or `X(:,:,2)`.
-    pub fn select(&self, path: &str) -> Decoded<Rc<Datum>> {
-        let (mut found, mut rest) = (self.root.clone(), path.trim());
-        while !rest.is_empty() {
-            let datum = self.resolve(&found);
-            (found, rest) = match rest.strip_prefix(['(', '{']) {
-                Some(inside) => {
-                    let (indices, rest) = inside
-                        .split_once([')', '}'])
-                        .ok_or("a bracket is not closed")?;
-                    (index(&found, &indices.replace(' ', ""))?, rest)
-                }
-                None => {
-                    let path = rest.strip_prefix('.').unwrap_or(rest);
-                    let (name, rest) =
-                        path.split_at(path.find(['.', '(', '{']).unwrap_or(path.len()));
-                    (self.member(datum, name)?, rest)
-                }
-            };
-        }
-        Ok(found)
-    }
-
-    fn member(&self, datum: &Datum, name: &str) -> Decoded<Rc<Datum>> {
-        if let Datum::Record { class: Some(_), .. } = datum {
-            return super::model::matrix_of_object(self, datum, name);
-        }
-        let Datum::Record { fields, .. } = datum else {
-            return Err(format!(
-                "there is no {} in {}",
-                quote(name),
-                datum.describe()
-            ));
-        };
-        let found = fields.iter().find(|(own, _)| own == name);
-        found.map(|(_, value)| value.clone()).ok_or_else(|| {
-            let advice = suggest(name, fields.iter().map(|(own, _)| own.as_str()));
-            format!("there is no variable or field {}; {advice}", quote(name))
-        })
-    }
-}
-
-/// Indices count from 1.
-fn index(datum: &Rc<Datum>, indices: &str) -> Decoded<Rc<Datum>> {
-    let within = |text: &str, size: usize| {
-        let index = text.parse().ok().filter(|i| (1..=size).contains(i));
-        index
-            .map(|i: usize| i - 1)
-            .ok_or_else(|| format!("the index {} is not between 1 and {size}", quote(text)))
-    };
-    match (&**datum, &indices.split(',').collect::<Vec<_>>()[..]) {
-        (Datum::List { items, .. }, [only]) => Ok(items[within(only, items.len())?].clone()),
-        (Datum::List { dims, items }, each) if each.len() == dims.len() && !items.is_empty() => {
-            let mut place = 0;
-            for (text, &size) in each.iter().zip(dims).rev() {
-                place = place * size + within(text, size)?;
-            }
-            Ok(items.get(place).ok_or(CUT_SHORT)?.clone())
-        }
-        (Datum::Array { dims, values }, [":", ":", page]) if dims.len() == 3 => {
-            let (page, size) = (within(page, dims[2])?, values.len() / dims[2].max(1));
-            Ok(Datum::Array {
-                dims: dims[..2].into(),
-                values: values[page * size..][..size].into(),
-            }
-            .into())
-        }
-        (Datum::Record { .. } | Datum::Handle(_), ["1"]) => Ok(datum.clone()),
-        _ => Err(format!(
-            "the indices {} do not fit {}",
-            quote(indices),
-            datum.describe()
-        )),
     }
 }

@@ -8,6 +8,8 @@ use std::io::Read;
 use std::rc::Rc;
 
 const HEADER: usize = 128;
+/// A variable's name ends within this many bytes.
+const NAME_END: u64 = 512;
 
 pub(crate) const MI_MATRIX: u32 = 14;
 pub(crate) const MI_COMPRESSED: u32 = 15;
@@ -30,18 +32,40 @@ pub(super) fn read(bytes: &[u8], big_endian: bool, room: &mut Room) -> Decoded<W
     let subsystem = unsigned(&bytes[116..124], big_endian);
     let mut reader = Reader { big_endian, room };
     let (mut rest, mut variables, mut objects) = (&bytes[HEADER..], Vec::new(), Vec::new());
+    let mut lost = None;
     while !rest.is_empty() {
         let offset = (bytes.len() - rest.len()) as u64;
-        match reader.variable(&mut rest)? {
-            (_, Datum::Array { values, .. }) if offset == subsystem => {
-                objects = reader.subsystem(&values)?
+        reader.room.take(1, Room::VALUE)?;
+        let start = rest;
+        match reader.variable(&mut rest) {
+            Ok((_, Datum::Array { values, .. })) if offset == subsystem => {
+                objects = reader.subsystem(&values).unwrap_or_default()
             }
-            (name, value) => variables.push((name, value.into())),
+            Ok((name, value)) => variables.push((name, value.into())),
+            Err(cause) => {
+                // Where even the variable's extent is wrong, the file is damaged as a whole.
+                rest = start;
+                let (kind, data) = reader.element(&mut rest)?;
+                match reader.name_of(kind, data) {
+                    _ if kind != MI_MATRIX && kind != MI_COMPRESSED => return Err(cause),
+                    _ if offset == subsystem => {}
+                    Some(name) if cause != CUT_SHORT => {
+                        variables.push((name, Datum::Unreadable(cause).into()))
+                    }
+                    _ => lost = Some(cause),
+                }
+            }
         }
     }
-    let mut workspace = Workspace::new(Datum::record(variables));
-    workspace.objects = objects;
+    let mut workspace = Workspace::of(variables);
+    (workspace.objects, workspace.lost) = (objects, lost);
     Ok(workspace)
+}
+
+/// Passes over the contents of something that is never a matrix.
+fn skip(rest: &mut &[u8], what: &str) -> Datum {
+    *rest = &[];
+    Datum::Other(what.into())
 }
 
 struct Reader<'a> {
@@ -73,17 +97,49 @@ impl Reader<'_> {
     }
 
     fn variable(&mut self, rest: &mut &[u8]) -> Decoded<(String, Datum)> {
-        match self.element(rest)? {
-            (MI_MATRIX, data) => self.matrix(data, 0),
-            (MI_COMPRESSED, data) => {
-                let (mut stream, mut tag) = (ZlibDecoder::new(data), [0; 8]);
-                stream.read_exact(&mut tag).or(Err(CUT_SHORT))?;
-                let size = self.word(&tag, 1)? as usize;
-                let data = self.room.inflate(stream, size)?;
-                self.matrix(&data, 0)
-            }
-            _ => Err(CUT_SHORT.into()),
+        if self.word(rest, 0)? != MI_COMPRESSED {
+            return self.next_matrix(rest, 0);
         }
+        let (mut stream, mut tag) = (ZlibDecoder::new(self.element(rest)?.1), [0; 8]);
+        stream.read_exact(&mut tag).or(Err(CUT_SHORT))?;
+        let size = self.word(&tag, 1)? as usize;
+        let data = self.room.inflate(stream, size)?;
+        self.matrix(&mut &data[..], 0)
+    }
+
+    /// The name of a variable that cannot be read, which comes after its flags and dimensions.
+    fn name_of(&mut self, kind: u32, data: &[u8]) -> Option<String> {
+        let mut head = Vec::new();
+        let mut rest = data;
+        if kind == MI_COMPRESSED {
+            ZlibDecoder::new(data)
+                .take(NAME_END)
+                .read_to_end(&mut head)
+                .ok()?;
+            rest = head.get(8..)?;
+        }
+        if self.word(self.element(&mut rest).ok()?.1, 0).ok()? & 0xff != OPAQUE {
+            self.element(&mut rest).ok()?;
+        }
+        self.next_name(&mut rest).ok()
+    }
+
+    /// Octave overstates the sizes of objects and of some texts, and so of all that holds them.
+    /// An array therefore ends with its contents if another one, or nothing, follows there.
+    fn next_matrix(&mut self, rest: &mut &[u8], depth: usize) -> Decoded<(String, Datum)> {
+        let (MI_MATRIX, size) = (self.word(rest, 0)?, self.word(rest, 1)? as usize) else {
+            return Err(CUT_SHORT.into());
+        };
+        let after = &rest[8..];
+        let stated = size.min(after.len());
+        let mut unread = &after[..stated];
+        let found = self.matrix(&mut unread, depth)?;
+        *rest = &after[stated - unread.len()..];
+        if !rest.is_empty() && !matches!(self.word(rest, 0), Ok(MI_MATRIX | MI_COMPRESSED)) {
+            after.get(..size).ok_or(CUT_SHORT)?;
+            *rest = after.get(size.next_multiple_of(8)..).unwrap_or_default();
+        }
+        Ok(found)
     }
 
     /// The objects' data: a nested stream with a short header, stored as an array of bytes.
@@ -127,16 +183,14 @@ impl Reader<'_> {
     }
 
     fn child(&mut self, rest: &mut &[u8], depth: usize) -> Decoded<Datum> {
-        match self.element(rest)? {
-            (MI_MATRIX, data) => Ok(self.matrix(data, depth + 1)?.1),
-            _ => Err(CUT_SHORT.into()),
-        }
+        Ok(self.next_matrix(rest, depth + 1)?.1)
     }
 
-    fn matrix(&mut self, mut data: &[u8], depth: usize) -> Decoded<(String, Datum)> {
+    /// Leaves in `rest` what comes after the array's contents.
+    fn matrix(&mut self, rest: &mut &[u8], depth: usize) -> Decoded<(String, Datum)> {
         check_depth(depth)?;
         self.room.take(1, Room::VALUE)?;
-        if data.is_empty() {
+        if rest.is_empty() {
             return Ok((
                 String::new(),
                 Datum::Array {
@@ -145,7 +199,6 @@ impl Reader<'_> {
                 },
             ));
         }
-        let rest = &mut data;
         let flags = self.word(self.element(rest)?.1, 0)?;
         let class = flags & 0xff;
         if class == OPAQUE {
@@ -156,7 +209,7 @@ impl Reader<'_> {
             );
             let value = match system.as_str() {
                 "MCOS" => self.child(rest, depth)?,
-                _ => Datum::Other("a Java or COM object".into()),
+                _ => skip(rest, "a Java or COM object"),
             };
             return Ok((name, value));
         }
@@ -181,7 +234,7 @@ impl Reader<'_> {
                 (kind, data) => mcos::text(&self.decode(kind, data)?),
             }),
             SPARSE..=UINT64 => self.numeric(rest, dims, flags)?,
-            _ => Datum::Other("a function handle".into()),
+            _ => skip(rest, "a function handle"),
         };
         Ok((name, value))
     }

@@ -2,7 +2,7 @@
 
 use super::datum::COMPLEX;
 use super::raw::{CUT_SHORT, Room, check_depth, elements};
-use super::{Datum, Decoded, Workspace, mcos};
+use super::{Datum, Decoded, Workspace, mcos, old_hdf5};
 use hdf5_pure::{AttrValue, DType, Dataset, File, Group, Object};
 use std::rc::Rc;
 
@@ -11,12 +11,57 @@ fn damaged(error: hdf5_pure::Error) -> String {
 }
 
 pub(super) fn read(bytes: Vec<u8>, room: &mut Room) -> Decoded<Workspace> {
-    let file = File::from_bytes(bytes).map_err(damaged)?;
-    let mut workspace = Workspace::new(group(&file.root(), room, 0)?);
+    let mut file = File::from_bytes(bytes).map_err(damaged)?;
+    let mut variables = self::variables(&file, room)?;
+    if variables
+        .iter()
+        .any(|(_, value)| matches!(**value, Datum::Unreadable(_)))
+    {
+        let mut bytes = file.as_bytes().to_vec();
+        if old_hdf5::upgrade(&mut bytes) {
+            (file, *room) = (File::from_bytes(bytes).map_err(damaged)?, Room::new());
+            variables.clear();
+            variables = self::variables(&file, room)?;
+        }
+    }
+    let mut workspace = Workspace::of(variables);
     if let Ok(cells) = file.dataset("#subsystem#/MCOS") {
-        workspace.objects = mcos::objects(&dataset(&cells, room, 0)?, false, room)?;
+        let objects = dataset(&cells, room, 0).and_then(|cells| mcos::objects(&cells, false, room));
+        workspace.objects = objects.unwrap_or_default();
     }
     Ok(workspace)
+}
+
+fn variables(file: &File, room: &mut Room) -> Decoded<Vec<(String, Rc<Datum>)>> {
+    let (root, mut variables) = (file.root(), Vec::new());
+    let datasets = root
+        .datasets()
+        .map_err(damaged)?
+        .into_iter()
+        .map(|name| (name, false));
+    let groups = root
+        .groups()
+        .map_err(damaged)?
+        .into_iter()
+        .map(|name| (name, true));
+    for (name, is_group) in datasets
+        .chain(groups)
+        .filter(|(name, _)| !name.starts_with('#'))
+    {
+        room.take(1, Room::VALUE)?;
+        let value = match is_group {
+            true => root
+                .group(&name)
+                .map_err(damaged)
+                .and_then(|own| group(&own, room, 1)),
+            false => root
+                .dataset(&name)
+                .map_err(damaged)
+                .and_then(|own| dataset(&own, room, 1)),
+        };
+        variables.push((name, value.unwrap_or_else(Datum::Unreadable).into()));
+    }
+    Ok(variables)
 }
 
 /// Each object takes a parse of its header. The charge bounds that work when references repeat.
@@ -52,28 +97,14 @@ fn group(group: &Group, room: &mut Room, depth: usize) -> Decoded<Datum> {
         fields.push((name, member.into()));
     }
     let class = attributes.get("MATLAB_class").and_then(AttrValue::as_str);
-    let class = class.filter(|&class| class != "struct").map(str::to_owned);
-    let Some(Datum::List { dims, items }) = fields
-        .first()
-        .filter(|_| is_array)
-        .map(|(_, first)| &**first)
-    else {
-        return Ok(Datum::Record { class, fields });
-    };
-    let element = |k: usize| {
-        let own = fields.iter().map(|(name, column)| match &**column {
-            Datum::List { items, .. } if k < items.len() => Ok((name.clone(), items[k].clone())),
-            _ => Err(CUT_SHORT.to_owned()),
-        });
-        Ok(Datum::Record {
-            class: class.clone(),
-            fields: own.collect::<Decoded<_>>()?,
-        })
-    };
-    Ok(Datum::one_or_list(
-        dims.clone(),
-        (0..items.len()).map(element).collect::<Decoded<_>>()?,
-    ))
+    let class = class.filter(|&class| class != "struct");
+    match is_array {
+        true => Datum::structs(class, &fields, room),
+        false => Ok(Datum::Record {
+            class: class.map(str::to_owned),
+            fields,
+        }),
+    }
 }
 
 fn sparse(group: &Group, rows: usize, room: &mut Room) -> Decoded<Datum> {

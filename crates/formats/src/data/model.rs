@@ -15,6 +15,10 @@ const SAMPLE_TIMES: [&str; 6] = [
     "samplingperiod",
 ];
 
+const MATRICES: [&str; 5] = ["A", "B", "C", "D", "E"];
+/// The sample time by which Octave marks a static gain, which suits any time base.
+const STATIC_GAIN: f64 = -2.0;
+
 /// A model as it was saved.
 pub(crate) enum Saved {
     /// Those of `A`, `B`, `C`, `D` and `E` that are there.
@@ -28,24 +32,43 @@ pub(crate) fn discrete(name: &str, step: f64) -> String {
     )
 }
 
-/// The model at `path`; with none, the file's own matrices or its only model.
-pub(crate) fn find(workspace: &Workspace, path: Option<&str>) -> Decoded<Saved> {
+/// The model at `path`; with none, the file's own matrices or its only model. With it come the
+/// variables or fields that were passed over.
+pub(crate) fn find(workspace: &Workspace, path: Option<&str>) -> Decoded<(Saved, Vec<String>)> {
     let selected = workspace.select(path.unwrap_or(""))?;
     let datum = workspace.resolve(&selected);
     if is_model(datum) {
-        return extract(workspace, datum);
+        let saved = extract(workspace, datum)?;
+        let others = unused(datum, &saved);
+        return Ok((saved, others));
     }
-    let members = datum
-        .fields()
-        .iter()
-        .map(|(name, value)| (name, workspace.resolve(value)));
-    let models: Vec<_> = members.filter(|(_, value)| is_model(value)).collect();
+    let members = datum.fields().iter();
+    let (models, others): (Vec<_>, Vec<_>) =
+        members.partition(|(_, value)| is_model(workspace.resolve(value)));
     match models[..] {
-        [(_, only)] => extract(workspace, only),
-        [] => Err(format!(
-            "expected a model (ss, tf, or A, B, C and D), but this is {}",
-            datum.describe()
-        )),
+        [(_, only)] => {
+            let only = workspace.resolve(only);
+            let saved = extract(workspace, only)?;
+            let others = others
+                .into_iter()
+                .map(mention)
+                .chain(unused(only, &saved))
+                .collect();
+            Ok((saved, others))
+        }
+        [] => {
+            let unreadable = others
+                .iter()
+                .find(|(_, value)| matches!(**value, Datum::Unreadable(_)));
+            Err(format!(
+                "expected a model (ss, tf, or A, B, C and D), but this is {}{}",
+                datum.describe(),
+                unreadable.map_or(String::new(), |field| format!(
+                    "; it has {}",
+                    mention(field)
+                ))
+            ))
+        }
         _ => {
             let names: Vec<_> = models.iter().map(|(name, _)| quote(name)).collect();
             Err(format!(
@@ -54,6 +77,70 @@ pub(crate) fn find(workspace: &Workspace, path: Option<&str>) -> Decoded<Saved> 
             ))
         }
     }
+}
+
+fn mention((name, value): &(String, Rc<Datum>)) -> String {
+    match **value {
+        Datum::Unreadable(_) => format!("{} ({})", quote(name), value.describe()),
+        _ => quote(name),
+    }
+}
+
+/// The fields of a struct or a file that are no part of the model that was `saved` in it.
+fn unused(model: &Datum, saved: &Saved) -> Vec<String> {
+    let is_used = |name: &str| match saved {
+        _ if is_sample_time(name) => true,
+        Saved::Transfer(_) => matches!(name, "num" | "den"),
+        Saved::Matrices(_) => MATRICES.iter().any(|key| spelling(model, key) == name),
+    };
+    match model {
+        Datum::Record {
+            class: None,
+            fields,
+        } => fields
+            .iter()
+            .filter(|(name, _)| !is_used(name))
+            .map(mention)
+            .collect(),
+        _ => Vec::new(),
+    }
+}
+
+/// One letter case throughout: beside `A`, an `e` is some other variable.
+fn spelling(model: &Datum, matrix: &str) -> String {
+    match model.field("A").is_none() && model.field("a").is_some() {
+        true => matrix.to_lowercase(),
+        false => matrix.into(),
+    }
+}
+
+fn is_sample_time(name: &str) -> bool {
+    SAMPLE_TIMES.contains(&crate::tree::fold(name).as_str())
+}
+
+/// Whether a model has no states and no poles.
+fn is_static(model: &Datum) -> bool {
+    let length = |datum: &Datum| {
+        coefficients(datum)
+            .grid()
+            .map_or(usize::MAX, |grid| grid.entries.len())
+    };
+    match (
+        model.field("A").or(model.field("a")),
+        model.field("num").zip(model.field("den")),
+    ) {
+        (Some(a), _) => length(a) == 0,
+        (None, Some((Datum::List { items, .. }, Datum::List { items: below, .. }))) => {
+            items.iter().chain(below).all(|item| length(item) <= 1)
+        }
+        (None, Some((num, den))) => length(num).max(length(den)) <= 1,
+        (None, None) => true,
+    }
+}
+
+/// Octave wraps a polynomial in an object.
+fn coefficients(polynomial: &Datum) -> &Datum {
+    polynomial.field("poly").unwrap_or(polynomial)
 }
 
 /// `sys.A` of an object, which is checked as a whole first.
@@ -98,7 +185,11 @@ fn is_model(datum: &Datum) -> bool {
             has(&["A", "B", "C"])
                 || has(&["a", "b", "c"])
                 || has(&["num", "den"])
-                || (has(&["D"]) && datum.fields().len() == 1)
+                || (has(&["D"])
+                    && datum
+                        .fields()
+                        .iter()
+                        .all(|(name, _)| name == "D" || is_sample_time(name)))
         }
     }
 }
@@ -129,7 +220,7 @@ fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Saved> {
         let advice =
             "; if that is not about this model, name its matrices one by one, as in FILE:A";
         let advice = if class.is_none() { advice } else { "" };
-        timed |= check_timing(name, value).map_err(|cause| cause + advice)?;
+        timed |= check_timing(name, value, data).map_err(|cause| cause + advice)?;
     }
     if class.is_some() && !timed {
         return Err(
@@ -142,14 +233,9 @@ fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Saved> {
     if let (Some(num), Some(den), false) = (data.field("num"), data.field("den"), has_matrices) {
         return transfer(num, den);
     }
-    // One letter case throughout: beside `A`, an `e` is some other variable.
-    let lower = data.field("A").is_none() && data.field("a").is_some();
-    let matrices = ["A", "B", "C", "D", "E"].into_iter().filter_map(|name| {
-        let value = data.field(&if lower {
-            name.to_lowercase()
-        } else {
-            name.into()
-        })?;
+    let matrices = MATRICES.into_iter().filter_map(|name| {
+        let value = data.field(&spelling(data, name));
+        let value = value.filter(|value| !matches!(value, Datum::Nothing))?;
         Some(
             value
                 .grid()
@@ -161,16 +247,20 @@ fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Saved> {
 }
 
 /// Refuses a sample time, a delay or another unit of time. Says whether this is the sample time.
-fn check_timing(name: &str, value: &Datum) -> Decoded<bool> {
+fn check_timing(name: &str, value: &Datum, model: &Datum) -> Decoded<bool> {
     let key = crate::tree::fold(name);
-    if SAMPLE_TIMES.contains(&key.as_str()) {
+    // For SciPy, `dt=None` is continuous time.
+    if matches!(value, Datum::Nothing) {
+        return Ok(false);
+    }
+    if is_sample_time(name) {
         let steps = value
             .grid()
             .map_err(|cause| format!("the sample time `{name}` cannot be read: {cause}"))?;
         return steps
             .entries
             .iter()
-            .find(|&&step| step != 0.0)
+            .find(|&&step| step != 0.0 && !(step == STATIC_GAIN && is_static(model)))
             .map_or(Ok(true), |&step| Err(discrete(name, step)));
     }
     if key.contains("delay") && delays(value) {
@@ -204,8 +294,12 @@ fn delays(value: &Datum) -> bool {
 
 /// Two vectors, or two cell arrays of them.
 fn transfer(num: &Datum, den: &Datum) -> Decoded<Saved> {
-    let ratio =
-        |num: &Datum, den: &Datum| Ratio::new(&num.grid()?.vector()?, &den.grid()?.vector()?);
+    let ratio = |num: &Datum, den: &Datum| {
+        Ratio::new(
+            &coefficients(num).grid()?.vector()?,
+            &coefficients(den).grid()?.vector()?,
+        )
+    };
     match (num, den) {
         (
             Datum::List { dims, items },

@@ -1,7 +1,7 @@
 //! NumPy's `.npy` and `.npz`, and SciPy's sparse matrices in the latter.
 
 use super::datum::COMPLEX;
-use super::raw::{CUT_SHORT, Room, Stored, elements, unsigned};
+use super::raw::{CUT_SHORT, Room, Stored, column_major, elements, unsigned};
 use super::{Datum, Decoded};
 use crate::error::quote;
 
@@ -13,12 +13,17 @@ pub(super) fn archive(bytes: &[u8], room: &mut Room) -> Decoded<Datum> {
     let mut fields = Vec::new();
     for index in 0..zip.len() {
         room.take(1, Room::VALUE)?;
-        let member = zip.by_index(index).map_err(damaged)?;
-        let name = String::from_utf8_lossy(member.name_raw()).into_owned();
+        let name = String::from_utf8_lossy(zip.by_index_raw(index).map_err(damaged)?.name_raw())
+            .into_owned();
         if let Some(name) = name.strip_suffix(".npy") {
-            let size = usize::try_from(member.size()).unwrap_or(usize::MAX);
-            let bytes = room.inflate(member, size)?;
-            fields.push((name.to_owned(), array(&bytes, room)?.into()));
+            let value = zip.by_index(index).map_err(damaged).and_then(|member| {
+                let size = usize::try_from(member.size()).unwrap_or(usize::MAX);
+                array(&room.inflate(member, size)?, room)
+            });
+            fields.push((
+                name.to_owned(),
+                value.unwrap_or_else(Datum::Unreadable).into(),
+            ));
         }
     }
     let arrays = Datum::record(fields);
@@ -105,6 +110,7 @@ pub(super) fn array(bytes: &[u8], room: &mut Room) -> Decoded<Datum> {
         [b'S' | b'U', ..] => {
             return Ok(Datum::Text(String::from_utf8_lossy(data).replace('\0', "")));
         }
+        [b'O', ..] if dims.is_empty() && is_none(data) => return Ok(Datum::Nothing),
         [b'O', ..] => {
             return Ok(Datum::Other(
                 "a pickled Python object, which is never loaded".into(),
@@ -135,11 +141,13 @@ pub(super) fn array(bytes: &[u8], room: &mut Room) -> Decoded<Datum> {
     Ok(Datum::Array { dims, values })
 }
 
-fn column_major(values: &[f64], dims: &[usize]) -> Vec<f64> {
-    let row_major = |k| {
-        dims.iter()
-            .fold((0, k), |(place, rest), n| (place * n + rest % n, rest / n))
-            .0
-    };
-    (0..values.len()).map(|k| values[row_major(k)]).collect()
+/// Whether the pickle of an object array with one element holds `None`. It is not run: it must end
+/// with a new list, perhaps a memo of it, `None` appended, and the end of the array's state.
+fn is_none(pickle: &[u8]) -> bool {
+    matches!(
+        pickle,
+        [.., b']', 0x94, b'N', b'a', b't', 0x94, b'b', b'.']
+            | [.., b']', b'q', _, b'N', b'a', b't', b'q', _, b'b', b'.']
+            | [.., b']', b'q', _, b'N', b'a', b't', b'b', b'.']
+    )
 }

@@ -25,13 +25,13 @@ impl Room {
         Ok(())
     }
 
-    /// The `size` bytes that a compressed stream claims to hold. Reading on to its end makes the
-    /// decoder test its checksum.
+    /// What a compressed stream holds, which is at most `size` bytes. Reading on to its end makes
+    /// the decoder test its checksum.
     pub fn inflate(&mut self, stream: impl Read, size: usize) -> Decoded<Vec<u8>> {
         self.take(size, 1)?;
         let mut bytes = Vec::with_capacity(size + 1);
         match stream.take(size as u64 + 1).read_to_end(&mut bytes) {
-            Ok(read) if read == size => Ok(bytes),
+            Ok(read) if read <= size => Ok(bytes),
             _ => Err(CUT_SHORT.into()),
         }
     }
@@ -95,4 +95,14 @@ pub(super) fn unsigned(bytes: &[u8], big_endian: bool) -> u64 {
     } else {
         bytes.iter().rev().fold(0, push)
     }
+}
+
+/// From elements whose last index runs fastest.
+pub(super) fn column_major(values: &[f64], dims: &[usize]) -> Vec<f64> {
+    let row_major = |k| {
+        dims.iter()
+            .fold((0, k), |(place, rest), n| (place * n + rest % n, rest / n))
+            .0
+    };
+    (0..values.len()).map(|k| values[row_major(k)]).collect()
 }

@@ -11,6 +11,7 @@ const MI_INT32: u32 = 5;
 const MI_UINT32: u32 = 6;
 const MI_DOUBLE: u32 = 9;
 const MI_UTF16: u32 = 17;
+const MI_UTF32: u32 = 18;
 
 /// The controllers, links, plant and figures of a design, as the bytes of a `.mat` file.
 pub fn design_mat(design: &CertifiedDesign) -> io::Result<Vec<u8>> {
@@ -41,9 +42,22 @@ pub fn design_mat(design: &CertifiedDesign) -> io::Result<Vec<u8>> {
     Ok(file)
 }
 
+/// Readers disagree on the length of a character that takes two units of UTF-16, but not in UTF-32.
 fn text(text: &str) -> io::Result<Vec<u8>> {
-    let units: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    array("", CHAR, (1, units.len() / 2), element(MI_UTF16, &units)?)
+    let length = text.chars().count();
+    let (kind, units): (_, Vec<_>) = match text.encode_utf16().count() == length {
+        true => (
+            MI_UTF16,
+            text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        ),
+        false => (
+            MI_UTF32,
+            text.chars()
+                .flat_map(|c| u32::from(c).to_le_bytes())
+                .collect(),
+        ),
+    };
+    array("", CHAR, (1, length), element(kind, &units)?)
 }
 
 fn array(

@@ -14,7 +14,7 @@ type Parsed<T = Literal> = Result<T, String>;
 
 /// The value of an expression. An error names the character at which it arose.
 pub(crate) fn evaluate(text: &str) -> Parsed {
-    let text: String = text.chars().map(text::plain_char).collect();
+    let text = without_blocks(&text::plain_lines(text))?;
     let text = text.trim_end().trim_end_matches(';');
     let mut parser = Parser {
         rest: text,
@@ -30,6 +30,24 @@ pub(crate) fn evaluate(text: &str) -> Parsed {
         let column = text[..text.len() - parser.rest.len()].chars().count() + 1;
         format!("{cause}, at character {column} of {}", quote(text))
     })
+}
+
+/// The text with plain signs and spaces, and with its block comments blanked. Their marks, `%{`
+/// and `%}` or Octave's `#{` and `#}`, stand alone on their lines, and they nest.
+fn without_blocks(text: &str) -> Parsed<String> {
+    let (mut plain, mut depth) = (String::with_capacity(text.len()), 0_usize);
+    for line in text.split_inclusive('\n') {
+        depth += usize::from(matches!(line.trim(), "%{" | "#{"));
+        plain.extend(
+            line.chars()
+                .map(|c| if depth > 0 { ' ' } else { text::plain_char(c) }),
+        );
+        depth = depth.saturating_sub(matches!(line.trim(), "%}" | "#}").into());
+    }
+    match depth {
+        0 => Ok(plain),
+        _ => Err("a block comment is never closed; end it with `%}` on a line of its own".into()),
+    }
 }
 
 struct Parser<'a> {
@@ -48,7 +66,7 @@ impl<'a> Parser<'a> {
             rest = rest.trim_start_matches(|c: char| {
                 c.is_whitespace() && !(c == '\n' && self.in_brackets)
             });
-            if rest.starts_with('%') {
+            if rest.starts_with(['%', '#']) {
                 rest = rest.trim_start_matches(|c| c != '\n');
             } else if rest.starts_with("...") {
                 rest = rest.split_once('\n').map_or("", |(_, next)| next);
@@ -192,6 +210,17 @@ impl<'a> Parser<'a> {
         }
         let value = text::number(&self.rest[..self.rest.len() - rest.len()])?;
         self.rest = rest;
+        // MATLAB would take `5%` for 5 and a comment.
+        let after = rest.trim_start_matches(' ').strip_prefix('%');
+        let comment = after.and_then(|after| after.split('\n').next());
+        if comment.is_some_and(|comment| {
+            let is_bare = comment.trim().is_empty() && !self.in_brackets;
+            is_bare || (rest.starts_with('%') && !comment.contains(char::is_alphabetic))
+        }) {
+            return Err(
+                "`%` starts a comment; write a percentage as a fraction, such as 0.05".into(),
+            );
+        }
         self.work.spend(1)?;
         Literal::number(value)
     }

@@ -1,7 +1,7 @@
 //! A design: controllers, links, and what is claimed of them.
 
 use super::problem::{edge, ends, problem};
-use super::{check_format, matrix, read_problem, system};
+use super::{check_format, matrix, system};
 use crate::error::{Result, quote};
 use crate::schema::{self, Section};
 use crate::tree::{Item, Names, Table, Value};
@@ -18,7 +18,7 @@ pub(super) fn design(root: Item) -> Result<Design> {
     let table = root.table(&schema::DESIGN)?;
     let given = table.need("problem")?;
     let problem = match given.value() {
-        Value::Text(name) => read_problem(root.document.beside(name))?,
+        Value::Text(name) => problem(root.document.open(name)?.root())?,
         _ => problem(given)?,
     };
     let agents = Agents::new(&problem);

@@ -1,7 +1,7 @@
 //! Matrices and vectors, in every way that a file may give them.
 
 use super::outside::Outside;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::literal;
 use crate::tree::{Item, Value};
@@ -21,6 +21,28 @@ pub(super) fn grid(item: Item) -> Result<Grid> {
     }
 }
 
+/// Refuses what a text file leaves open, unless the number of its rows or columns `is_known`
+/// from elsewhere and so settles it.
+pub(super) fn settle(item: Item, grid: &Grid, is_known: [bool; 2]) -> Result<()> {
+    let Some(file) = &grid.file else {
+        return Ok(());
+    };
+    for doubt in grid
+        .doubts
+        .iter()
+        .filter(|doubt| !is_known[doubt.axis as usize])
+    {
+        if !doubt.is_remote {
+            return Err(item.relay(Error::new(file, doubt)));
+        }
+        let size = format!("{}×{}", grid.rows, grid.columns);
+        item.document
+            .notes
+            .add(file, format!("read as {size}, although {doubt}"));
+    }
+    Ok(())
+}
+
 /// `meaning` says what fixes the size, such as "states by inputs".
 pub(super) fn fit(
     item: Item,
@@ -29,7 +51,19 @@ pub(super) fn fit(
     meaning: &str,
 ) -> Result<Matrix> {
     let shape = grid.shape(rows, columns);
-    let shape = shape.map_err(|cause| item.error(format!("{cause} ({meaning})")))?;
+    let shape = shape.map_err(|cause| {
+        let doubts: String = grid
+            .doubts
+            .iter()
+            .map(|doubt| format!("; {doubt}"))
+            .collect();
+        item.error(format!("{cause} ({meaning}){doubts}"))
+    })?;
+    let mut is_known = [rows.is_some(), columns.is_some()];
+    if shape != (grid.rows, grid.columns) {
+        is_known.reverse();
+    }
+    settle(item, grid, is_known)?;
     item.reserve(shape.0, shape.1)?;
     Ok(grid.matrix(shape))
 }
@@ -91,6 +125,8 @@ pub(super) fn gain(item: Item, rows: usize, columns: usize) -> Result<Matrix> {
 }
 
 pub(super) fn vector(item: Item) -> Result<Vec<f64>> {
-    let entries = item.check(grid(item)?.vector())?;
+    let grid = grid(item)?;
+    settle(item, &grid, [false; 2])?;
+    let entries = item.check(grid.vector())?;
     item.reserve(entries.len(), 1).map(|()| entries)
 }

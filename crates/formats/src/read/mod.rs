@@ -3,6 +3,7 @@
 mod design;
 mod equations;
 mod kinds;
+mod labels;
 mod matrix;
 mod model;
 mod outside;
@@ -11,6 +12,7 @@ mod system;
 mod transfer;
 
 use crate::error::{Error, Result};
+use crate::notes::Notes;
 use crate::tree::{Document, Item};
 use crate::{data, schema};
 use dissipa::certificate::Design;
@@ -19,49 +21,110 @@ use linalg::Matrix;
 use lti::StateSpace;
 use std::path::Path;
 
+/// Reads files, and keeps notes on what it passed over or rearranged in them, such as a title
+/// above a matrix. A program should show these to its user.
+#[derive(Debug, Default)]
+pub struct Reader {
+    notes: Notes,
+}
+
+impl Reader {
+    /// As [`read_problem`].
+    pub fn problem(&self, path: impl AsRef<Path>) -> Result<Problem> {
+        problem::problem(Document::read(path.as_ref(), &self.notes)?.root())
+    }
+
+    /// As [`parse_problem`].
+    pub fn parse_problem(&self, text: &str, origin: impl AsRef<Path>) -> Result<Problem> {
+        problem::problem(Document::parse(text, origin.as_ref(), &self.notes)?.root())
+    }
+
+    /// As [`read_design`].
+    pub fn design(&self, path: impl AsRef<Path>) -> Result<Design> {
+        design::design(Document::read(path.as_ref(), &self.notes)?.root())
+    }
+
+    /// As [`parse_design`].
+    pub fn parse_design(&self, text: &str, origin: impl AsRef<Path>) -> Result<Design> {
+        design::design(Document::parse(text, origin.as_ref(), &self.notes)?.root())
+    }
+
+    /// As [`read_system`].
+    pub fn system(&self, path: impl AsRef<Path>) -> Result<StateSpace> {
+        let path = path.as_ref();
+        let document = match self.referring(path) {
+            Some(document) => document,
+            None => Document::read(path, &self.notes)?,
+        };
+        check_format(document.root())?;
+        let table = document.root().table(&schema::SYSTEM)?;
+        system::system(&table, None, None).map(|given| given.system)
+    }
+
+    /// As [`read_matrix`].
+    pub fn matrix(&self, path: impl AsRef<Path>) -> Result<Matrix> {
+        self.numbers(path.as_ref(), false)
+    }
+
+    /// As [`read_matrix`], for a table whose first column is the time, and so is no index.
+    pub fn time_series(&self, path: impl AsRef<Path>) -> Result<Matrix> {
+        self.numbers(path.as_ref(), true)
+    }
+
+    /// The notes since the last call, each a sentence that starts with its file.
+    pub fn notes(&self) -> Vec<String> {
+        self.notes.take()
+    }
+
+    fn numbers(&self, path: &Path, size_is_known: bool) -> Result<Matrix> {
+        let document = self
+            .referring(path)
+            .ok_or_else(|| Error::new(path, "expected a .csv, .npy, .npz or .mat file"))?;
+        let grid = matrix::grid(document.root())?;
+        matrix::settle(document.root(), &grid, [size_is_known; 2])?;
+        Ok(grid.matrix((grid.rows, grid.columns)))
+    }
+
+    /// A document that only refers to the data file at `path`; `None` for any other file.
+    fn referring(&self, path: &Path) -> Option<Document> {
+        let name = path.to_str()?;
+        let (file, _) = data::reference(name)?;
+        Some(Document::reference(file.as_ref(), name, &self.notes))
+    }
+}
+
 /// Reads and validates a problem file, in TOML or JSON.
+///
+/// This and the other functions drop the notes that a [`Reader`] keeps.
 pub fn read_problem(path: impl AsRef<Path>) -> Result<Problem> {
-    problem::problem(Document::read(path.as_ref())?.root())
+    Reader::default().problem(path)
 }
 
 /// As [`read_problem`], from text. `origin` names it in errors, and outside files lie beside it.
 pub fn parse_problem(text: &str, origin: impl AsRef<Path>) -> Result<Problem> {
-    problem::problem(Document::parse(text, origin.as_ref())?.root())
+    Reader::default().parse_problem(text, origin)
 }
 
 /// Reads a design file. Its claims are not checked, and it needs none: controllers are enough.
 pub fn read_design(path: impl AsRef<Path>) -> Result<Design> {
-    design::design(Document::read(path.as_ref())?.root())
+    Reader::default().design(path)
 }
 
 /// As [`read_design`], from text. `origin` names it in errors, and outside files lie beside it.
 pub fn parse_design(text: &str, origin: impl AsRef<Path>) -> Result<Design> {
-    design::design(Document::parse(text, origin.as_ref())?.root())
+    Reader::default().parse_design(text, origin)
 }
 
 /// Reads one continuous-time system: from TOML or JSON with a model's keys, or from a `.mat` or
 /// `.npz` file, where `plant.mat:sys` names a variable.
 pub fn read_system(path: impl AsRef<Path>) -> Result<StateSpace> {
-    let document = referring(path.as_ref()).map_or_else(|| Document::read(path.as_ref()), Ok)?;
-    check_format(document.root())?;
-    let table = document.root().table(&schema::SYSTEM)?;
-    system::system(&table, None, None).map(|given| given.system)
+    Reader::default().system(path)
 }
 
 /// Reads one matrix from a CSV, `.npy`, `.npz` or `.mat` file, where `plant.mat:A` names a
 /// variable. A one-dimensional array is a row.
 pub fn read_matrix(path: impl AsRef<Path>) -> Result<Matrix> {
-    let path = path.as_ref();
-    let document = referring(path)
-        .ok_or_else(|| Error::new(path, "expected a .csv, .npy, .npz or .mat file"))?;
-    let grid = matrix::grid(document.root())?;
-    Ok(grid.matrix((grid.rows, grid.columns)))
-}
-
-/// A document that only refers to the data file at `path`; `None` for any other file.
-fn referring(path: &Path) -> Option<Document> {
-    let name = path.to_str()?;
-    data::reference(name).map(|(file, _)| Document::reference(file.as_ref(), name))
+    Reader::default().matrix(path)
 }
 
 /// Comes before the keys are checked, since a newer format may have others.

@@ -4,6 +4,7 @@ use super::{equations, kinds, system, transfer};
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Names, Table, Value};
+use dissipa::network::limits::VERTICES;
 use dissipa::network::{Dynamics, LinearAgent, Model, Uncertainty, Weight};
 use lti::StateSpace;
 
@@ -87,6 +88,7 @@ fn uncertainty(item: Item, nominal: &StateSpace) -> Result<Uncertainty> {
             return Ok(Uncertainty::Relative(fractions));
         }
     }
+    table.optional("vertices", |list| list.at_most(VERTICES, "vertices"))?;
     let vertices = table.each("vertices", |item| {
         system::vertex(&item.table(&schema::VERTEX)?, nominal)
     })?;

@@ -1,19 +1,29 @@
 //! A reference to a file beside the one being read: `"plant.mat:A"`, or a table with `file`.
 
+use crate::data::edge_list::{self, Weight};
 use crate::data::model::Saved;
-use crate::data::{self, csv, edge_list};
+use crate::data::{self, Workspace, csv};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::tree::{Item, Names, Table, Value};
 use crate::{schema, text};
 use std::path::PathBuf;
+use std::rc::Rc;
+
+const MATRIX_KEYS: [&str; 3] = ["decimal", "header", "labels"];
+const EDGE_KEYS: [&str; 2] = ["directed", "weight"];
+
+enum Contents {
+    Variables(Rc<Workspace>),
+    Text(String),
+}
 
 pub(super) struct Outside<'a> {
     item: Item<'a>,
     path: PathBuf,
     variable: Option<String>,
-    decimal: Option<Item<'a>>,
-    directed: Option<Item<'a>>,
+    /// Those of `MATRIX_KEYS` and `EDGE_KEYS` that are given.
+    keys: Vec<(&'static str, Item<'a>)>,
 }
 
 impl<'a> Outside<'a> {
@@ -39,8 +49,7 @@ impl<'a> Outside<'a> {
             item,
             path,
             variable,
-            decimal: None,
-            directed: None,
+            keys: Vec::new(),
         })
     }
 
@@ -52,25 +61,16 @@ impl<'a> Outside<'a> {
         {
             return Err(variable.error("`file` already names a variable; remove one"));
         }
-        Ok(Self {
-            decimal: table.get("decimal"),
-            directed: table.get("directed"),
-            ..outside
-        })
-    }
-
-    /// Names both the reference and the place in the file that it refers to.
-    fn relay(&self, error: Error) -> Error {
-        if self.item.document.has_text() {
-            self.item.error(error)
-        } else {
-            error
-        }
+        let keys = MATRIX_KEYS.iter().chain(&EDGE_KEYS);
+        outside.keys = keys
+            .filter_map(|&key| Some((key, table.get(key)?)))
+            .collect();
+        Ok(outside)
     }
 
     fn fault(&self, cause: String) -> Error {
         let place = self.variable.clone().unwrap_or_default();
-        self.relay(Error {
+        self.item.relay(Error {
             place,
             ..Error::new(&self.path, cause)
         })
@@ -80,57 +80,89 @@ impl<'a> Outside<'a> {
         self.variable.is_some() || data::is_binary(&self.path)
     }
 
-    fn text(&self) -> Result<String> {
-        text::read_text(&self.path).map_err(|error| self.relay(error))
+    /// Octave's text format holds variables, whatever the file is called.
+    fn contents(&self) -> Result<Contents> {
+        let relay = |error| self.item.relay(error);
+        if self.is_binary() {
+            let workspace = self.item.document.workspace(&self.path);
+            return workspace.map(Contents::Variables).map_err(relay);
+        }
+        let text = text::read_text(&self.path).map_err(relay)?;
+        if !data::is_octave(&text) {
+            return Ok(Contents::Text(text));
+        }
+        let workspace = data::decode(text.into()).map_err(|cause| self.fault(cause))?;
+        Ok(Contents::Variables(workspace.into()))
     }
 
-    fn workspace(&self) -> Result<std::rc::Rc<data::Workspace>> {
-        self.item
-            .document
-            .workspace(&self.path)
-            .map_err(|error| self.relay(error))
+    fn key<T>(&self, key: &str, read: impl FnOnce(Item<'a>) -> Result<T>) -> Result<Option<T>> {
+        let found = self.keys.iter().find(|(own, _)| *own == key);
+        found.map(|&(_, item)| read(item)).transpose()
     }
 
-    fn unused(key: Option<Item>, purpose: &str) -> Result<()> {
-        key.map_or(Ok(()), |item| {
-            Err(item.error(format!("this is only for {purpose}; remove it")))
-        })
+    fn unused(&self, keys: &[&str], purpose: &str) -> Result<()> {
+        match self.keys.iter().find(|(key, _)| keys.contains(key)) {
+            Some((_, item)) => Err(item.error(format!("this is only for {purpose}; remove it"))),
+            None => Ok(()),
+        }
     }
 
     pub fn grid(&self) -> Result<Grid> {
-        Self::unused(self.directed, "an edge list")?;
-        if self.is_binary() {
-            Self::unused(self.decimal, "a CSV file")?;
-            return self
-                .workspace()?
-                .grid(self.variable.as_deref())
-                .map_err(|cause| self.fault(cause));
+        self.unused(&EDGE_KEYS, "an edge list")?;
+        match self.contents()? {
+            Contents::Variables(workspace) => {
+                self.unused(&MATRIX_KEYS, "a CSV file")?;
+                let grid = workspace.grid(self.variable.as_deref());
+                let mut grid = grid.map_err(|cause| self.fault(cause))?;
+                // In a text file, a vector may be written either way.
+                grid.flat |= !self.is_binary() && grid.rows.min(grid.columns) == 1;
+                Ok(grid)
+            }
+            Contents::Text(text) => {
+                let hints = csv::Hints {
+                    decimal: self.key("decimal", |item| item.keyword(&[(".", '.'), (",", ',')]))?,
+                    header: self.key("header", Item::flag)?,
+                    labels: self.key("labels", Item::flag)?,
+                };
+                csv::parse(&text, &self.path, hints, &self.item.document.notes)
+                    .map_err(|error| self.item.relay(error))
+            }
         }
-        let decimal = self
-            .decimal
-            .map(|item| item.keyword(&[(".", '.'), (",", ',')]))
-            .transpose()?;
-        csv::parse(&self.text()?, &self.path, decimal).map_err(|error| self.relay(error))
     }
 
     pub fn model(&self) -> Result<Saved> {
-        if !self.is_binary() {
+        let Contents::Variables(workspace) = self.contents()? else {
             let cause = "a text file holds one matrix, not a system; in TOML, write A = \"A.csv\" and so on";
             return Err(self.fault(cause.into()));
-        }
-        data::model::find(&*self.workspace()?, self.variable.as_deref())
-            .map_err(|cause| self.fault(cause))
+        };
+        let found = data::model::find(&workspace, self.variable.as_deref());
+        let (saved, others) = found.map_err(|cause| self.fault(cause))?;
+        self.item.document.notes.passed_over(&self.path, &others);
+        Ok(saved)
     }
 
+    /// Without `weighted`, the edges are links, and have no gains.
     pub fn edges(&self, names: &Names, weighted: bool) -> Result<Vec<edge_list::Listed>> {
-        Self::unused(self.decimal, "a matrix in CSV")?;
-        if self.is_binary() {
-            return Err(
-                self.fault("an edge list is a text file; a matrix goes in `coupling.H`".into())
-            );
-        }
-        let directed = self.directed.map(Item::flag).transpose()?;
-        edge_list::parse(&self.text()?, &self.path, names, directed, weighted)
-            .map_err(|error| self.relay(error))
+        self.unused(&MATRIX_KEYS, "a matrix in CSV")?;
+        let Contents::Text(text) = self.contents()? else {
+            let cause = "an edge list is a text file; a matrix goes in `coupling.H`";
+            return Err(self.fault(cause.into()));
+        };
+        let weight = self.key("weight", |item| match item.value() {
+            Value::Bool(false) => Ok(Weight::Absent),
+            Value::Text(name) if weighted => Ok(Weight::Named(name.clone())),
+            _ if weighted => Err(item.expected("the name of a column, or false")),
+            _ => Err(item.expected("false, as links have no weights")),
+        })?;
+        let hints = edge_list::Hints {
+            directed: self.key("directed", Item::flag)?,
+            weight: weight.unwrap_or(if weighted {
+                Weight::Evident
+            } else {
+                Weight::Unused
+            }),
+        };
+        edge_list::parse(&text, &self.path, names, &hints, &self.item.document.notes)
+            .map_err(|error| self.item.relay(error))
     }
 }

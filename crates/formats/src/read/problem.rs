@@ -1,11 +1,11 @@
 //! A problem: its agents, their coupling and the rules.
 
 use super::outside::Outside;
-use super::{check_format, matrix, model};
-use crate::data::csv;
+use super::{check_format, labels, matrix, model};
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Names, Table};
+use dissipa::network::limits::AGENTS;
 use dissipa::network::{Agent, AllowedLinks, Edge, LinkRules, Problem};
 
 pub(super) fn problem(root: Item) -> Result<Problem> {
@@ -14,8 +14,10 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
         return Err(root.error("this is a design, but a problem file is needed here"));
     }
     let table = root.table(&schema::PROBLEM)?;
-    let models = table.need("models")?.entries()?.into_iter();
+    let models = table.need("models")?.at_most(AGENTS, "models")?;
     let models: Vec<_> = models
+        .entries()?
+        .into_iter()
         .map(|(name, item)| model::model(name, item))
         .collect::<Result<_>>()?;
     let model_names = Names::new("model", models.iter().map(|model| model.name.clone()));
@@ -104,8 +106,8 @@ fn coupling(item: Item, problem: &Problem, names: &Names) -> Result<Vec<Edge>> {
     let Some(item) = table.get("H") else {
         return Ok(edges);
     };
-    let given = matrix::grid(item)?;
-    item.check(csv::check_order(&given, names.all()))?;
+    let mut given = matrix::grid(item)?;
+    labels::arrange(item, &mut given, problem, names)?;
     if given.scalar() == Some(0.0) {
         return Ok(edges);
     }

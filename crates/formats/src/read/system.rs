@@ -1,7 +1,7 @@
 //! One linear system from the keys of a table: matrices, a transfer function, or a file.
 
 use super::outside::Outside;
-use super::{matrix, transfer};
+use super::{labels, matrix, transfer};
 use crate::data::model::{Saved, discrete};
 use crate::error::Result;
 use crate::grid::Grid;
@@ -113,9 +113,11 @@ impl<'a> Parts<'a> {
             .into_iter()
             .filter_map(|key| Some((key, table.get(key)?)));
         let parts = given.map(|(key, item)| Ok((key, item, matrix::grid(item)?)));
+        let parts = parts.collect::<Result<Vec<_>>>()?;
+        labels::check_system(table, &parts)?;
         Ok(Self {
             whole: table.item,
-            parts: parts.collect::<Result<_>>()?,
+            parts,
         })
     }
 

@@ -4,6 +4,7 @@ use super::{Document, Entry, Node, Value};
 use crate::error::{Error, Result, quote, suggest};
 use crate::schema::Section;
 use crate::{limits, literal, text};
+use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::fmt::Display;
 use unicode_normalization::UnicodeNormalization;
@@ -15,6 +16,15 @@ pub(crate) fn fold(word: &str) -> String {
         .map(text::plain_char)
         .filter(|c| !" _-".contains(*c));
     kept.flat_map(char::to_lowercase).collect()
+}
+
+/// A name without its letter case, the encoding of its accents, or the spaces within a tuple.
+pub(crate) fn loose(name: &str) -> String {
+    let name = name.trim().nfkc().collect::<String>().to_lowercase();
+    match name.starts_with('(') {
+        true => name.replace(", ", ","),
+        false => name,
+    }
 }
 
 /// A node, with the file that it is in.
@@ -53,6 +63,14 @@ impl<'a> Item<'a> {
         Error {
             place: format!("{own}{dot}{place}"),
             ..error
+        }
+    }
+
+    /// Names both this reference and the place in the file that it refers to.
+    pub fn relay(self, error: Error) -> Error {
+        match self.document.has_text() {
+            true => self.error(error),
+            false => error,
         }
     }
 
@@ -146,6 +164,19 @@ impl<'a> Item<'a> {
         match self.value() {
             Value::List(nodes) => nodes.iter().map(|node| self.with(node)).collect(),
             _ => vec![self],
+        }
+    }
+
+    /// Refuses a list or a table with more than `most` members, before any of them is read.
+    pub fn at_most(self, most: usize, what: &str) -> Result<Self> {
+        let count = match self.value() {
+            Value::List(nodes) => nodes.len(),
+            Value::Table(entries) => entries.len(),
+            _ => 1,
+        };
+        match count > most {
+            true => Err(self.error(format!("has {count} {what}; the limit is {most}"))),
+            false => Ok(self),
         }
     }
 
@@ -256,6 +287,8 @@ pub(crate) struct Names {
     kind: &'static str,
     names: Vec<String>,
     indices: HashMap<String, usize>,
+    /// By [`loose`] spelling; `None` where several names share one.
+    alike: OnceCell<HashMap<String, Option<usize>>>,
 }
 
 impl Names {
@@ -266,6 +299,7 @@ impl Names {
             kind,
             names,
             indices,
+            alike: OnceCell::new(),
         }
     }
 
@@ -292,26 +326,25 @@ impl Names {
         self.indices.get(name).copied()
     }
 
-    /// The exact name, or the only one that differs from it only in letter case or in how
-    /// its accents are encoded.
-    pub fn index(&self, name: &str) -> std::result::Result<usize, String> {
-        if let Some(index) = self.exact(name) {
-            return Ok(index);
-        }
-        let plain = |name: &str| name.trim().nfkc().collect::<String>().to_lowercase();
-        let wanted = plain(name);
-        let alike = |&i: &usize| plain(&self.names[i]) == wanted;
-        match (0..self.names.len()).filter(alike).collect::<Vec<_>>()[..] {
-            [only] => Ok(only),
-            _ => {
-                let advice = suggest(name, self.names.iter().map(String::as_str));
-                Err(format!(
-                    "there is no {} {}; {advice}",
-                    self.kind,
-                    quote(name)
-                ))
+    /// The exact name, or the only one with the same [`loose`] spelling.
+    pub fn matching(&self, name: &str) -> Option<usize> {
+        let alike = || {
+            let mut alike = HashMap::new();
+            for (index, name) in self.names.iter().enumerate() {
+                let entry = alike.entry(loose(name));
+                entry.and_modify(|one| *one = None).or_insert(Some(index));
             }
-        }
+            alike
+        };
+        self.exact(name)
+            .or_else(|| *self.alike.get_or_init(alike).get(&loose(name))?)
+    }
+
+    pub fn index(&self, name: &str) -> std::result::Result<usize, String> {
+        self.matching(name).ok_or_else(|| {
+            let advice = suggest(name, self.names.iter().map(String::as_str));
+            format!("there is no {} {}; {advice}", self.kind, quote(name))
+        })
     }
 
     pub fn find(&self, item: Item) -> Result<usize> {

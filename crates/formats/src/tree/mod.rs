@@ -1,13 +1,15 @@
 //! One tree for TOML and JSON, with a position on every node.
 
+mod draft;
 mod item;
 mod json;
 mod toml;
 
-pub(crate) use item::{Item, Names, Table, fold};
+pub(crate) use item::{Item, Names, Table, fold, loose};
 
 use crate::data::{self, Workspace};
 use crate::error::{Error, Position, Result};
+use crate::notes::Notes;
 use crate::{limits, text};
 use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
@@ -53,6 +55,7 @@ fn too_deep(offset: usize) -> Fault {
 /// A parsed file.
 pub(crate) struct Document {
     pub path: PathBuf,
+    pub notes: Notes,
     root: Node,
     /// The matrix entries that may still be made. A short text can stand for a huge matrix.
     entries_left: Cell<usize>,
@@ -62,7 +65,7 @@ pub(crate) struct Document {
 
 impl Document {
     /// JSON if the text opens with a brace, and else TOML.
-    pub fn parse(text: &str, path: &Path) -> Result<Self> {
+    pub fn parse(text: &str, path: &Path, notes: &Notes) -> Result<Self> {
         if text.len() as u64 > limits::TEXT_BYTES {
             return Err(text::too_large(path, limits::TEXT_BYTES));
         }
@@ -71,17 +74,13 @@ impl Document {
             return Err(Error::new(path, "the file is empty"));
         }
         if text.bytes().filter(|b| b",=[{".contains(b)).count() > limits::VALUES {
-            return Err(text::too_many_values(path));
+            return Err(Error::new(path, text::too_many_values()));
         }
         let named_json = path
             .extension()
             .is_some_and(|e| e.eq_ignore_ascii_case("json"));
         let is_json = named_json || text.trim_start().starts_with(['{', '/']);
-        let text = if is_json {
-            text
-        } else {
-            toml::plain(&text).into()
-        };
+        let text = if is_json { text } else { toml::plain(text) };
         let lines = text::Lines::new(&text);
         let root = if is_json {
             json::parse(&text, &lines)
@@ -90,11 +89,11 @@ impl Document {
         };
         let root =
             root.map_err(|(offset, cause)| Error::new(path, cause).at(lines.position(offset)))?;
-        Ok(Self::new(path, root))
+        Ok(Self::new(path, root, notes))
     }
 
     /// `{file = reference}`, for a data file that is read on its own. It has no text to point at.
-    pub fn reference(path: &Path, reference: &str) -> Self {
+    pub fn reference(path: &Path, reference: &str, notes: &Notes) -> Self {
         let at = Position { line: 0, column: 0 };
         let node = Node {
             value: Value::Text(reference.into()),
@@ -105,12 +104,13 @@ impl Document {
             at,
             node,
         }]);
-        Self::new(path, Node { value, at })
+        Self::new(path, Node { value, at }, notes)
     }
 
-    fn new(path: &Path, root: Node) -> Self {
+    fn new(path: &Path, root: Node, notes: &Notes) -> Self {
         Self {
             path: path.to_owned(),
+            notes: notes.clone(),
             root,
             entries_left: Cell::new(limits::MATRIX_ENTRIES),
             workspace: RefCell::default(),
@@ -122,8 +122,13 @@ impl Document {
         self.root.at.line > 0
     }
 
-    pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&text::read_text(path)?, path)
+    pub fn read(path: &Path, notes: &Notes) -> Result<Self> {
+        Self::parse(&text::read_text(path)?, path, notes)
+    }
+
+    /// A document that this one names.
+    pub fn open(&self, name: &str) -> Result<Self> {
+        Self::read(&self.beside(name), &self.notes)
     }
 
     pub fn root(&self) -> Item<'_> {

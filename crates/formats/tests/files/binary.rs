@@ -45,6 +45,7 @@ fn every_storage_gives_the_same_matrix() {
 fn every_form_gives_the_same_system() {
     let mut names: Vec<String> = [
         "plant.npz",
+        "continuous.npz",
         "v7.mat:descriptor",
         "v7.mat:fraction",
         "v7.mat:object",
@@ -92,6 +93,47 @@ fn other_things_are_refused_with_the_reason() {
     ] {
         refused(read_matrix(data(name)), words);
     }
+}
+
+#[test]
+fn one_bad_variable_does_not_block_the_others() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("mixed.mat");
+    let whole = std::fs::read(data("v7.mat")).unwrap();
+    let mut bytes = whole.clone();
+    // Within the first variable, `wide`.
+    bytes[150] ^= 0xff;
+    std::fs::write(&path, bytes).unwrap();
+    let named = |variable: &str| format!("{}:{variable}", path.display());
+    assert_eq!(
+        read_system(named("plant")),
+        read_system(data("v7.mat:plant"))
+    );
+    refused(read_matrix(named("wide")), "a variable cannot be read");
+    // The lost one might have been the model's `D`, or its sample time.
+    refused(read_system(&path), "a variable cannot be read");
+
+    assert_eq!(rows(&read_matrix(data("deep.mat:after")).unwrap()), [[2.0]]);
+    refused(read_matrix(data("deep.mat:deep")), "nested more deeply");
+}
+
+#[test]
+#[cfg(feature = "hdf5")]
+fn the_layout_of_early_hdf5_is_read() {
+    // Version 3 of a contiguous layout, with its address and 48 bytes, becomes version 2.
+    let mut bytes = std::fs::read(data("contiguous.mat")).unwrap();
+    let is_layout = |old: &[u8]| old[..4] == [8, 0, 24, 0] && old[8..10] == [3, 1] && old[18] == 48;
+    let at = bytes.windows(32).position(is_layout).unwrap() + 8;
+    let old = [
+        &[2, 2, 1, 0, 0, 0, 0, 0],
+        &bytes[at + 2..at + 10],
+        &[6, 0, 0, 0, 8, 0, 0, 0],
+    ]
+    .concat();
+    bytes[at..at + 24].copy_from_slice(&old);
+    let read = |path: PathBuf| read_matrix(path.with_file_name("old.mat"));
+    let found = crate::with_files(b"", ("old.mat", &bytes), read).unwrap();
+    assert_eq!(rows(&found), [[1.0, 2.0, 3.0], [4.0, 0.0, -6.0]]);
 }
 
 /// A damaged file may still read, but one with a checksum must not read as something else.

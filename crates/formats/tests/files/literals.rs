@@ -5,7 +5,15 @@ use linalg::c64;
 
 #[test]
 fn matrices_follow_matlab() {
-    let cases: [(&str, &[&[f64]]); 10] = [
+    let cases: [(&str, &[&[f64]]); 12] = [
+        (
+            "[1 0\n%{\n0 9\n  %{\n  %}\n0 9\n%}\n0 1]",
+            &[&[1.0, 0.0], &[0.0, 1.0]],
+        ),
+        (
+            "[1 0 # note\n%{ one line\n0 1]",
+            &[&[1.0, 0.0], &[0.0, 1.0]],
+        ),
         ("[1 1; 1 2]", &[&[1.0, 1.0], &[1.0, 2.0]]),
         ("[1 -2]", &[&[1.0, -2.0]]),
         ("[1 - 2, 3-1 +4]", &[&[-1.0, 2.0, 4.0]]),
@@ -38,6 +46,8 @@ fn faults_are_placed() {
     for (text, words) in [
         ("[1 2; 3]", "row 2 has length 1"),
         ("[1 2", "expected `]` but the text ends, at character 5"),
+        ("[1\n%{\n2]", "never closed"),
+        ("5%", "write a percentage as a fraction"),
         ("[1 k]", "`k` is not known"),
         ("[1 2i]", "expected an operator"),
         ("[[1, 2], [3, 4]]", "in MATLAB this is one row"),

@@ -2,16 +2,19 @@
 
 mod binary;
 mod csv;
+mod edge_lists;
 mod errors;
 mod kinds;
 mod literals;
 mod mess;
+mod octave;
 mod round_trip;
 mod schema;
 mod shared;
+mod toml_syntax;
 
 use dissipa::network::Problem;
-use dissipa_formats::{Error, parse_problem};
+use dissipa_formats::{Error, Reader, parse_problem};
 use linalg::Matrix;
 use lti::StateSpace;
 use std::path::{Path, PathBuf};
@@ -64,6 +67,16 @@ fn with_files<T>(text: &[u8], other: (&str, &[u8]), read: fn(PathBuf) -> T) -> T
     std::fs::write(folder.path().join("problem.toml"), text).unwrap();
     std::fs::write(folder.path().join(other.0), other.1).unwrap();
     read(folder.path().join("problem.toml"))
+}
+
+/// What `read` makes of `text`, in a new folder with the `others`, and the reader's notes.
+fn noted<T>(text: &str, others: &[(&str, &str)], read: fn(&Reader, PathBuf) -> T) -> (T, String) {
+    let (folder, reader) = (tempfile::tempdir().unwrap(), Reader::default());
+    for (name, contents) in others.iter().chain(&[("problem.toml", text)]) {
+        std::fs::write(folder.path().join(name), contents).unwrap();
+    }
+    let result = read(&reader, folder.path().join("problem.toml"));
+    (result, reader.notes().join("\n"))
 }
 
 fn system(text: &str) -> Result<StateSpace, Error> {

@@ -1,7 +1,6 @@
 //! Files as people save them read as the clean one does.
 
 use crate::{PAIR, edited, parse, refused, rows, with_files};
-use dissipa::network::AllowedLinks;
 use dissipa_formats::{parse_problem, read_problem};
 
 #[test]
@@ -67,63 +66,4 @@ fn json_with_comments_and_lists_of_one() {
         rows(&problem.model(0).dynamics.nominal().unwrap().system.a),
         [[-1.0]]
     );
-}
-
-#[test]
-fn edge_lists() {
-    let read = |value: &str, list: &str| {
-        let text = edited("H = [[0, -0.5], [1.5, 0]]", value).replace("Nord", "Nord 1");
-        with_files(
-            text.as_bytes(),
-            ("g.edgelist", list.as_bytes()),
-            read_problem,
-        )
-    };
-    let edges = |value, list| {
-        let coupling = read(value, list).unwrap().coupling;
-        coupling
-            .iter()
-            .map(|edge| (edge.from, edge.to, edge.gain[(0, 0)]))
-            .collect::<Vec<_>>()
-    };
-    let plain = "edges = 'g.edgelist'";
-    for list in [
-        "Süd Nord 1 1.5\nNord 1 Süd -0.5\n",
-        "# made by networkx\nSüd Nord 1 {'weight': 1.5}\r\nNord 1 Süd {'kind': 'x', 'weight': np.float64(-0.5)}",
-        "Lines\nweight;target;source\n1,5;Nord 1;Su\u{308}d\n-0,5;Süd;Nord 1",
-        "source,target,id,weight\nSüd,Nord 1,7,1.5\n\nNord 1,Süd,8,-0.5\n",
-        "Süd;Nord 1;1,5\nNord 1;Süd;\u{2212}0,5\n",
-    ] {
-        assert_eq!(edges(plain, list), [(0, 1, 1.5), (1, 0, -0.5)], "{list}");
-    }
-    let one_way = "Süd Nord 1 {}";
-    assert_eq!(
-        edges("edges = {file = 'g.edgelist', directed = true}", one_way),
-        [(0, 1, 1.0)]
-    );
-    assert_eq!(
-        edges("edges = {file = 'g.edgelist', directed = false}", one_way),
-        [(0, 1, 1.0), (1, 0, 1.0)]
-    );
-    refused(
-        read(plain, one_way),
-        "g.edgelist:1:1: this edge is listed one way only",
-    );
-    refused(
-        read(plain, "Süd Süd\nSüd West"),
-        "g.edgelist:2:1: there is no agent `West`",
-    );
-    refused(read(plain, "Süd Süd {'w': 2}"), "no 'weight'");
-    refused(
-        read(plain, "from,to,weight\nSüd,Süd,"),
-        "the weight is missing",
-    );
-    refused(read(plain, "Süd Süd 2\nSüd Süd"), "on every line");
-    refused(read(plain, ""), "no edges");
-    let allowed = read(
-        "[links]\nallowed = {file = 'g.edgelist', directed = true}",
-        one_way,
-    )
-    .unwrap();
-    assert_eq!(allowed.links.allowed, AllowedLinks::Listed(vec![(0, 1)]));
 }

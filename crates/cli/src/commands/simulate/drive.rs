@@ -1,7 +1,7 @@
 //! The signal that drives a simulation, and how long it runs.
 
 use super::{Arguments, union};
-use crate::console::{Answer, counted, figure};
+use crate::console::{Answer, counted, figure, noting};
 use crate::failure::{Failure, Result};
 use crate::options::positive;
 use crate::paths;
@@ -102,7 +102,7 @@ impl Drive {
 
     /// The signal for each place, and the time of the last sample.
     fn read(&self, file: &Path, places: &[usize]) -> Result<(Vec<Signal>, f64)> {
-        let table = formats::read_matrix(file)?;
+        let table = noting(|reader| reader.time_series(file))?;
         let fault = |cause: String| Failure::bad_input(format!("{}: {cause}", file.display()));
         let given = table.ncols().saturating_sub(1);
         if given != places.len() && (given != 1 || self.at.is_empty()) {

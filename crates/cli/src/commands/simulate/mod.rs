@@ -2,7 +2,7 @@
 
 mod drive;
 
-use crate::console::{Answer, counted, figure, figure_above};
+use crate::console::{Answer, counted, figure, figure_above, noting};
 use crate::failure::{Failure, Result};
 use crate::options::positive;
 use crate::{paths, summary};
@@ -135,7 +135,7 @@ impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         paths::check_output(&self.output, &self.design)?;
         self.drive.check(&self.output)?;
-        let design = formats::read_design(&self.design)?;
+        let design = noting(|reader| reader.design(&self.design))?;
         let verdict = certificate::verify(design.clone());
         if let Some(rejection) = verdict
             .as_ref()

@@ -5,7 +5,7 @@ mod front;
 
 pub(super) use folder::design_files;
 
-use crate::console::{self, Answer, counted};
+use crate::console::{self, Answer, counted, noting};
 use crate::failure::Result;
 use crate::options::DesignOptions;
 use crate::summary;
@@ -30,7 +30,7 @@ pub(crate) struct Arguments {
 impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         let mut settings = self.options.settings()?;
-        let problem = formats::read_problem(&self.problem)?;
+        let problem = noting(|reader| reader.problem(&self.problem))?;
         crate::memory::suit(&problem);
         let objective = settings.objective.unwrap_or(problem.objective());
         let mut folder = Folder::open(&self.output, &problem, &settings)?;

@@ -1,7 +1,7 @@
 //! Numbers with a decimal point or comma, and perhaps with their thousands grouped.
 
 use crate::error::quote;
-use crate::text;
+use crate::{literal, text};
 
 /// The cell's value if `mark` is its decimal mark.
 fn value(cell: &str, mark: char) -> Option<f64> {
@@ -30,16 +30,33 @@ fn value(cell: &str, mark: char) -> Option<f64> {
     ))
 }
 
-pub(super) fn is_number(cell: &str) -> bool {
+/// The value of a cell such as `pi` or `-sqrt(2)/2`. One with no name in it, such as `1/2`, may
+/// be a date, and has none.
+pub(crate) fn constant(cell: &str) -> Option<f64> {
+    const NAMES: [&str; 7] = ["pi", "π", "sqrt", "exp", "log", "sin", "cos"];
+    const LONGEST: usize = 100;
+    if cell.len() > LONGEST || cell.contains(['%', '[', '\'']) {
+        return None;
+    }
+    let cell = cell.to_lowercase();
+    let words = cell.split(|c: char| !c.is_alphabetic());
+    let mut names = words.filter(|word| !matches!(*word, "" | "e")).peekable();
+    let is_constant = names.peek().is_some() && names.all(|name| NAMES.contains(&name));
+    is_constant.then(|| literal::evaluate(&cell).ok()?.scalar().ok())?
+}
+
+pub(crate) fn is_number(cell: &str) -> bool {
     value(cell, '.').or_else(|| value(cell, ',')).is_some()
 }
 
 /// Whether the cell was meant as a number, so that it must not be passed over as a label.
-pub(super) fn looks_numeric(cell: &str) -> bool {
+pub(crate) fn looks_numeric(cell: &str) -> bool {
     let errors = [
         "NA", "N/A", "#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NUM!", "#NAME?",
     ];
-    let digits = cell.trim_start_matches(['+', '-', '.', '(']);
+    let digits = cell.trim_start_matches([
+        '+', '-', '.', '(', '[', '$', '€', '£', '±', '~', '<', '>', '=', '√',
+    ]);
     digits.starts_with(|c: char| c.is_ascii_digit())
         || is_number(cell)
         || errors.iter().any(|error| error.eq_ignore_ascii_case(cell))
@@ -75,6 +92,6 @@ pub(super) fn parse(cell: &str, mark: Option<char>) -> Result<f64, String> {
             "{} does not use this file's decimal mark, `{own}`; use one mark throughout",
             shown()
         )),
-        (None, None) => Err(format!("{} is not a number", shown())),
+        (None, None) => constant(cell).ok_or_else(|| format!("{} is not a number", shown())),
     }
 }

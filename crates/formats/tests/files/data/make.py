@@ -52,6 +52,10 @@ def write_mat() -> None:
     }
     io.savemat(HERE / "v5.mat", variables)
     io.savemat(HERE / "v7.mat", variables, do_compression=True)
+    deep = cell(1.0)
+    for _ in range(40):
+        deep = cell(deep)
+    io.savemat(HERE / "deep.mat", {"deep": deep, "after": 2.0}, do_compression=True)
 
 
 def write_hdf5() -> None:
@@ -81,8 +85,11 @@ def write_hdf5() -> None:
         plant = file.create_group("plant")
         for name, matrix in MODEL.items():
             put(plant, name, matrix)
-    with path.open("r+b") as raw:
-        raw.write(b"MATLAB 7.3 MAT-file".ljust(116) + bytes(8) + b"\x00\x02IM")
+    with h5py.File(HERE / "contiguous.mat", "w", userblock_size=512) as file:
+        file["wide"] = WIDE.T.astype(float)
+    for written in (path, HERE / "contiguous.mat"):
+        with written.open("r+b") as raw:
+            raw.write(b"MATLAB 7.3 MAT-file".ljust(116) + bytes(8) + b"\x00\x02IM")
 
 
 def write_numpy() -> None:
@@ -91,6 +98,7 @@ def write_numpy() -> None:
     np.savez(HERE / "plant.npz", A=A, B=B.ravel(), C=C.ravel(), D=0)
     np.savez_compressed(HERE / "packed.npz", wide=WIDE, pickled=np.array([None]))
     np.savez(HERE / "discrete.npz", A=A, B=B, C=C, dt=True)
+    np.savez(HERE / "continuous.npz", A=A, B=B, C=C, dt=np.array(None))
     for layout in ("csr", "csc", "coo"):
         sparse.save_npz(
             HERE / f"{layout}.npz", sparse.coo_matrix(WIDE).asformat(layout)

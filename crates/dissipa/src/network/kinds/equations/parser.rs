@@ -84,9 +84,17 @@ struct Parser<'a> {
     steps: Vec<(Step, usize)>,
 }
 
+/// The ASCII for a sign or a space that was pasted from a typeset page.
+fn plain(c: char) -> char {
+    match c {
+        '\u{2212}' | '\u{2010}'..='\u{2013}' | '\u{fe63}' | '\u{ff0d}' => '-',
+        '\u{200b}' | '\u{feff}' => ' ',
+        c => c,
+    }
+}
+
 pub(super) fn parse(text: &str, names: &[&str]) -> Result<Expression, Fault> {
     let limit = limits::EQUATION_LENGTH;
-    let plain = |c| if c == '\u{2212}' { '-' } else { c };
     let text: Vec<char> = text.chars().take(limit + 1).map(plain).collect();
     if text.len() > limit {
         return Err((
