@@ -1,7 +1,8 @@
 //! Comments in text matrices and edge lists, as MATLAB, Octave, Python and C write them.
 
 use super::csv::Fault;
-use super::csv::numbers::{is_number, looks_numeric};
+use super::csv::numbers::{constant, is_number, looks_numeric};
+use crate::limits;
 
 /// A text without its comments, in which every other line keeps its number.
 pub(super) struct Uncommented {
@@ -16,6 +17,10 @@ impl Uncommented {
         if text.starts_with("%%MatrixMarket") {
             let cause = "Matrix Market files are not read; save the matrix as .npz or .mat";
             return Err(Fault::on_line(1, cause));
+        }
+        if text.lines().nth(limits::VALUES).is_some() {
+            let limit = limits::VALUES;
+            return Err(Fault::anywhere(format!("the file has more than the limit of {limit} lines")));
         }
         let (mut kept, mut count, mut heading) = (String::new(), 0, "");
         let (mut block, mut started) = (Block::default(), false);
@@ -126,5 +131,5 @@ fn trailing(line: &str) -> Option<usize> {
         [_, b',' | b';' | b'\t' | b'|', ..] => false,
         _ => has_words || (before.ends_with(' ') && !comment.trim_end().ends_with('%')),
     };
-    (is_comment && (is_number(last) || super::csv::numbers::constant(last).is_some())).then_some(at)
+    (is_comment && (is_number(last) || constant(last).is_some())).then_some(at)
 }

@@ -4,6 +4,7 @@ use super::kinds::interval;
 use crate::error::Result;
 use crate::schema::{self, Section};
 use crate::tree::{Item, Names, Table, Value};
+use dissipa::network::limits::STATES;
 use dissipa::network::kinds::{EquationAgent, Input, Parameter, State};
 
 /// The agent, and the names of its inputs and of its outputs.
@@ -108,7 +109,7 @@ fn members<T>(
     section: &'static Section,
     read: impl Fn(&Member) -> Result<T>,
 ) -> Result<Vec<T>> {
-    let keyed: Vec<_> = match all.value() {
+    let keyed: Vec<_> = match all.at_most(STATES, "entries")?.value() {
         Value::Table(_) => all
             .entries()?
             .into_iter()

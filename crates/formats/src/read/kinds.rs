@@ -5,6 +5,7 @@ use super::{matrix, system};
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Table, Value};
+use dissipa::network::limits::{PARTS, SIGNALS};
 use dissipa::network::Dynamics;
 use dissipa::network::kinds::{
     Characteristic, DelayedAgent, Nonlinearity, SectorAgent, StateDelay, Supply, SupplyAgent,
@@ -26,6 +27,7 @@ pub(super) fn dynamics(table: &Table, outputs: Size, inputs: Size) -> Result<Dyn
     if let Some(item) = table.get("delays") {
         return delayed(table, item, outputs, inputs).map(Dynamics::Delayed);
     }
+    table.optional("nonlinearities", |list| list.at_most(SIGNALS, "nonlinearities"))?;
     let nonlinearities = table.each("nonlinearities", nonlinearity)?;
     let with_loops = |size: Size| size.map(|n| n + nonlinearities.len());
     let linear = linear(table, with_loops(outputs), with_loops(inputs))?;
@@ -56,7 +58,7 @@ fn known_supply(table: &Table, list: Item, outputs: Size, inputs: Size) -> Resul
     let (mut outputs, mut inputs) = model
         .as_ref()
         .map_or((outputs, inputs), |m| (Some(m.outputs()), Some(m.inputs())));
-    let supplies = list.each(|item| {
+    let supplies = list.at_most(PARTS, "supply rates")?.each(|item| {
         let supply = supply(item, outputs, inputs)?;
         if let Supply::Quadratic { s, .. } = &supply {
             (outputs, inputs) = (Some(s.nrows()), Some(s.ncols()));
@@ -163,6 +165,7 @@ fn delayed(table: &Table, item: Item, outputs: Size, inputs: Size) -> Result<Del
         }
     }
     if let Some(list) = delays.get("state") {
+ list.at_most(PARTS, "delays")?;
         system::system(table, outputs, inputs)?.require_own_states(list)?;
     }
     let n = agent.linear.nominal.order();

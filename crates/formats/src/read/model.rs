@@ -4,7 +4,7 @@ use super::{equations, kinds, system, transfer};
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Names, Table, Value};
-use dissipa::network::limits::VERTICES;
+use dissipa::network::limits::{SIGNALS, VERTICES};
 use dissipa::network::{Dynamics, LinearAgent, Model, Uncertainty, Weight};
 use lti::StateSpace;
 
@@ -14,7 +14,7 @@ pub(super) fn model(name: &str, item: Item) -> Result<Model> {
         let (agent, inputs, outputs) = equations::equations(&table)?;
         (Dynamics::Equations(agent), Some(inputs), Some(outputs))
     } else {
-        let names = |key, kind| table.optional(key, |list| Names::distinct(kind, &list.list()));
+        let names = |key, kind| table.optional(key, |list| Names::distinct(kind, &list.at_most(SIGNALS, key)?.list()));
         let (inputs, outputs) = (names("inputs", "input")?, names("outputs", "output")?);
         let count = |names: &Option<Names>| names.as_ref().map(|names| names.all().len());
         (
@@ -69,7 +69,7 @@ fn ports(table: &Table, key: &str, signals: &Names) -> Result<Vec<usize>> {
     let Some(list) = table.get(key) else {
         return Ok((0..signals.all().len()).collect());
     };
-    Names::distinct("signal", &list.list())?;
+    Names::distinct("signal", &list.at_most(SIGNALS, "signals")?.list())?;
     list.each(|name| signals.find(name))
 }
 

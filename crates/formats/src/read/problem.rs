@@ -23,7 +23,7 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
     let model_names = Names::new("model", models.iter().map(|model| model.name.clone()));
 
     let mut name_items = Vec::new();
-    let agents = table.need("agents")?.each(|item| {
+    let agents = table.need("agents")?.at_most(AGENTS, "agents")?.each(|item| {
         let table = item.table(&schema::AGENT)?;
         let name = table.need("name")?;
         name_items.push(name);

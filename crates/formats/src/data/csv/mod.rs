@@ -17,6 +17,9 @@ use display::Display;
 use layout::Layout;
 use std::path::Path;
 
+/// More titles than this are only counted in the note.
+const QUOTED_TITLES: usize = 4;
+
 /// The keys that settle what a file leaves open.
 #[derive(Clone, Copy)]
 pub(crate) struct Hints {
@@ -257,7 +260,10 @@ fn passed_over(layout: &Layout) -> Vec<String> {
             row.line
         )
     };
-    let titles = layout.titles.iter().map(|row| shown("title", row));
+    let titles = match layout.titles.len() {
+        0..=QUOTED_TITLES => layout.titles.iter().map(|row| shown("title", row)).collect(),
+        count => vec![format!("{count} lines of text above the numbers")],
+    };
     let header = layout.header.iter().map(|row| shown("header", row));
     let labels = layout.labels.iter().map(|&j| {
         format!(
@@ -266,5 +272,8 @@ fn passed_over(layout: &Layout) -> Vec<String> {
             quote(layout.body[0].cell(j))
         )
     });
-    titles.chain(header).chain(labels).collect()
+    let end = layout.columns.last().map_or(0, |last| last + 1);
+    let is_margin = |row: &Row| row.cells.len() > end && row.cell(end).is_empty();
+    let margin = layout.body.iter().all(is_margin).then(|| format!("the empty column {}", end + 1));
+    titles.into_iter().chain(header).chain(labels).chain(margin).collect()
 }

@@ -4,7 +4,7 @@ use crate::error::quote;
 use crate::{literal, text};
 
 /// The cell's value if `mark` is its decimal mark.
-fn value(cell: &str, mark: char) -> Option<f64> {
+pub(crate) fn value(cell: &str, mark: char) -> Option<f64> {
     let (whole, fraction) = cell
         .split_once(mark)
         .map_or((cell, None), |(w, f)| (w, Some(f)));

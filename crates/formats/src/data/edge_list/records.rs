@@ -165,7 +165,7 @@ fn lines(text: &str, headings: &[String], names: &Names, visit: Visit) -> Result
         }
         let mut record = || {
             let end =
-                outside(content).find(|&(at, c)| c == '#' && content[..at].ends_with([' ', '\t']));
+                outside(content, false).find(|&(at, c)| c == '#' && content[..at].ends_with([' ', '\t']));
             let content = &content[..end.map_or(content.len(), |(at, _)| at)];
             let (cells, dict) = content.split_at(content.find('{').unwrap_or(content.len()));
             let cells = split(cells.trim());
@@ -209,14 +209,15 @@ const ADJACENCY: &str =
     "this line names more than two agents, as in an adjacency list; write one edge per line";
 
 /// The characters that are not within brackets or quotes, with their offsets. An apostrophe
-/// starts a text only within brackets, or where Python would put one.
-fn outside(text: &str) -> impl Iterator<Item = (usize, char)> {
+/// starts a text only within brackets or `in_dict`, since a name may have one.
+fn outside(text: &str, in_dict: bool) -> impl Iterator<Item = (usize, char)> {
     let (mut depth, mut closer, mut previous) = (0_usize, None, ' ');
     text.char_indices().filter(move |&(_, c)| {
         let before = std::mem::replace(&mut previous, c);
         match (closer, c) {
             (Some(end), _) => closer = closer.filter(|_| c != end || before == '\\'),
-            (None, '"' | '\'') if !before.is_alphanumeric() => closer = Some(c),
+            (None, '\'') if in_dict || depth > 0 => closer = Some(c),
+(None, '"') if !before.is_alphanumeric() => closer = Some(c),
             (None, '(' | '[' | '{') => depth += 1,
             (None, ')' | ']' | '}') => depth = depth.saturating_sub(1),
             _ => return depth == 0,
@@ -226,8 +227,8 @@ fn outside(text: &str) -> impl Iterator<Item = (usize, char)> {
 }
 
 /// The parts of `text` between the delimiters that are [`outside`].
-fn parts(text: &str, delimiter: char) -> impl Iterator<Item = &str> {
-    let ends = outside(text)
+fn parts(text: &str, delimiter: char, in_dict: bool) -> impl Iterator<Item = &str> {
+    let ends = outside(text, in_dict)
         .filter(move |&(_, c)| c == delimiter)
         .map(|(at, _)| at);
     let mut start = 0;
@@ -239,13 +240,13 @@ fn parts(text: &str, delimiter: char) -> impl Iterator<Item = &str> {
 
 /// A comma may also be a decimal mark, so it parts cells only if it comes before the third word.
 fn split(line: &str) -> Vec<&str> {
-    let find = |wanted: char| outside(line).find(|&(_, c)| c == wanted).map(|(at, _)| at);
-    let is_csv = find(',').is_some_and(|at| parts(&line[..at], ' ').nth(2).is_none());
-    let delimiter = [';', '\t', '|']
+    let find = |wanted: char| outside(line, false).find(|&(_, c)| c == wanted).map(|(at, _)| at);
+    let is_csv = find(',').is_some_and(|at| parts(&line[..at], ' ', false).nth(2).is_none());
+    let delimiter = [';', '\t']
         .into_iter()
         .find(|&c| find(c).is_some())
         .unwrap_or(if is_csv { ',' } else { ' ' });
-    let cells = parts(line, delimiter).map(|cell| cell.trim_matches('"'));
+    let cells = parts(line, delimiter, false).map(|cell| cell.trim_matches('"'));
     cells.filter(|cell| !cell.is_empty()).take(WORDS).collect()
 }
 
@@ -281,9 +282,9 @@ fn entries(dict: &str) -> Decoded<Vec<Attribute<'_>>> {
     let malformed = || format!("{} is not a dict of attributes", quote(dict));
     let inside = dict[1..].strip_suffix('}').ok_or_else(malformed)?;
     let entry = |text| {
-        let mut parts = parts(text, ':').map(|part| part.trim_matches(['\'', '"']));
+        let mut parts = parts(text, ':', true).map(|part| part.trim_matches(['\'', '"']));
         let (key, value) = parts.next().zip(parts.next()).ok_or_else(malformed)?;
         Ok((Some(key), value))
     };
-    parts(inside, ',').map(entry).collect()
+    parts(inside, ',', true).map(entry).collect()
 }

@@ -2,6 +2,7 @@
 
 use super::records::Attribute;
 use crate::data::Decoded;
+use crate::data::csv::numbers;
 use crate::error::quote;
 use crate::text;
 use crate::tree::fold;
@@ -87,7 +88,7 @@ impl<'a> Weigher<'a> {
             };
             if !is_weight {
                 let name = name.map_or("the values after the two names".into(), quote);
-                if self.candidate.is_none() && !is_in(&IDENTIFIERS) && number(value).is_ok() {
+                if self.candidate.is_none() && !is_in(&IDENTIFIERS) && (numbers::looks_numeric(value) || value.starts_with("np.")) {
                     self.candidate = Some(name.clone());
                 }
                 self.others.insert(name);
@@ -127,15 +128,13 @@ fn number(cell: &str) -> Decoded<f64> {
         .strip_prefix("np.")
         .and_then(|call| call.split_once('(')?.1.strip_suffix(')'));
     let cell = inner.unwrap_or(cell);
-    match cell.split_once(',') {
-        None if cell.is_empty() => Err("the weight is missing".into()),
-        None => text::number(cell),
-        Some((whole, fraction)) if fraction.len() != 3 || whole.trim_start_matches('-') == "0" => {
-            text::number(&format!("{whole}.{fraction}"))
-        }
-        Some(_) => Err(format!(
+    match (numbers::value(cell, '.'), numbers::value(cell, ',')) {
+        _ if cell.is_empty() => Err("the weight is missing".into()),
+        (Some(_), Some(_)) if cell.contains(',') => Err(format!(
             "the comma in {} may group thousands; write a decimal point",
             quote(cell)
         )),
+        (Some(x), _) | (None, Some(x)) => text::finite(x),
+        (None, None) => text::number(cell),
     }
 }
