@@ -117,3 +117,18 @@ fn every_kind_of_agent_gets_a_bound_that_covers_its_worst_case() {
         );
     }
 }
+
+/// From the best matching corner, one agent's move halves the frequency of the peak and raises it.
+/// A list of each agent's corners in turn, each with its true norm, ends at 552.184.
+#[test]
+fn the_search_follows_the_peak_of_a_fragile_design() {
+    use dissipa::analysis::{Search, loop_norm, worst_case};
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/networks/fragile.json");
+    let design = formats::read_design(path).unwrap();
+    let (problem, controller) = (&design.problem, &design.controller);
+    for seed in 0..3 {
+        let worst = worst_case(problem, controller, &Search::new(seed)).unwrap();
+        let reached = loop_norm(problem, controller, &worst.plants, &[]).unwrap();
+        assert!(worst.norm.min(reached.value) > 552.184, "{}", worst.norm);
+    }
+}

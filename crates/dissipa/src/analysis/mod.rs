@@ -12,6 +12,9 @@ mod moves;
 mod norm;
 mod parameters;
 mod space;
+mod survey;
+mod sweep;
+mod tours;
 mod unstructured;
 mod worst;
 

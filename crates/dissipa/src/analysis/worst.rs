@@ -2,9 +2,12 @@
 
 use super::ascent::{Choice, Landscape, Spaces};
 use super::assemble::{Loop, checked_layout};
-use super::gain::{FINE, ROUGH};
+use super::gain::ROUGH;
 use super::monte_carlo::generator;
 use super::space::Space;
+use super::survey::Survey;
+use super::sweep::Sweep;
+use super::tours::{MOST_CORNERS, MOST_MOVES, MOST_RIVALS, RIVAL, WORTHWHILE, highest};
 use super::{AnalysisError, Controller, Norm};
 use crate::network::{Plant, Problem};
 use linalg::parallel_map;
@@ -13,16 +16,9 @@ use linalg::parallel_map;
 const SMALL: usize = 150;
 /// Up to this many, the result is a true norm. Above, it is the highest peak found.
 const MEDIUM: usize = 500;
-const MOST_CORNERS: usize = 64;
-const MOST_MOVES: usize = 24;
 const MOST_ROUNDS: usize = 6;
-/// A relative rise that is worth another round.
-const WORTHWHILE: f64 = 1e-4;
-
-/// A summit this close to the highest may overtake it after some jumps. A loop that was designed
-/// against its worst case has many.
-const RIVAL: f64 = 0.97;
-const MOST_RIVALS: usize = 24;
+/// A loop is fragile if the uncertainty raises its norm by this factor. Its peaks then move far.
+const FRAGILE: f64 = 1.3;
 
 /// The settings of [`worst_case`].
 #[derive(Clone, Debug, PartialEq)]
@@ -74,67 +70,7 @@ pub struct WorstCase {
     pub latency: f64,
 }
 
-fn highest(choices: impl IntoIterator<Item = Choice>) -> Option<Choice> {
-    choices.into_iter().reduce(|best, next| {
-        if next.peak.value > best.peak.value {
-            next
-        } else {
-            best
-        }
-    })
-}
-
-/// What the poles of one loop say.
-struct Survey {
-    states: usize,
-    /// The infinite norm, if the loop is unstable.
-    unstable: Option<Norm>,
-    poles: Vec<linalg::c64>,
-}
-
-impl Survey {
-    /// The frequencies of the least damped poles.
-    fn resonances(&self, count: usize) -> Vec<f64> {
-        let mut poles: Vec<_> = self
-            .poles
-            .iter()
-            .filter(|pole| pole.im > pole.re.abs())
-            .collect();
-        poles.sort_by(|p, q| (q.re / q.im).total_cmp(&(p.re / p.im)));
-        poles.iter().take(count).map(|pole| pole.im).collect()
-    }
-}
-
 impl Landscape<'_> {
-    fn norm(&self, choice: &Choice) -> Result<Norm, lti::Error> {
-        self.closed
-            .norm_or_infinity(&choice.plants, &[choice.peak.frequency])
-    }
-
-    fn survey(&self, choice: &Choice) -> Result<Survey, lti::Error> {
-        let order = self.closed.pade_orders(&choice.plants)?[1];
-        let system = match self.closed.system(&choice.plants, order) {
-            Err(lti::Error::IllPosed) => {
-                return Ok(Survey {
-                    states: 0,
-                    unstable: Some(self.norm(choice)?),
-                    poles: Vec::new(),
-                });
-            }
-            other => other?,
-        };
-        let poles = system.poles()?;
-        let unstable = match poles.iter().any(|pole| pole.re >= 0.0) {
-            true => Some(self.norm(choice)?).filter(|norm| norm.value.is_infinite()),
-            false => None,
-        };
-        Ok(Survey {
-            states: system.order(),
-            unstable,
-            poles,
-        })
-    }
-
     /// The corners at which all agents have the same index, or random ones shared by each model
     /// where there are too many to list.
     fn matching_corners(&self, seed: u64, most: usize) -> Vec<Choice> {
@@ -239,69 +175,6 @@ impl Landscape<'_> {
         Ok(kept)
     }
 
-    /// Tries the jumps of single agents that the slopes speak least against. The gain is often
-    /// convex in a parameter, so its far end can be higher though the slope points away from it.
-    fn jump(&self, from: &Choice, most: usize) -> Option<Choice> {
-        let (_, slopes) = self.slopes(from)?;
-        let spaces: Vec<&Space> = self.spaces.iter().collect();
-        let mut jumps: Vec<_> = (0..spaces.len())
-            .flat_map(|i| {
-                spaces[i]
-                    .jumps(&from.points[i])
-                    .into_iter()
-                    .map(move |jump| (i, jump))
-            })
-            .collect();
-        let rise = |&(i, (k, share)): &(usize, (usize, f64))| slopes[i][k] * share;
-        jumps.sort_by(|p, q| rise(q).total_cmp(&rise(p)));
-        let trials = parallel_map(jumps.len().min(most), |job| {
-            let ((i, jump), mut trial) = (jumps[job], from.clone());
-            trial.points[i] = spaces[i].jump(&from.points[i], jump);
-            trial.plants[i] = spaces[i].plant(&trial.points[i]);
-            trial.peak.value = self.closed.gain(&trial.plants, from.peak.frequency, FINE);
-            trial
-        });
-        highest(trials).filter(|best| best.peak.value > from.peak.value * (1.0 + 0.1 * WORTHWHILE))
-    }
-
-    /// Moves each agent in turn to its best corner at a fixed frequency, and climbs from there.
-    fn tour(&self, mut best: Choice) -> Choice {
-        for (i, space) in self
-            .spaces
-            .iter()
-            .enumerate()
-            .filter(|(_, space)| space.corners() <= MOST_CORNERS)
-        {
-            let mut trial = best.clone();
-            for corner in (0..space.corners()).map(|k| space.corner(k)) {
-                trial.plants[i] = space.plant(&corner);
-                let gain = self.closed.gain(&trial.plants, best.peak.frequency, FINE);
-                if gain > best.peak.value {
-                    (best.points[i], best.plants[i], best.peak.value) =
-                        (corner, trial.plants[i].clone(), gain);
-                }
-            }
-        }
-        self.ascend(best, MOST_MOVES)
-    }
-
-    /// The distinct summits near the highest, each after a tour.
-    fn toured(&self, mut summits: Vec<Choice>) -> Vec<Choice> {
-        summits.sort_by(|p, q| q.peak.value.total_cmp(&p.peak.value));
-        summits.dedup_by(|p, q| {
-            p.points == q.points && p.peak.value > q.peak.value * (1.0 - WORTHWHILE)
-        });
-        let top = summits.first().map_or(0.0, |summit| summit.peak.value);
-        // A tour's cost grows with the fourth power of the network.
-        let most = (MOST_RIVALS * 100 / self.spaces.iter().count().max(10).pow(2)).max(1);
-        let rivals = summits
-            .iter()
-            .take(most)
-            .filter(|summit| summit.peak.value >= RIVAL * top)
-            .count();
-        parallel_map(rivals, |k| self.tour(summits[k].clone()))
-    }
-
     /// The norm of one choice; for a large loop, its stability and its gain near its resonances.
     fn judge(&self, choice: &Choice, states: usize) -> Result<Norm, lti::Error> {
         if states <= MEDIUM {
@@ -332,12 +205,19 @@ impl Landscape<'_> {
             return Ok(unbounded.clone());
         }
         let summits = parallel_map(starts.len(), |k| self.ascend(starts[k].clone(), MOST_MOVES));
+        let sweep = Sweep::new(self, &summits, survey.states <= SMALL);
         let summits = if survey.states <= SMALL {
             self.toured(summits)
         } else {
             summits
         };
         let mut best = highest(summits).unwrap_or(nominal.clone());
+        let nominal_norm = (survey.states <= MEDIUM)
+            .then(|| self.norm(&nominal))
+            .transpose()?;
+        if nominal_norm.is_some_and(|norm| best.peak.value > FRAGILE * norm.value) {
+            best = sweep.summit(best, &starts[0]);
+        }
         for round in 1..=MOST_ROUNDS {
             for _ in 0..MOST_ROUNDS {
                 let Some(higher) = self.jump(&best, if survey.states <= SMALL { 48 } else { 8 })
@@ -367,13 +247,10 @@ impl Landscape<'_> {
             return Ok(corner.at(unstable));
         }
         // The result must not fall below the nominal norm, whose peak no grid is sure to find.
-        if survey.states <= MEDIUM && best.peak.value.is_finite() {
-            let norm = self.norm(&nominal)?;
-            if norm.value > best.peak.value {
-                let climbed = self.ascend(nominal.at(norm), MOST_MOVES);
-                let judged = self.norm(&climbed)?.max(norm);
-                best = climbed.at(judged);
-            }
+        if let Some(norm) = nominal_norm.filter(|norm| norm.value > best.peak.value) {
+            let climbed = self.ascend(nominal.at(norm), MOST_MOVES);
+            let judged = self.norm(&climbed)?.max(norm);
+            best = climbed.at(judged);
         }
         Ok(best)
     }
