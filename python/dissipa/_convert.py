@@ -12,7 +12,7 @@ import numpy as np
 
 from ._common import is_instance
 from ._frames import check_axes, check_order, is_frame
-from ._polynomials import descending, is_polynomial, state_space_fractions
+from ._polynomials import descending, factored, is_polynomial, state_space_fractions
 from .errors import InputError
 
 #: A python-control or SciPy system, `(A, B, C)`, `(A, B, C, D)`, `(num, den)`, a static gain,
@@ -40,7 +40,7 @@ def _refuse_discrete(system: Any, place: str) -> None:
         )
 
 
-def _fractions(system: Any, place: str) -> list[list[dict[str, Any]]]:
+def _fractions(system: Any, place: str) -> list[list[Any]]:
     """Give a transfer function by outputs and inputs."""
     if is_instance(system, "control", "TransferFunction"):
         rows = zip(system.num, system.den, strict=True)
@@ -50,9 +50,7 @@ def _fractions(system: Any, place: str) -> list[list[dict[str, Any]]]:
     if hasattr(system, "A"):
         return state_space_fractions(system, place)
     if is_instance(system, "scipy.signal", "ZerosPolesGain"):
-        # Its own `to_tf` drops small leading coefficients, whatever the units.
-        num, den = (np.atleast_1d(np.poly(x)) for x in (system.zeros, system.poles))
-        return [[{"num": system.gain * num, "den": den}]]
+        return factored(system, place)
     if is_instance(system, "scipy.signal", "lti"):
         return [[{"num": row, "den": system.den}] for row in np.atleast_2d(system.num)]
     raise InputError(
@@ -149,6 +147,8 @@ def plain(value: Any, place: str = "", depth: int = 0) -> Any:
         return bool(value)
     if isinstance(value, numbers.Integral):
         return int(value)
+    if isinstance(value, numbers.Rational):
+        return f"{value.numerator}/{value.denominator}"
     if isinstance(value, numbers.Complex):
         return _numbers(np.asarray(complex(value)), place)
     if isinstance(value, os.PathLike):

@@ -259,7 +259,9 @@ def test_scipy_reads_any_name(tmp_path: Path) -> None:
     names = ["\U0001d465" + "1", "Süd"]
     agents = ", ".join(f"{{name = '{name}', model = 'm'}}" for name in names)
     path = tmp_path / "names.toml"
-    path.write_text(f"models.m = {{A = -1, B = 1, C = 1}}\nagents = [{agents}]", "utf-8")
+    path.write_text(
+        f"models.m = {{A = -1, B = 1, C = 1}}\nagents = [{agents}]", "utf-8"
+    )
     design = dissipa.design(dissipa.Problem.load(path), max_links=0)
     dissipa.export(design, tmp_path / "names.mat")
     saved = scipy.io.loadmat(tmp_path / "names.mat")

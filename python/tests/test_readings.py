@@ -234,9 +234,9 @@ def test_a_state_space_weight_has_its_exact_coefficients(make: Any) -> None:
 
 def test_a_small_gain_keeps_its_zeros() -> None:
     system = scipy.signal.ZerosPolesGain([-1e6], [-1, -2], 1e-15)
-    assert Model(system).to_dict()["tf"] == [
-        [{"num": [1e-15, 1e-15 * 1e6], "den": [1, 3, 2]}]
-    ]
+    response = Problem([system]).plant()(1e6j)[-1, -1]
+    wanted = 1e-15 * (1e6j + 1e6) / ((1e6j + 1) * (1e6j + 2))
+    assert response == pytest.approx(wanted, rel=1e-9, abs=0)
 
 
 def test_a_numbered_signal_is_never_another() -> None:

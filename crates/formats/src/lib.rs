@@ -5,6 +5,7 @@
 
 mod data;
 mod error;
+mod exact;
 mod export;
 mod grid;
 pub mod limits;

@@ -1,5 +1,6 @@
 //! The command line, run as a user runs it.
 
+mod axis;
 mod design;
 mod files;
 #[cfg(unix)]

@@ -2,8 +2,8 @@
 
 use super::{Datum, Decoded, Workspace};
 use crate::error::quote;
+use crate::exact::{Ratio, Ratios};
 use crate::grid::Grid;
-use crate::literal::{Ratio, Ratios};
 use std::rc::Rc;
 
 const SAMPLE_TIMES: [&str; 6] = [

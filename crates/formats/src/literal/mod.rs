@@ -1,14 +1,12 @@
 //! MATLAB expressions: matrices such as `[1 -2; 1/3 pi]`, and transfer functions of `s`.
 
-mod ratio;
 mod value;
 
-pub(crate) use ratio::{Ratio, Ratios};
 pub(crate) use value::Literal;
 
 use crate::error::quote;
+use crate::exact::Work;
 use crate::{limits, text};
-use value::Work;
 
 type Parsed<T = Literal> = Result<T, String>;
 
@@ -20,7 +18,7 @@ pub(crate) fn evaluate(text: &str) -> Parsed {
         rest: text,
         in_brackets: false,
         depth: 0,
-        work: Work::default(),
+        work: Work::new(limits::VALUES),
     };
     let value = parser.sum().and_then(|value| match parser.peek() {
         None => Ok(value),
@@ -208,7 +206,7 @@ impl<'a> Parser<'a> {
         if let Some(exponent) = rest.strip_prefix(['e', 'E', 'd', 'D']) {
             rest = digits(exponent.strip_prefix(['+', '-']).unwrap_or(exponent));
         }
-        let value = text::number(&self.rest[..self.rest.len() - rest.len()])?;
+        let value = Literal::decimal(&self.rest[..self.rest.len() - rest.len()], &mut self.work)?;
         self.rest = rest;
         // MATLAB would take `5%` for 5 and a comment.
         let after = rest.trim_start_matches(' ').strip_prefix('%');
@@ -221,8 +219,7 @@ impl<'a> Parser<'a> {
                 "`%` starts a comment; write a percentage as a fraction, such as 0.05".into(),
             );
         }
-        self.work.spend(1)?;
-        Literal::number(value)
+        Ok(value)
     }
 
     fn name(&mut self) -> Parsed {

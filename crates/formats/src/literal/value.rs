@@ -1,68 +1,81 @@
 //! What an expression stands for: a matrix of numbers or transfer functions.
 
-use super::{Parsed, Ratio};
+use super::Parsed;
 use crate::error::{quote, suggest};
+use crate::exact::{self, Function, Number, Ratio, Work};
 use crate::grid::Grid;
-use crate::{limits, text};
+use crate::text;
 use std::rc::Rc;
 
 const NAMES: [&str; 12] = [
     "s", "pi", "eye", "zeros", "ones", "diag", "tf", "sqrt", "exp", "log", "sin", "cos",
 ];
 
-/// The entries that one expression has made so far, as a bound on its time and memory.
-#[derive(Default)]
-pub(super) struct Work(usize);
+/// A function of `s` takes the room of this many numbers, beside its coefficients.
+const RATIO_STEPS: usize = 16;
 
-impl Work {
-    pub fn spend(&mut self, entries: usize) -> Parsed<()> {
-        self.0 = self.0.saturating_add(entries);
-        match self.0 > limits::VALUES {
-            true => Err(format!(
-                "the expression passes the limit of {} values; use a file",
-                limits::VALUES
-            )),
-            false => Ok(()),
-        }
-    }
-}
-
+/// Each is exact, or known to many more digits than a double has.
 #[derive(Clone, Debug)]
 enum Entry {
-    Number(f64),
+    /// The number that this double is written for. Most entries are such, and need no arithmetic.
+    Plain(f64),
+    Number(Rc<Number>),
     Ratio(Rc<Ratio>),
 }
 
 impl Entry {
+    /// What is too small for a double is zero, as it is in a file.
+    fn computed(number: Number) -> Parsed<Self> {
+        Ok(match text::finite(number.rounded())? {
+            0.0 => Entry::Plain(0.0),
+            _ => Entry::Number(number.into()),
+        })
+    }
+
+    fn number(&self) -> Parsed<Number> {
+        match self {
+            Entry::Plain(x) => Ok(Number::written(*x)),
+            Entry::Number(number) => Ok(Number::clone(number)),
+            Entry::Ratio(_) => Err("numbers are needed here, not a function of `s`".into()),
+        }
+    }
+
     fn ratio(&self) -> Ratio {
         match self {
-            Entry::Number(x) => Ratio::constant(*x),
+            Entry::Plain(x) => Number::written(*x).into(),
+            Entry::Number(number) => Number::clone(number).into(),
             Entry::Ratio(ratio) => Ratio::clone(ratio),
         }
     }
 
     fn combine(&self, operator: char, other: &Entry, work: &mut Work) -> Parsed<Entry> {
-        if let (Entry::Number(x), Entry::Number(y)) = (self, other) {
-            return text::finite(match operator {
-                '+' => x + y,
-                '-' => x - y,
-                '*' => x * y,
-                _ if *y == 0.0 => return Err("the denominator is zero".into()),
-                _ => x / y,
-            })
-            .map(Entry::Number);
+        let is_sign = |x: &f64| *x == 0.0 || x.abs() == 1.0;
+        match (self, operator, other) {
+            (Entry::Plain(x), '*', Entry::Plain(y)) if is_sign(x) || is_sign(y) => {
+                Ok(Entry::Plain(x * y))
+            }
+            (Entry::Plain(x), '+', Entry::Plain(y)) if *x == 0.0 || *y == 0.0 => {
+                Ok(Entry::Plain(x + y))
+            }
+            (Entry::Plain(x), '-', Entry::Plain(y)) if *x == 0.0 || *y == 0.0 => {
+                Ok(Entry::Plain(x - y))
+            }
+            (Entry::Ratio(_), ..) | (.., Entry::Ratio(_)) => {
+                work.spend(RATIO_STEPS)?;
+                self.ratio()
+                    .combine(operator, &other.ratio(), work)
+                    .map(Entry::from)
+            }
+            _ => Entry::computed(work.combine(&self.number()?, operator, &other.number()?)?),
         }
-        let (one, other) = (self.ratio(), other.ratio());
-        work.spend((one.degree() + 4) * (other.degree() + 4))?;
-        one.combine(operator, &other).map(Entry::from)
     }
 }
 
 impl From<Ratio> for Entry {
     fn from(ratio: Ratio) -> Self {
-        match ratio.degree() {
-            0 => Entry::Number(ratio.numerator[0]),
-            _ => Entry::Ratio(ratio.into()),
+        match ratio.constant() {
+            Some(number) => Entry::Number(number.into()),
+            None => Entry::Ratio(ratio.into()),
         }
     }
 }
@@ -85,7 +98,22 @@ impl Literal {
     }
 
     pub(super) fn number(x: f64) -> Parsed {
-        text::finite(x).map(|x| Self::single(Entry::Number(x)))
+        text::finite(x).map(|x| Self::single(Entry::Plain(x)))
+    }
+
+    /// A decimal, to its last digit.
+    pub(super) fn decimal(digits: &str, work: &mut Work) -> Parsed {
+        let nearest = text::number(digits)?;
+        work.spend(1 + (digits.len() / 16).saturating_pow(2))?;
+        let is_plain = nearest == 0.0 || Number::is_short(digits);
+        match (!is_plain).then(|| Number::decimal(digits)).flatten() {
+            Some(number) => Self::computed(number),
+            None => Self::number(nearest),
+        }
+    }
+
+    fn computed(number: Number) -> Parsed {
+        Entry::computed(number).map(Self::single)
     }
 
     fn build(
@@ -111,8 +139,8 @@ impl Literal {
 
     pub fn grid(&self) -> Parsed<Grid> {
         let numbers = self.entries.iter().map(|entry| match entry {
-            Entry::Number(x) => Ok(*x),
-            Entry::Ratio(_) => Err("numbers are needed here, not a function of `s`".to_owned()),
+            Entry::Plain(x) => Ok(*x),
+            _ => entry.number().map(|number| number.rounded()),
         });
         Ok(Grid::new(
             self.rows,
@@ -121,15 +149,25 @@ impl Literal {
         ))
     }
 
+    /// The entries of [`Literal::grid`] before they are rounded.
+    pub fn numbers(&self) -> Parsed<Vec<Number>> {
+        self.entries.iter().map(Entry::number).collect()
+    }
+
     pub fn scalar(&self) -> Parsed<f64> {
-        self.grid()?
-            .scalar()
-            .ok_or_else(|| "one number is needed here, not a matrix".into())
+        self.only().map(|number| number.rounded())
+    }
+
+    pub fn only(&self) -> Parsed<Number> {
+        match &self.entries[..] {
+            [only] => only.number(),
+            _ => Err("one number is needed here, not a matrix".into()),
+        }
     }
 
     pub(super) fn named(name: &str) -> Parsed {
         match name {
-            "pi" | "π" => Self::number(std::f64::consts::PI),
+            "pi" | "π" => Self::computed(exact::pi()?),
             "s" => Ok(Self::single(Ratio::new(&[1.0, 0.0], &[1.0])?.into())),
             "z" => Err("`z` makes a discrete-time model; convert it to continuous time".into()),
             "i" | "j" => Err("complex numbers are not allowed".into()),
@@ -147,7 +185,7 @@ impl Literal {
             ("eye" | "zeros" | "ones", [rows @ columns] | [rows, columns]) => {
                 let one = |i, j| name == "ones" || (name == "eye" && i == j);
                 Self::build(size(rows)?, size(columns)?, work, |i, j| {
-                    Entry::Number(one(i, j).into())
+                    Entry::Plain(one(i, j).into())
                 })
             }
             ("diag", [v]) if is_vector(v) => {
@@ -155,25 +193,28 @@ impl Literal {
                     if i == j {
                         v.entries[i].clone()
                     } else {
-                        Entry::Number(0.0)
+                        Entry::Plain(0.0)
                     }
                 };
                 Self::build(v.entries.len(), v.entries.len(), work, entry)
             }
-            ("tf", [num, den]) if is_vector(num) && is_vector(den) => Ok(Self::single(
-                Ratio::new(&num.grid()?.entries, &den.grid()?.entries)?.into(),
-            )),
+            ("tf", [num, den]) if is_vector(num) && is_vector(den) => {
+                work.spend(RATIO_STEPS)?;
+                Ok(Self::single(
+                    Ratio::of(num.numbers()?, den.numbers()?)?.into(),
+                ))
+            }
             ("tf", [_, _, _]) => Err(
                 "a sample time makes a discrete-time model; convert it to continuous time".into(),
             ),
             ("exp", [x]) if x.grid().is_err() => {
                 Err("a delay cannot be part of a transfer function".into())
             }
-            ("sqrt", [x]) => Self::number(x.scalar()?.sqrt()),
-            ("exp", [x]) => Self::number(x.scalar()?.exp()),
-            ("log", [x]) => Self::number(x.scalar()?.ln()),
-            ("sin", [x]) => Self::number(x.scalar()?.sin()),
-            ("cos", [x]) => Self::number(x.scalar()?.cos()),
+            ("sqrt", [x]) => Self::computed(Function::Sqrt.at(&x.only()?, work)?),
+            ("exp", [x]) => Self::computed(Function::Exp.at(&x.only()?, work)?),
+            ("log", [x]) => Self::computed(Function::Log.at(&x.only()?, work)?),
+            ("sin", [x]) => Self::computed(Function::Sin.at(&x.only()?, work)?),
+            ("cos", [x]) => Self::computed(Function::Cos.at(&x.only()?, work)?),
             ("s" | "pi", _) => Err(format!("write `*` between `{name}` and `(`")),
             _ if NAMES.contains(&name) => Err(format!("`{name}` does not take these arguments")),
             _ => Err(unknown(name)),
@@ -215,9 +256,12 @@ impl Literal {
     }
 
     pub(super) fn power(&self, exponent: &Self, work: &mut Work) -> Parsed {
-        let exponent = exponent.scalar()?;
+        let exact = exponent.only()?;
+        let exponent = exact.rounded();
         match &self.entries[..] {
-            [Entry::Number(base)] => Self::number(base.powf(exponent)),
+            [Entry::Plain(_) | Entry::Number(_)] => {
+                Self::computed(exact::power(&self.only()?, &exact, work)?)
+            }
             [_] if exponent.fract() == 0.0 => {
                 // The limit on the degree ends a long loop.
                 let operator = if exponent < 0.0 { '/' } else { '*' };

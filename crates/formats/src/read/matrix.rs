@@ -2,6 +2,7 @@
 
 use super::outside::Outside;
 use crate::error::{Error, Result};
+use crate::exact::Number;
 use crate::grid::Grid;
 use crate::literal;
 use crate::tree::{Item, Value};
@@ -41,6 +42,33 @@ pub(super) fn settle(item: Item, grid: &Grid, is_known: [bool; 2]) -> Result<()>
             .add(file, format!("read as {size}, although {doubt}"));
     }
     Ok(())
+}
+
+/// The entries of `item` before they were rounded, row by row; `None` if none is an expression.
+pub(super) fn unrounded(item: Item) -> Result<Option<Vec<Number>>> {
+    fn has_text(value: &Value) -> bool {
+        match value {
+            Value::List(nodes) => nodes.iter().any(|node| has_text(&node.value)),
+            value => matches!(value, Value::Text(_)),
+        }
+    }
+    let number = |entry: Item| match entry.value() {
+        Value::Text(text) => entry.check(literal::evaluate(text).and_then(|value| value.only())),
+        _ => entry.number().map(Number::written),
+    };
+    Ok(Some(match item.value() {
+        value if !has_text(value) || Outside::is_named_by(item) => return Ok(None),
+        Value::Text(text) => {
+            item.check(literal::evaluate(text).and_then(|value| value.numbers()))?
+        }
+        _ => item.each(|row| row.each(number))?.concat(),
+    }))
+}
+
+/// As [`vector`], before rounding.
+pub(super) fn exact_vector(item: Item) -> Result<Vec<Number>> {
+    let rounded = vector(item)?.into_iter().map(Number::written);
+    Ok(unrounded(item)?.unwrap_or_else(|| rounded.collect()))
 }
 
 /// `meaning` says what fixes the size, such as "states by inputs".

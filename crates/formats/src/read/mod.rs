@@ -58,7 +58,13 @@ impl Reader {
         };
         check_format(document.root())?;
         let table = document.root().table(&schema::SYSTEM)?;
-        system::system(&table, None, None).map(|given| given.system)
+        let given = system::system(&table, None, None)?;
+        if given.seems_stable {
+            let cause =
+                "this is not stable, but a pole is so near the axis that rounding would hide it";
+            return Err(document.root().error(cause));
+        }
+        Ok(given.system)
     }
 
     /// As [`read_matrix`].

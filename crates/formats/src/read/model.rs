@@ -100,17 +100,12 @@ fn uncertainty(item: Item, nominal: &StateSpace) -> Result<Uncertainty> {
 }
 
 fn weights(item: Item, count: usize, signal: &str) -> Result<Vec<Weight>> {
-    let given = transfer::ratios(item)?
-        .entries
-        .into_iter()
-        .map(|ratio| match ratio.degree() {
-            0 => Weight::Constant(ratio.numerator[0]),
-            _ => Weight::Transfer {
-                numerator: ratio.numerator,
-                denominator: ratio.denominator,
-            },
-        });
-    let given: Vec<_> = given.collect();
+    let ratios = transfer::ratios(item)?.entries;
+    let given = ratios
+        .iter()
+        .enumerate()
+        .map(|(k, ratio)| transfer::weight(item, k, ratio));
+    let given = given.collect::<Result<Vec<_>>>()?;
     match &given[..] {
         _ if given.len() == count => Ok(given),
         [only] => Ok(vec![only.clone(); count]),

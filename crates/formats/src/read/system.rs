@@ -4,9 +4,10 @@ use super::outside::Outside;
 use super::{labels, matrix, transfer};
 use crate::data::model::{Saved, discrete};
 use crate::error::Result;
+use crate::exact::{self, Number};
 use crate::grid::Grid;
 use crate::tree::{Item, Table};
-use linalg::{Lu, Mat, Matrix};
+use linalg::{Mat, Matrix};
 use lti::StateSpace;
 
 const KEYS: [&str; 5] = ["A", "B", "C", "D", "E"];
@@ -17,9 +18,19 @@ pub(super) struct Given {
     pub system: StateSpace,
     /// Whether its matrices were computed, and so are not those that the user knows.
     converted: bool,
+    /// Whether it is stable only by the rounding of those matrices. The verifier allows for that.
+    pub seems_stable: bool,
 }
 
 impl Given {
+    fn new(system: StateSpace, converted: bool) -> Self {
+        Self {
+            system,
+            converted,
+            seems_stable: false,
+        }
+    }
+
     /// Refuses `item`, which speaks of the matrices, if they were computed.
     pub fn require_own_states(&self, item: Item) -> Result<()> {
         let cause = "this refers to A, B, C and D, which a transfer function or a model with E does not fix; give those matrices";
@@ -55,7 +66,12 @@ pub(super) fn system(table: &Table, outputs: Size, inputs: Size) -> Result<Given
                 .into_iter()
                 .map(|(key, grid)| (key, item, grid))
                 .collect();
-            Parts { whole: item, parts }.system(outputs, inputs)
+            Parts {
+                whole: item,
+                parts,
+                is_written: false,
+            }
+            .system(outputs, inputs)
         }
         Saved::Transfer(ratios) => {
             let (p, m) = (
@@ -68,9 +84,10 @@ pub(super) fn system(table: &Table, outputs: Size, inputs: Size) -> Result<Given
                     "it is {found}, but must be {p}×{m} (outputs by inputs)"
                 )));
             }
+            let found = transfer::realise(item, &ratios)?;
             Ok(Given {
-                system: transfer::realise(item, &ratios)?,
-                converted: true,
+                seems_stable: found.seems_stable,
+                ..Given::new(found.system, true)
             })
         }
     }
@@ -105,6 +122,8 @@ pub(super) fn vertex(table: &Table, nominal: &StateSpace) -> Result<StateSpace> 
 struct Parts<'a> {
     whole: Item<'a>,
     parts: Vec<(&'static str, Item<'a>, Grid)>,
+    /// Whether each item is its own matrix, and not the name of a whole model's file.
+    is_written: bool,
 }
 
 impl<'a> Parts<'a> {
@@ -118,6 +137,7 @@ impl<'a> Parts<'a> {
         Ok(Self {
             whole: table.item,
             parts,
+            is_written: true,
         })
     }
 
@@ -142,10 +162,7 @@ impl<'a> Parts<'a> {
     fn system(&self, outputs: Size, inputs: Size) -> Result<Given> {
         let Some((_, a)) = self.filled("A") else {
             let system = StateSpace::gain(self.static_gain(outputs, inputs)?);
-            return Ok(Given {
-                system,
-                converted: false,
-            });
+            return Ok(Given::new(system, false));
         };
         let n = Some(a.rows);
         let a = self.fit("A", n, n, "states by states, as a list of rows")?;
@@ -158,10 +175,35 @@ impl<'a> Parts<'a> {
             let e = self.fit("E", n, n, "states by states, in E dx/dt = A x + B u")?;
             converted = e != Mat::<f64>::identity(e.nrows(), e.nrows());
             if converted {
-                item.check(divide(&e, &mut system))?;
+                self.divide(item, &e, &mut system)?;
             }
         }
-        Ok(Given { system, converted })
+        Ok(Given::new(system, converted))
+    }
+
+    /// Turns `E dx/dt = A x + B u` into `dx/dt = E⁻¹A x + E⁻¹B u`.
+    fn divide(&self, item: Item, e: &Matrix, system: &mut StateSpace) -> Result<()> {
+        let unrounded = |key| match self.get(key).filter(|_| self.is_written) {
+            Some((item, _)) => matrix::unrounded(item),
+            None => Ok(None),
+        };
+        let (n, rates) = (system.order(), linalg::block(&[&[&system.a, &system.b]]));
+        let parts = [
+            (e, unrounded("E")?),
+            (&system.a, unrounded("A")?),
+            (&system.b, unrounded("B")?),
+        ];
+        let entry = |i: usize, j: usize| {
+            let part = (j / n).min(2);
+            let ((rounded, exact), j) = (&parts[part], j - part * n);
+            match exact {
+                Some(exact) => exact[i * rounded.ncols() + j].clone(),
+                None => Number::written(rounded[(i, j)]),
+            }
+        };
+        let rates = transfer::converted(item, |work| exact::divide(e, &rates, entry, work))?;
+        (system.a, system.b) = (rates.get(.., ..n).to_owned(), rates.get(.., n..).to_owned());
+        Ok(())
     }
 
     fn static_gain(&self, outputs: Size, inputs: Size) -> Result<Matrix> {
@@ -187,26 +229,4 @@ impl<'a> Parts<'a> {
             _ => matrix::scaled_identity(self.whole, 0.0, outputs, inputs),
         }
     }
-}
-
-/// Turns `E dx/dt = A x + B u` into `dx/dt = E⁻¹A x + E⁻¹B u`, if that keeps six digits or more.
-fn divide(e: &Matrix, system: &mut StateSpace) -> std::result::Result<(), &'static str> {
-    const SINGULAR: &str = "E is singular or nearly so; remove the algebraic states, as with MATLAB's ss(sys, 'explicit')";
-    let n = e.nrows();
-    // The units of the equations and of the states say nothing about the condition.
-    let rows: Vec<_> = e.row_iter().map(|row| row.norm_max()).collect();
-    let by_row = |m: &Matrix| Mat::from_fn(n, m.ncols(), |i, j| m[(i, j)] / rows[i]);
-    let e = by_row(e);
-    let columns: Vec<_> = e.col_iter().map(|column| column.norm_max()).collect();
-    let scaled = Mat::from_fn(n, n, |i, j| e[(i, j)] / columns[j]);
-    let inverse = Lu::new(scaled).ok_or(SINGULAR)?.inverse();
-    if !inverse.is_all_finite() || inverse.norm_max() > 1e10 {
-        return Err(SINGULAR);
-    }
-    let factors = Lu::new(e).ok_or(SINGULAR)?;
-    (system.a, system.b) = (
-        factors.solve(&by_row(&system.a)),
-        factors.solve(&by_row(&system.b)),
-    );
-    system.validate().or(Err(SINGULAR))
 }

@@ -9,6 +9,7 @@ mod literals;
 mod mess;
 mod octave;
 mod round_trip;
+mod rounding;
 mod schema;
 mod shared;
 mod toml_syntax;

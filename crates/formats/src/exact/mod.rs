@@ -1,0 +1,19 @@
+//! Arithmetic on a model as the user wrote it, up to the one rounding of its final matrices.
+//!
+//! The verifier lets each number of a model stand for every real that rounds to it. So a conversion
+//! that is exact until its last step needs no record of its error, not even in a saved design.
+
+mod descriptor;
+mod functions;
+mod minimal;
+mod number;
+mod polynomial;
+mod ratio;
+mod realise;
+mod sections;
+
+pub(crate) use descriptor::divide;
+pub(crate) use functions::{Function, pi, power};
+pub(crate) use number::{Number, Work};
+pub(crate) use ratio::{Ratio, Ratios};
+pub(crate) use realise::{Realisation, realise};

@@ -1,0 +1,287 @@
+//! A transfer matrix as chains of small sections, one section per factor of its denominators.
+//!
+//! `A` is then block triangular, so rounding moves each pole only as far as its own factor allows.
+
+use super::minimal::System;
+use super::number::{Computed, Failure, Number, Work};
+use super::polynomial::Polynomial;
+use super::ratio::{Ratio, Ratios};
+
+/// `through + numerator / denominator`, strictly proper and in lowest terms.
+#[derive(Default)]
+struct Entry {
+    through: Number,
+    numerator: Polynomial,
+    denominator: Polynomial,
+    /// The power of each of the matrix's factors in the denominator; empty for a constant.
+    powers: Vec<usize>,
+}
+
+/// A transfer matrix, by the factors that its denominators are made of.
+pub(super) struct Factored {
+    rows: usize,
+    columns: usize,
+    entries: Vec<Entry>,
+    /// Monic, coprime and without repeated roots; the fastest first.
+    factors: Vec<Polynomial>,
+}
+
+/// A proper factor that can be found exactly: `s`, the repeated roots, or the roots that have a
+/// mirror image across the axis, which include all on the axis.
+fn evident_factor(monic: &Polynomial, work: &mut Work) -> Computed<Option<Polynomial>> {
+    let s = Polynomial::new(vec![Number::default(), Number::ONE]);
+    for other in [s, monic.derivative(work)?, monic.mirrored()] {
+        let common = monic.common_factor(&other, work)?;
+        if (1..monic.degree()).contains(&common.degree()) {
+            return Ok(Some(common));
+        }
+    }
+    Ok(None)
+}
+
+/// Coprime factors, of whose powers each of these monic polynomials is a product.
+fn coprime_basis(mut pending: Vec<Polynomial>, work: &mut Work) -> Computed<Vec<Polynomial>> {
+    let mut basis: Vec<Polynomial> = Vec::new();
+    'pending: while let Some(next) = pending.pop() {
+        if next.degree() == 0 || basis.contains(&next) {
+            continue;
+        }
+        for k in 0..basis.len() {
+            let common = next.common_factor(&basis[k], work)?;
+            if common.degree() > 0 {
+                pending.push(next.quotient(&common, work)?);
+                if common.degree() < basis[k].degree() {
+                    pending.extend([basis.remove(k).quotient(&common, work)?, common]);
+                }
+                continue 'pending;
+            }
+        }
+        match evident_factor(&next, work)? {
+            Some(factor) => pending.extend([next.quotient(&factor, work)?, factor]),
+            None => basis.push(next),
+        }
+    }
+    // A numerator is expanded about the last section's roots, with the least cancellation if they are
+    // the smallest.
+    let is_at_zero = |factor: &Polynomial| factor.coefficients()[0].is_zero();
+    basis.sort_by_key(|factor| (is_at_zero(factor), -factor.rate()));
+    Ok(basis)
+}
+
+/// The entry, and the factor that cancels in it.
+fn lowest_terms(ratio: &Ratio, work: &mut Work) -> Result<(Entry, Polynomial), String> {
+    let (top, bottom) = (&ratio.numerator.whole, &ratio.denominator.whole);
+    if top.degree() > bottom.degree() {
+        return Err("the numerator's degree is above the denominator's; add a fast pole".into());
+    }
+    let (top, bottom) = (top.over(&bottom.leading(), work)?, bottom.monic(work)?);
+    let common = bottom.common_factor(&top, work)?;
+    let denominator = bottom.quotient(&common, work)?;
+    // A sum such as `1/s + 1/s^2` repeats a pole over its common denominator, which is harmless.
+    let mut lost = common.clone();
+    while lost.degree() > 0 {
+        match lost.common_factor(&denominator, work)? {
+            kept if kept.degree() > 0 => lost = lost.quotient(&kept, work)?,
+            _ => break,
+        }
+    }
+    if !lost.is_hurwitz(work)? {
+        return Err(
+            "an unstable pole cancels against a zero, so no controller could stabilise it; \
+             if the mode is not real, cancel the common factor yourself"
+                .into(),
+        );
+    }
+    let (through, numerator) = top.quotient(&common, work)?.divide(&denominator, work)?;
+    let entry = Entry {
+        through: through.leading(),
+        numerator,
+        denominator,
+        powers: Vec::new(),
+    };
+    Ok((entry, common))
+}
+
+/// How often each factor divides the polynomial.
+fn powers(monic: &Polynomial, factors: &[Polynomial], work: &mut Work) -> Computed<Vec<usize>> {
+    let (mut rest, mut powers) = (monic.clone(), vec![0; factors.len()]);
+    for (factor, power) in factors.iter().zip(&mut powers) {
+        while rest.degree() >= factor.degree() {
+            match rest.divide(factor, work)? {
+                (quotient, remainder) if remainder.is_zero() => rest = quotient,
+                _ => break,
+            }
+            *power += 1;
+        }
+    }
+    (rest.degree() == 0)
+        .then_some(powers)
+        .ok_or(Failure::Precision)
+}
+
+impl Factored {
+    pub fn new(given: &Ratios, work: &mut Work) -> Result<Self, String> {
+        let (mut entries, mut known) = (Vec::new(), Vec::new());
+        for ratio in &given.entries {
+            if let Some(through) = ratio.constant() {
+                entries.push(Entry {
+                    through,
+                    ..Entry::default()
+                });
+                continue;
+            }
+            let (entry, cancelled) = lowest_terms(ratio, work)?;
+            entries.push(entry);
+            known.push(cancelled);
+            for factor in &ratio.denominator.factors {
+                known.push(factor.monic(work)?);
+            }
+        }
+        let factors = coprime_basis(known, work)?;
+        for entry in entries.iter_mut().filter(|e| !e.numerator.is_zero()) {
+            entry.powers = powers(&entry.denominator, &factors, work)?;
+        }
+        Ok(Self {
+            rows: given.rows,
+            columns: given.columns,
+            entries,
+            factors,
+        })
+    }
+
+    /// For each factor, a frequency amid its roots.
+    pub fn rates(&self) -> impl Iterator<Item = f64> {
+        self.factors.iter().map(|factor| factor.log_rate().exp2())
+    }
+
+    /// Whether every pole lies in the open left half-plane. A factor that cancelled does.
+    pub fn is_stable(&self, work: &mut Work) -> Computed<bool> {
+        Polynomial::are_hurwitz(&self.factors, work)
+    }
+
+    /// The columns; or the rows, as the columns of the transpose.
+    fn lines(&self, transposed: bool) -> Vec<Vec<&Entry>> {
+        let at = |i: usize, j: usize| &self.entries[i * self.columns + j];
+        match transposed {
+            false => (0..self.columns)
+                .map(|j| (0..self.rows).map(|i| at(i, j)).collect())
+                .collect(),
+            true => (0..self.rows)
+                .map(|i| (0..self.columns).map(|j| at(i, j)).collect())
+                .collect(),
+        }
+    }
+
+    /// The factors of a line's least common denominator, by index, each as often as it occurs.
+    fn chain(&self, line: &[&Entry]) -> Vec<usize> {
+        let power = |k: usize| {
+            line.iter()
+                .filter_map(|e| e.powers.get(k))
+                .max()
+                .map_or(0, |&p| p)
+        };
+        (0..self.factors.len())
+            .flat_map(|k| std::iter::repeat_n(k, power(k)))
+            .collect()
+    }
+
+    /// The number of states of [`Factored::system`].
+    pub fn order(&self, transposed: bool) -> usize {
+        let chains = self
+            .lines(transposed)
+            .into_iter()
+            .flat_map(|line| self.chain(&line));
+        chains.map(|k| self.factors[k].degree()).sum()
+    }
+
+    /// Whether two chains have a pole in common. If not, the system is minimal.
+    pub fn shares_poles(&self, transposed: bool) -> bool {
+        let mut owners = vec![None; self.factors.len()];
+        self.lines(transposed).iter().enumerate().any(|(j, line)| {
+            let mut chain = self.chain(line).into_iter();
+            chain.any(|k| *owners[k].get_or_insert(j) != j)
+        })
+    }
+
+    /// A controllable realisation with one chain per input, or that of the transpose. If `expanded`,
+    /// each chain is a single section.
+    pub fn system(&self, transposed: bool, expanded: bool, work: &mut Work) -> Computed<System> {
+        let lines = self.lines(transposed);
+        let outputs = if transposed { self.columns } else { self.rows };
+        let mut system = System::zeros(self.order(transposed), lines.len(), outputs);
+        let mut first = 0;
+        for (input, line) in lines.iter().enumerate() {
+            let mut sections: Vec<&Polynomial> = self
+                .chain(line)
+                .into_iter()
+                .map(|k| &self.factors[k])
+                .collect();
+            let common = sections
+                .iter()
+                .try_fold(Polynomial::one(), |p, f| p.times(f, work))?;
+            if expanded && common.degree() > 0 {
+                sections = vec![&common];
+            }
+            place_chain(&mut system, (first, input), &sections, work)?;
+            for (output, entry) in line.iter().enumerate() {
+                system.d[output][input] = entry.through.clone();
+                if !entry.numerator.is_zero() {
+                    let rest = common.quotient(&entry.denominator, work)?;
+                    let row = &mut system.c[output][first..first + common.degree()];
+                    expand(row, entry.numerator.times(&rest, work)?, &sections, work)?;
+                }
+            }
+            first += common.degree();
+        }
+        Ok(system)
+    }
+}
+
+/// A section with the factor `f` of degree `n` and the rate `ρ` has the states `(s/ρ)^i ρ^n / f` times
+/// its input, for `i < n`. The first of them is the input of the next section.
+fn place_chain(
+    system: &mut System,
+    (mut first, input): (usize, usize),
+    sections: &[&Polynomial],
+    work: &mut Work,
+) -> Computed<()> {
+    let mut source: Option<usize> = None;
+    for section in sections {
+        let (rate, last) = (section.rate(), first + section.degree() - 1);
+        for (state, coefficient) in (first..=last).zip(section.coefficients()) {
+            let scale = Number::power_of_two(rate * (last - state) as isize);
+            system.a[last][state] = work.combine(&-coefficient, '/', &scale)?;
+            if state < last {
+                system.a[state][state + 1] = Number::power_of_two(rate);
+            }
+        }
+        match source.replace(first) {
+            Some(state) => system.a[last][state] = Number::power_of_two(rate),
+            None => system.b[last][input] = Number::power_of_two(rate),
+        }
+        first = last + 1;
+    }
+    Ok(())
+}
+
+/// Writes the row of `C` that makes `numerator` over the product of the sections: Newton's form, by
+/// repeated division from the last section back.
+fn expand(
+    row: &mut [Number],
+    mut numerator: Polynomial,
+    sections: &[&Polynomial],
+    work: &mut Work,
+) -> Computed<()> {
+    let gain = |section: &&Polynomial| section.rate() * section.degree() as isize;
+    let (mut first, mut total): (usize, isize) = (row.len(), sections.iter().map(gain).sum());
+    for section in sections.iter().rev() {
+        let (quotient, remainder) = numerator.divide(section, work)?;
+        first -= section.degree();
+        for (i, coefficient) in remainder.coefficients().iter().enumerate() {
+            let scale = Number::power_of_two(section.rate() * i as isize - total);
+            row[first + i] = work.combine(coefficient, '*', &scale)?;
+        }
+        (numerator, total) = (quotient, total - gain(section));
+    }
+    Ok(())
+}
