@@ -100,12 +100,13 @@ impl<'a> Source<'a> {
         }
     }
 
-    fn config(&self, report: &Report) -> (String, String) {
+    fn config(&self, report: &Report, proviso: Option<&str>) -> (String, String) {
         let Options {
             sample_time,
             precision,
             ..
         } = *self.options;
+        let scope = proviso.map_or_else(String::new, |proviso| format!(", {proviso}"));
         let mut about = vec![
             format!("Controllers for {}, written by dissipa {}.", quoted(&self.problem.name), env!("CARGO_PKG_VERSION")),
             format!("Every {sample_time} s, all agents do this at once:"),
@@ -120,11 +121,10 @@ impl<'a> Source<'a> {
                 self.symbol("links")
             ),
             self.timing(),
-            "The design's certificate is for continuous time. For the sampled loop there is a numerical check, not a proof."
-                .into(),
+            format!("The design's certificate is for continuous time{scope}. For the sampled loop there is a numerical check, not a proof."),
         ];
         about.extend(report.checks.iter().map(|Check { case, continuous, sampled }| {
-            format!("It is stable {case}, with a norm of {sampled:.4e} against {continuous:.4e} in continuous time.")
+            format!("It is stable {case}{scope}, with a norm of {sampled:.4e} against {continuous:.4e} in continuous time.")
         }));
         about.extend(report.coverage.iter().cloned());
         about.extend(
@@ -178,8 +178,12 @@ impl<'a> Source<'a> {
         (self.symbol("links.csv"), text)
     }
 
-    pub fn files(&self, report: &Report) -> Result<Vec<(String, String)>, Error> {
-        let mut files = vec![self.config(report), self.links()];
+    pub fn files(
+        &self,
+        report: &Report,
+        proviso: Option<&str>,
+    ) -> Result<Vec<(String, String)>, Error> {
+        let mut files = vec![self.config(report, proviso), self.links()];
         files.extend((0..self.stems.len()).flat_map(|agent| self.agent_files(agent)));
         files.extend(self.network_files());
         files.extend(self.example_files()?);

@@ -36,7 +36,7 @@ pub fn export_c(certified: &CertifiedDesign, options: &Options) -> Result<Export
     let design = certified.design();
     let report = check::check(design, options)?;
     Ok(Export {
-        files: files::Source::new(design, options)?.files(&report)?,
+        files: files::Source::new(design, options)?.files(&report, certified.proviso())?,
         checks: report.checks,
         warnings: report.warnings,
         coverage: report.coverage,

@@ -6,6 +6,7 @@ use crate::failure::{Failure, Result};
 use crate::options::positive;
 use crate::summary;
 use codegen::{Error, Export, Precision};
+use dissipa::certificate::CertifiedDesign;
 use serde_json::json;
 use std::path::Path;
 
@@ -49,7 +50,7 @@ fn check_folder(folder: &Path) -> Result<()> {
     }
 }
 
-fn describe(export: &Export, options: &codegen::Options) -> Answer {
+fn describe(certified: &CertifiedDesign, export: &Export, options: &codegen::Options) -> Answer {
     let names: Vec<_> = export.files.iter().map(|(name, _)| name).collect();
     let checks = export
         .checks
@@ -78,7 +79,7 @@ fn describe(export: &Export, options: &codegen::Options) -> Answer {
             "Sampled loop",
             format!(
                 "stable {}; norm {sampled}, against {continuous} unsampled",
-                check.case
+                summary::limited(check.case, certified)
             ),
         );
     }
@@ -134,7 +135,7 @@ impl Options {
         for (name, _) in &export.files {
             std::fs::rename(drafts.path().join(name), folder.join(name)).map_err(unwritable)?;
         }
-        let mut answer = describe(&export, &options);
+        let mut answer = describe(&certified, &export, &options);
         summary::limits(&certified, &mut answer);
         summary::written(&mut answer, folder);
         Ok(answer)

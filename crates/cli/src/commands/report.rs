@@ -68,7 +68,11 @@ impl Arguments {
         let mut answer = Answer::new("", json!({"certified": true, "designs": designs.len()}));
         answer.row(
             "Report",
-            format!("{}, verified", counted(designs.len(), "design")),
+            format!(
+                "{}, {}",
+                counted(designs.len(), "design"),
+                summary::limited("verified", &designs[0])
+            ),
         );
         summary::written(&mut answer, &self.output);
         Ok(answer)

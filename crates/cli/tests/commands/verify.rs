@@ -65,3 +65,37 @@ fn a_failure_is_json_too() {
     let answer: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!(answer["exit_code"], 2);
 }
+
+#[test]
+fn each_claim_names_its_region_and_its_narrowed_sector() {
+    let desk = Desk::new();
+    let saved = crate::repository("crates/formats/tests/files/version1/designs/region.json");
+    desk.copy(&saved, "local.json");
+    let printed =
+        |line: &str| String::from_utf8(desk.command(line).output().unwrap().stdout).unwrap();
+    let limited = |text: &str, claim: &str| {
+        let mut lines = text.lines().filter(|line| line.contains(claim)).peekable();
+        assert!(lines.peek().is_some(), "{text}\ndoes not say: {claim}");
+        for line in lines {
+            assert!(
+                line.contains("region") && line.contains("narrowed sector"),
+                "{line}"
+            );
+        }
+    };
+    let verdict = printed("verify local.json");
+    limited(&verdict, "L2-stable");
+    limited(&verdict, "Certified bound");
+    let export = printed("export local.json --to c --sample-time 1e-4 -o code");
+    limited(&export, "Sampled loop");
+    limited(&export, "the loop is stable");
+    assert!(desk.read("code/dissipa_config.h").contains("narrowed"));
+    limited(
+        &printed("report local.json -o page.html --draws 2"),
+        "verified",
+    );
+    let page = desk.read("page.html").replace('<', "\n");
+    limited(&page, "Proved stable");
+    limited(&page, "never higher");
+    assert!(!printed("verify saved.json").contains("only w"));
+}
