@@ -13,9 +13,8 @@ use std::f64::consts::PI;
 pub(crate) const MOST_QUEUED: usize = 150;
 /// The most that a lag may turn, in radians, and that `I - M Δ` may change relatively, in one step.
 const SMALL_CHANGE: f64 = 0.5;
-/// Below this gain around the taps no phase of theirs can matter. It leaves room for the gain between
-/// two angles of the grid.
-const QUIET: f64 = 0.8;
+/// Between two angles a response leaves its chord by less than this share of the chord's length.
+const BULGE: f64 = 0.25;
 /// A step this short, relatively, that still changes too much has met a pole on the circle.
 const SHORTEST_STEP: f64 = 1e-11;
 const MOST_STEPS: usize = 200_000;
@@ -39,21 +38,65 @@ fn phase(m: &ComplexMatrix) -> f64 {
     (0..n).map(|k| rest[(k, k)].arg()).sum()
 }
 
-fn balanced_bound(m: &ComplexMatrix) -> f64 {
-    let squares = Mat::from_fn(m.nrows(), m.ncols(), |i, j| m[(i, j)].norm_sqr());
-    scaled_bound(m, &balancing(&squares))
+/// Scales that suit all these matrices.
+fn scales(all: &[&ComplexMatrix]) -> Vec<f64> {
+    let square = |i, j| all.iter().map(|m| m[(i, j)].norm_sqr()).sum();
+    balancing(&Mat::from_fn(all[0].nrows(), all[0].ncols(), square))
+}
+
+/// `I - loop_gain`, whose determinant is followed in small steps.
+struct Difference {
+    loop_gain: ComplexMatrix,
+    factor: Lu<c64>,
+}
+
+impl Difference {
+    fn new(loop_gain: ComplexMatrix) -> Option<Self> {
+        let n = loop_gain.nrows();
+        let factor = Lu::new(ComplexMatrix::identity(n, n) - &loop_gain)?;
+        Some(Self { loop_gain, factor })
+    }
+
+    /// How far the determinant turns on the way to `next`, if that is close enough to tell.
+    fn turn(&self, next: &Self) -> Option<f64> {
+        let change = self.factor.solve(&(&next.loop_gain - &self.loop_gain));
+        (scaled_bound(&change, &scales(&[&change])) < SMALL_CHANGE).then(|| phase(&change))
+    }
+}
+
+/// The loop with its taps cut, which they see as `M₀ = (I + M/z)⁻¹ M`. For `Λ = diag(z^-lag)`,
+/// `I - M Δ = (I + M/z)(I - M₀ Λ)`. Where `M₀` is a contraction, no lag can turn the second factor around
+/// zero, so a step may be long.
+struct Cut {
+    difference: Difference,
+    around: ComplexMatrix,
 }
 
 /// The loop at one angle.
 struct Point {
     angle: f64,
-    /// `M Δ`.
-    round_trip: ComplexMatrix,
-    /// Of `I - M Δ`.
-    factor: Lu<c64>,
-    is_quiet: bool,
+    /// `Λ`.
+    lags: Vec<c64>,
+    /// `I - M Δ`.
+    whole: Difference,
+    cut: Option<Cut>,
     /// From the loop's own inputs to its outputs.
     gain: f64,
+}
+
+impl Point {
+    /// How far the determinant turns on the way to `next`, if the gain around the taps stays below one.
+    fn quiet_turn(&self, next: &Self) -> Option<f64> {
+        let (from, to) = self.cut.as_ref().zip(next.cut.as_ref())?;
+        let scales = scales(&[&from.around, &to.around]);
+        let bulge = BULGE * scaled_bound(&(&to.around - &from.around), &scales);
+        if !([from, to].iter()).all(|cut| scaled_bound(&cut.around, &scales) + bulge < 1.0) {
+            return None;
+        }
+        let [before, after] = [(from, self), (to, next)]
+            .map(|(cut, point)| phase(&times_diagonal(&cut.around, &point.lags)));
+        Some(from.difference.turn(&to.difference)? + after - before)
+    }
 }
 
 struct Sweep<'a> {
@@ -68,36 +111,40 @@ impl Sweep<'_> {
         let (direct, from_taps, to_taps, around) = all
             .as_ref()
             .split_at(self.closed.outputs(), self.closed.inputs());
-        let change = |lag: usize| c64::cis(-angle * lag as f64) - c64::cis(-angle);
-        let changes: Vec<c64> = taps.iter().map(|tap| change(tap.lag)).collect();
-        let round_trip = times_diagonal(&around.to_owned(), &changes);
-        let factor = Lu::new(ComplexMatrix::identity(taps.len(), taps.len()) - &round_trip)?;
+        let (around, once) = (around.to_owned(), c64::cis(-angle));
+        let lags = Vec::from_iter(taps.iter().map(|tap| c64::cis(-angle * tap.lag as f64)));
+        let changes = Vec::from_iter(lags.iter().map(|lag| lag - once));
+        let whole = Difference::new(times_diagonal(&around, &changes))?;
+        let cut =
+            Difference::new(times_diagonal(&around, &vec![-once; taps.len()])).map(|difference| {
+                Cut {
+                    around: difference.factor.solve(&around),
+                    difference,
+                }
+            });
         let through = times_diagonal(&from_taps.to_owned(), &changes);
-        let response = mul(&through, &factor.solve(&to_taps.to_owned())) + direct;
+        let response = mul(&through, &whole.factor.solve(&to_taps.to_owned())) + direct;
         let gain = match response.nrows().min(response.ncols()) {
             0 => 0.0,
             _ => linalg::singular_values(&response).ok()?[0],
         };
         Some(Point {
             angle,
-            round_trip,
-            factor,
-            is_quiet: 2.0 * balanced_bound(&around.to_owned()) < QUIET,
+            lags,
+            whole,
+            cut,
             gain,
         })
     }
 
     /// How far the determinant turns from one point to the next, if they are close enough to tell.
     fn turn(&self, from: &Point, to: &Point) -> Option<f64> {
-        if from.is_quiet && to.is_quiet {
-            return Some(phase(&to.round_trip) - phase(&from.round_trip));
-        }
         let longest = self.closed.taps.iter().map(|tap| tap.lag).max()?;
-        if (to.angle - from.angle) * longest as f64 > SMALL_CHANGE {
-            return None;
+        let is_short = (to.angle - from.angle) * longest as f64 <= SMALL_CHANGE;
+        match is_short {
+            true => from.whole.turn(&to.whole),
+            false => from.quiet_turn(to),
         }
-        let change = from.factor.solve(&(&to.round_trip - &from.round_trip));
-        (balanced_bound(&change) < SMALL_CHANGE).then(|| phase(&change))
     }
 
     /// The gain at each angle visited; `None` if the loop is unstable.

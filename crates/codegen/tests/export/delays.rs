@@ -189,18 +189,51 @@ fn a_delay_below_its_bound_may_be_the_unstable_one() {
     assert_refused(&design, 0.157, "unstable");
 }
 
+fn feedthrough(gain: f64) -> CertifiedDesign {
+    certify(&format!(
+        "controllers = [{{agent = 'a', D = -0.5}}]
+         [problem]
+         models.m = {{A = -1, B = 0.2, C = 1, D = {gain}, delays.input = 0.3}}
+         agents = [{{name = 'a', model = 'm'}}]"
+    ))
+}
+
 #[test]
 fn a_delay_before_feedthrough_is_covered() {
-    let design = certify(
-        "controllers = [{agent = 'a', D = -0.5}]
-         [problem]
-         models.m = {A = -1, B = 1, C = 1, D = 0.1, delays.input = 0.3}
-         agents = [{name = 'a', model = 'm'}]",
-    );
-    let export = export_c(&design, &Options::new(1e-4)).unwrap();
+    let export = export_c(&feedthrough(0.1), &Options::new(1e-4)).unwrap();
     assert!(
         export.coverage[0].contains("small-gain"),
         "{:?}",
         export.coverage
     );
+}
+
+#[test]
+fn delays_that_no_sample_time_can_cover_are_said_not_to_be() {
+    let export = export_c(&feedthrough(1.6), &Options::new(1e-6)).unwrap();
+    assert!(
+        export.coverage[0].starts_with("Covered: only"),
+        "{:?}",
+        export.coverage
+    );
+    assert!(export.warnings[0].contains("NOT all covered"));
+    assert!(export.files[0].1.contains("NOT"));
+}
+
+#[test]
+fn delays_that_only_a_shorter_sample_time_can_cover_are_refused() {
+    let each = |item: fn(usize) -> String| Vec::from_iter((0..4).map(item)).join(", ");
+    let design = certify(&format!(
+        "controllers = [{}]
+         measurement_links = [{}, {}]
+         [problem]
+         models.m = {{A = 0, B = 1, C = 1, delays.input = 0.03}}
+         agents = [{}]
+         links.latency = 0.5",
+        each(|k| format!("{{agent = 'a{k}', D = -1}}")),
+        each(|k| format!("{{from = 'a{k}', to = 'a{k}', gain = 5}}")),
+        each(|k| format!("{{from = 'a{k}', to = 'a{}', gain = 2}}", (k + 1) % 4)),
+        each(|k| format!("{{name = 'a{k}', model = 'm'}}")),
+    ));
+    assert_refused(&design, 0.22, "cannot be shown to be stable");
 }
