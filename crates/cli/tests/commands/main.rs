@@ -8,6 +8,7 @@ mod limits;
 #[cfg(unix)]
 mod mishaps;
 mod outputs;
+mod released;
 mod sweep;
 mod verify;
 
