@@ -95,8 +95,13 @@ pub(crate) fn plain_lines(text: &str) -> Cow<'_, str> {
         .trim_start_matches('\u{feff}')
         .trim_end_matches('\u{1a}');
     // A Markdown fence that was pasted with the text. Its first line stays, empty.
-    let fenced = text.trim_end().strip_prefix("```").and_then(|rest| rest.strip_suffix("```"));
-    let text = fenced.map_or(text, |inside| inside.trim_start_matches(char::is_alphanumeric));
+    let fenced = text
+        .trim_end()
+        .strip_prefix("```")
+        .and_then(|rest| rest.strip_suffix("```"));
+    let text = fenced.map_or(text, |inside| {
+        inside.trim_start_matches(char::is_alphanumeric)
+    });
     match text.contains('\r') {
         true => text
             .replace("\r\r\n", "\n")

@@ -20,7 +20,9 @@ impl Uncommented {
         }
         if text.lines().nth(limits::VALUES).is_some() {
             let limit = limits::VALUES;
-            return Err(Fault::anywhere(format!("the file has more than the limit of {limit} lines")));
+            return Err(Fault::anywhere(format!(
+                "the file has more than the limit of {limit} lines"
+            )));
         }
         let (mut kept, mut count, mut heading) = (String::new(), 0, "");
         let (mut block, mut started) = (Block::default(), false);

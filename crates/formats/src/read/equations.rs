@@ -4,8 +4,8 @@ use super::kinds::interval;
 use crate::error::Result;
 use crate::schema::{self, Section};
 use crate::tree::{Item, Names, Table, Value};
-use dissipa::network::limits::STATES;
 use dissipa::network::kinds::{EquationAgent, Input, Parameter, State};
+use dissipa::network::limits::STATES;
 
 /// The agent, and the names of its inputs and of its outputs.
 pub(super) fn equations(table: &Table) -> Result<(EquationAgent, Names, Names)> {

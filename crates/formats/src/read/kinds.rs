@@ -5,11 +5,11 @@ use super::{matrix, system};
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Table, Value};
-use dissipa::network::limits::{PARTS, SIGNALS};
 use dissipa::network::Dynamics;
 use dissipa::network::kinds::{
     Characteristic, DelayedAgent, Nonlinearity, SectorAgent, StateDelay, Supply, SupplyAgent,
 };
+use dissipa::network::limits::{PARTS, SIGNALS};
 use linalg::Matrix;
 
 type Size = Option<usize>;
@@ -27,7 +27,9 @@ pub(super) fn dynamics(table: &Table, outputs: Size, inputs: Size) -> Result<Dyn
     if let Some(item) = table.get("delays") {
         return delayed(table, item, outputs, inputs).map(Dynamics::Delayed);
     }
-    table.optional("nonlinearities", |list| list.at_most(SIGNALS, "nonlinearities"))?;
+    table.optional("nonlinearities", |list| {
+        list.at_most(SIGNALS, "nonlinearities")
+    })?;
     let nonlinearities = table.each("nonlinearities", nonlinearity)?;
     let with_loops = |size: Size| size.map(|n| n + nonlinearities.len());
     let linear = linear(table, with_loops(outputs), with_loops(inputs))?;
@@ -165,7 +167,7 @@ fn delayed(table: &Table, item: Item, outputs: Size, inputs: Size) -> Result<Del
         }
     }
     if let Some(list) = delays.get("state") {
- list.at_most(PARTS, "delays")?;
+        list.at_most(PARTS, "delays")?;
         system::system(table, outputs, inputs)?.require_own_states(list)?;
     }
     let n = agent.linear.nominal.order();

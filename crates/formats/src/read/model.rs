@@ -14,7 +14,11 @@ pub(super) fn model(name: &str, item: Item) -> Result<Model> {
         let (agent, inputs, outputs) = equations::equations(&table)?;
         (Dynamics::Equations(agent), Some(inputs), Some(outputs))
     } else {
-        let names = |key, kind| table.optional(key, |list| Names::distinct(kind, &list.at_most(SIGNALS, key)?.list()));
+        let names = |key, kind| {
+            table.optional(key, |list| {
+                Names::distinct(kind, &list.at_most(SIGNALS, key)?.list())
+            })
+        };
         let (inputs, outputs) = (names("inputs", "input")?, names("outputs", "output")?);
         let count = |names: &Option<Names>| names.as_ref().map(|names| names.all().len());
         (

@@ -23,14 +23,17 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
     let model_names = Names::new("model", models.iter().map(|model| model.name.clone()));
 
     let mut name_items = Vec::new();
-    let agents = table.need("agents")?.at_most(AGENTS, "agents")?.each(|item| {
-        let table = item.table(&schema::AGENT)?;
-        let name = table.need("name")?;
-        name_items.push(name);
-        let mut agent = Agent::new(name.text()?, model_names.find(table.need("model")?)?);
-        agent.position = table.optional("position", matrix::vector)?;
-        Ok(agent)
-    })?;
+    let agents = table
+        .need("agents")?
+        .at_most(AGENTS, "agents")?
+        .each(|item| {
+            let table = item.table(&schema::AGENT)?;
+            let name = table.need("name")?;
+            name_items.push(name);
+            let mut agent = Agent::new(name.text()?, model_names.find(table.need("model")?)?);
+            agent.position = table.optional("position", matrix::vector)?;
+            Ok(agent)
+        })?;
     let names = Names::distinct("agent", &name_items)?;
 
     let stem = root.document.path.file_stem().unwrap_or_default();

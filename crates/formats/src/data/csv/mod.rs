@@ -261,7 +261,11 @@ fn passed_over(layout: &Layout) -> Vec<String> {
         )
     };
     let titles = match layout.titles.len() {
-        0..=QUOTED_TITLES => layout.titles.iter().map(|row| shown("title", row)).collect(),
+        0..=QUOTED_TITLES => layout
+            .titles
+            .iter()
+            .map(|row| shown("title", row))
+            .collect(),
         count => vec![format!("{count} lines of text above the numbers")],
     };
     let header = layout.header.iter().map(|row| shown("header", row));
@@ -274,6 +278,15 @@ fn passed_over(layout: &Layout) -> Vec<String> {
     });
     let end = layout.columns.last().map_or(0, |last| last + 1);
     let is_margin = |row: &Row| row.cells.len() > end && row.cell(end).is_empty();
-    let margin = layout.body.iter().all(is_margin).then(|| format!("the empty column {}", end + 1));
-    titles.into_iter().chain(header).chain(labels).chain(margin).collect()
+    let margin = layout
+        .body
+        .iter()
+        .all(is_margin)
+        .then(|| format!("the empty column {}", end + 1));
+    titles
+        .into_iter()
+        .chain(header)
+        .chain(labels)
+        .chain(margin)
+        .collect()
 }

@@ -164,8 +164,8 @@ fn lines(text: &str, headings: &[String], names: &Names, visit: Visit) -> Result
             continue;
         }
         let mut record = || {
-            let end =
-                outside(content, false).find(|&(at, c)| c == '#' && content[..at].ends_with([' ', '\t']));
+            let end = outside(content, false)
+                .find(|&(at, c)| c == '#' && content[..at].ends_with([' ', '\t']));
             let content = &content[..end.map_or(content.len(), |(at, _)| at)];
             let (cells, dict) = content.split_at(content.find('{').unwrap_or(content.len()));
             let cells = split(cells.trim());
@@ -217,7 +217,7 @@ fn outside(text: &str, in_dict: bool) -> impl Iterator<Item = (usize, char)> {
         match (closer, c) {
             (Some(end), _) => closer = closer.filter(|_| c != end || before == '\\'),
             (None, '\'') if in_dict || depth > 0 => closer = Some(c),
-(None, '"') if !before.is_alphanumeric() => closer = Some(c),
+            (None, '"') if !before.is_alphanumeric() => closer = Some(c),
             (None, '(' | '[' | '{') => depth += 1,
             (None, ')' | ']' | '}') => depth = depth.saturating_sub(1),
             _ => return depth == 0,
@@ -240,7 +240,11 @@ fn parts(text: &str, delimiter: char, in_dict: bool) -> impl Iterator<Item = &st
 
 /// A comma may also be a decimal mark, so it parts cells only if it comes before the third word.
 fn split(line: &str) -> Vec<&str> {
-    let find = |wanted: char| outside(line, false).find(|&(_, c)| c == wanted).map(|(at, _)| at);
+    let find = |wanted: char| {
+        outside(line, false)
+            .find(|&(_, c)| c == wanted)
+            .map(|(at, _)| at)
+    };
     let is_csv = find(',').is_some_and(|at| parts(&line[..at], ' ', false).nth(2).is_none());
     let delimiter = [';', '\t']
         .into_iter()

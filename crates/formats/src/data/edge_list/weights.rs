@@ -88,7 +88,10 @@ impl<'a> Weigher<'a> {
             };
             if !is_weight {
                 let name = name.map_or("the values after the two names".into(), quote);
-                if self.candidate.is_none() && !is_in(&IDENTIFIERS) && (numbers::looks_numeric(value) || value.starts_with("np.")) {
+                if self.candidate.is_none()
+                    && !is_in(&IDENTIFIERS)
+                    && (numbers::looks_numeric(value) || value.starts_with("np."))
+                {
                     self.candidate = Some(name.clone());
                 }
                 self.others.insert(name);
