@@ -10,6 +10,8 @@ from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
+from .errors import _deferred_notes, _warn_of_file
+
 T = TypeVar("T")
 
 #: Seconds between looks at a run.
@@ -40,9 +42,17 @@ def start(jobs: Sequence[Callable[[], T]], threads: int) -> list[Future[T]]:
 
 def patiently(job: Callable[[], T]) -> T:
     """Wait for a job that cannot be cancelled. Ctrl-C raises at once, and leaves it to end."""
-    (future,) = start([job], 1)
+    notes: list[str] = []
+
+    def noting() -> T:
+        _deferred_notes.set(notes)
+        return job()
+
+    (future,) = start([noting], 1)
     while not future.done():
         wait([future], TICK)
+    for note in notes:
+        _warn_of_file(note)
     return future.result()
 
 

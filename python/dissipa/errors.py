@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from contextvars import ContextVar
 
 
 class Error(Exception):
@@ -44,8 +45,15 @@ class FileWarning(UserWarning):
     """A reader passed over or rearranged part of a file, such as a title above a matrix."""
 
 
+#: Where a background thread leaves its notes, for the thread that waits on it to warn of.
+_deferred_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
 def _warn_of_file(note: str) -> None:
     """Warn at the caller's own line, however deep within the package the file was read."""
+    if (deferred := _deferred_notes.get()) is not None:
+        deferred.append(note)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__package__") == __package__:
         frame, level = frame.f_back, level + 1
