@@ -24,6 +24,14 @@ fn text_past_a_limit() {
         ),
         (wide.replace("200", "100000"), "limit of 4194304 values"),
         (wide.replace("200", "300"), "200"),
+        (
+            format!("models.m.supply = [{}]", "'passive',".repeat(201)),
+            "201 supply rates",
+        ),
+        (
+            format!("models.m.D = 1\nagents = [{}]", "{},".repeat(2001)),
+            "2001 agents",
+        ),
     ] {
         desk.write("big.toml", text);
         ended(&desk.under(CAPS, "design big.toml -o out.json"), 2, words);

@@ -31,6 +31,9 @@ impl Uncommented {
             if trimmed.is_empty() {
             } else if block.holds(trimmed, number) {
                 count += usize::from(block.start == number);
+            } else if trimmed == "\"\"\"" {
+                let cause = "quotes may or may not mark a comment; use `%{` and `%}`";
+                return Err(Fault::on_line(number, cause));
             } else if is_comment(trimmed) {
                 count += 1;
                 heading = if started { heading } else { trimmed };
@@ -95,7 +98,8 @@ impl Block {
 fn is_comment(line: &str) -> bool {
     let line = line.trim_start_matches('"');
     match line.as_bytes() {
-        [b'%', ..] | [b'/', b'/', ..] => true,
+        // The last is MATLAB's prompt, pasted with a display.
+        [b'%', ..] | [b'/', b'/', ..] | [b'>', b'>', ..] => true,
         [b'#', b',' | b';' | b'\t' | b'|' | b'"', ..] => false,
         [b'#', ..] => !looks_numeric(first_cell(line)),
         _ => false,

@@ -61,6 +61,12 @@ fn what_is_unclear_is_refused() {
         ("1,,2\n3,,4", "m.csv:1:2: cell 2 is empty"),
         ("a,1,2.5\nb,3,4\nTotal,4,6.5", "a row of totals"),
         ("a,b\n", "there are no numbers"),
+        ("1 2\n\"\"\"\n3 4\n\"\"\"", "m.csv:2:1: quotes may"),
+        (
+            "area,u1,u2\n10,1,2\n20,3,4\n35,5,6",
+            "labels = true or false",
+        ),
+        ("area,flow,heat\n20,1,2\n10,3,4", "labels = true or false"),
     ] {
         refused(read(text), words);
     }
@@ -112,6 +118,11 @@ fn what_is_passed_over_is_told() {
         ),
         ("0 1 -2 # first\n1 3 4 % 5 6", "2 comments"),
         ("0,1,-2, // a, b\n1,3,4 /* c */", "2 comments"),
+        ("0 1 -2; % first\n1 3 4; % second", "2 comments"),
+        (">> K\nK =\n 0 1 -2\n 1 3 4\n>> ", "2 comments"),
+        ("```text\n0 1 -2\n1 3 4\n```\n", ""),
+        ("0,1,-2,\n1,3,4,", "the empty column 4"),
+        ("A.\nB.\nC.\nD.\nE.\n0 1 -2\n1 3 4", "5 lines of text"),
         ("# 5\" wide\n0,1,-2\n1,3,4", "a comment"),
         ("0 1 -2\n%{\n9 9 9\n %{\n %}\n9 9 9\n%}\n1 3 4", "a comment"),
         (

@@ -93,7 +93,12 @@ pub(crate) fn split(text: &str, delimiter: u8) -> Option<Vec<Row>> {
     };
     if delimiter == b' ' {
         for (raw, line) in text.lines().zip(1..) {
-            keep(line, raw, raw.split_ascii_whitespace().map(clean).collect());
+            // MATLAB's source ends a row with a semicolon.
+            let cells = raw
+                .trim_end()
+                .trim_end_matches(';')
+                .split_ascii_whitespace();
+            keep(line, raw, cells.map(clean).collect());
         }
     } else {
         let mut builder = csv::ReaderBuilder::new();

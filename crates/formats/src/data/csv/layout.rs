@@ -286,7 +286,14 @@ impl Layout {
             }
             _ if heads_labels(corner) && (is_numbering || has_words) => Verdict::Yes,
             _ if is_word(corner) && is_numbering && are_numbering(&headings[1..]) => Verdict::Yes,
-            _ => perhaps(heads_labels(corner) || stand_out || (count(first) && first.len() > 1)),
+            _ => {
+                // A named index, beside a series such as `u1, u2` or beside a square matrix.
+                let others = &headings[1..];
+                let is_series = others.len() > 1 && are_peers(next, others[1]);
+                let is_apart = is_numbering && (is_series || others.len() == first.len());
+                let is_index = (count(first) || is_apart) && first.len() > 1;
+                perhaps(heads_labels(corner) || stand_out || is_index)
+            }
         }
     }
 
