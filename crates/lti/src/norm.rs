@@ -86,9 +86,9 @@ pub fn hinf_norm_near(system: &StateSpace, hints: &[f64]) -> Result<Norm, Error>
     if system.b.norm_max() == 0.0 || system.c.norm_max() == 0.0 {
         return Ok(Norm::new(through, 0.0));
     }
-    let (slowest, fastest) = span(&poles.values);
+    let (slowest, _) = span(&poles.values);
     let search = Search {
-        response: prepared.unwrap_or_else(|| prepare(fastest < STIFF * slowest)),
+        response: prepared.unwrap_or_else(|| prepare(!is_stiff(&poles.values))),
         poles: &poles.values,
     };
     let mut starts = peak_candidates(&poles.values, 8 + system.order().isqrt());
@@ -135,6 +135,12 @@ fn span(poles: &[c64]) -> (f64, f64) {
     sizes.fold((f64::INFINITY, 0.0), |(low, high), size| {
         (low.min(size), high.max(size))
     })
+}
+
+/// Whether the Hessenberg form would cost the slowest of these poles their digits.
+pub(crate) fn is_stiff(poles: &[c64]) -> bool {
+    let (slowest, fastest) = span(poles);
+    fastest >= STIFF * slowest
 }
 
 /// Frequencies near which a system with these poles may peak, in increasing order: zero, up to

@@ -1,7 +1,8 @@
 //! Frequency responses.
 
 use crate::lanczos::{add_multiple, dot};
-use crate::{Error, StateSpace, largest_singular};
+use crate::norm::is_stiff;
+use crate::{Error, Singular, StateSpace, largest_singular};
 use linalg::{ComplexMatrix, Lu, Mat, MatMut, Matrix, Op, c64, complex, gemm, mul};
 
 impl StateSpace {
@@ -159,6 +160,13 @@ impl FrequencyResponse {
         Ok(Self::of_balanced(system.balanced(), true))
     }
 
+    /// Prepares a system whose poles are known. If they are spread so widely that the Hessenberg
+    /// form would cost the slowest their digits, the system is only balanced.
+    pub fn with_poles(system: &StateSpace, poles: &[c64]) -> Result<Self, Error> {
+        system.validate()?;
+        Ok(Self::of_balanced(system.balanced(), !is_stiff(poles)))
+    }
+
     /// Without `reduce` each frequency costs more, but slow modes keep their digits beside fast ones.
     pub(crate) fn of_balanced(system: StateSpace, reduce: bool) -> Self {
         let (band, system) = if reduce {
@@ -188,12 +196,11 @@ impl FrequencyResponse {
         Some(response)
     }
 
-    /// The largest singular value at a finite frequency, and its derivative in the frequency.
-    pub(crate) fn gain(&self, omega: f64, tolerance: f64) -> (f64, f64) {
+    /// The largest singular value at a finite frequency, to a relative residual of `tolerance`,
+    /// and its derivative in the frequency; `None` at a pole.
+    pub fn largest(&self, omega: f64, tolerance: f64) -> Option<(Singular, f64)> {
         let (system, dual) = (&self.system, &self.dual);
-        let Some(resolvent) = Resolvent::new(&system.a, self.band, omega) else {
-            return (f64::INFINITY, 0.0);
-        };
+        let resolvent = Resolvent::new(&system.a, self.band, omega)?;
         let state = |input: &[c64]| resolvent.solve(times(&system.b, input));
         let costate = |output: &[c64]| resolvent.solve_adjoint(times(&dual.b, output));
         let top = largest_singular(
@@ -203,6 +210,13 @@ impl FrequencyResponse {
             tolerance,
         );
         // dG/dω = -j C (jωI - A)⁻² B.
-        (top.value, dot(&costate(&top.left), &state(&top.right)).im)
+        let slope = dot(&costate(&top.left), &state(&top.right)).im;
+        Some((top, slope))
+    }
+
+    /// As [`Self::largest`], without the directions. The value is infinite at a pole.
+    pub fn gain(&self, omega: f64, tolerance: f64) -> (f64, f64) {
+        self.largest(omega, tolerance)
+            .map_or((f64::INFINITY, 0.0), |(top, slope)| (top.value, slope))
     }
 }
