@@ -5,6 +5,8 @@ mod direct;
 mod entry;
 mod interior;
 mod job;
+#[allow(dead_code)]
+mod nonsmooth;
 mod outcome;
 pub mod overbounding;
 mod run;

@@ -1,0 +1,236 @@
+//! One path from a guess: first to a stable loop, then to a local optimum of the norm.
+
+use super::bfgs::{Bfgs, Function};
+use super::costs::{self, Cost};
+use super::lft::Lft;
+use super::margins::{Margins, is_provable};
+use super::peaks::Peaks;
+use super::space::Space;
+use super::tuning::TUNING;
+use super::wiring::Unknowns;
+use crate::synthesis::Stage;
+use crate::synthesis::run::Run;
+use linalg::Matrix;
+use std::cell::Cell;
+
+/// A gain whose loop is stable.
+#[derive(Clone)]
+pub(super) struct Candidate {
+    pub gain: Matrix,
+    /// Confirmed by the level-set method.
+    pub norm: f64,
+    /// Whether its stability can be proved in double precision.
+    pub provable: bool,
+    peaks: Peaks,
+}
+
+impl Candidate {
+    /// `None` if the loop is unstable, or a controller breaks `controller.max_pole`.
+    pub fn new(space: &Space, gain: Matrix, mut peaks: Peaks) -> Option<Self> {
+        space.margins.on_controllers(&space.wiring, &gain)?;
+        let system = space.open.close(&gain)?.performance();
+        let norm = lti::hinf_norm_near(&system, &peaks.0).ok()?;
+        peaks.remember(norm.frequency, 0.0);
+        norm.value.is_finite().then(|| Self {
+            gain,
+            norm: norm.value,
+            provable: is_provable(&system),
+            peaks,
+        })
+    }
+
+    /// Lower is better.
+    pub fn rank(&self) -> (bool, f64) {
+        (!self.provable, self.norm)
+    }
+}
+
+pub(super) struct Descent<'a> {
+    pub space: &'a Space<'a>,
+    pub unknowns: &'a Unknowns,
+    pub run: &'a Run<'a>,
+    /// A norm at which there is nothing left to gain.
+    pub target: f64,
+    /// How many more evaluations it may make.
+    pub allowance: Cell<usize>,
+}
+
+impl Descent<'_> {
+    fn is_over(&self) -> bool {
+        self.allowance.get() == 0 || self.run.stopped().is_some()
+    }
+
+    fn spend(&self, evaluations: usize) {
+        let left = self.allowance.get().saturating_sub(evaluations);
+        self.allowance.set(left);
+    }
+
+    fn function(&self, mut cost: impl FnMut(&Matrix, f64) -> Cost) -> impl Function {
+        move |values: &[f64], ceiling: f64| {
+            if self.is_over() {
+                return None;
+            }
+            self.spend(1);
+            let (value, gradient) = cost(&self.unknowns.gain(values), ceiling)?;
+            let gradient = self.unknowns.gather(&gradient);
+            (gradient.iter().all(|x| x.is_finite())).then_some((value, gradient))
+        }
+    }
+
+    /// Runs BFGS from `gain`, in the scales of the loop `closed`, until it stalls or is `done`.
+    fn descend(
+        &self,
+        gain: &Matrix,
+        closed: &Lft,
+        cost: impl FnMut(&Matrix, f64) -> Cost,
+        mut done: impl FnMut(&Bfgs) -> bool,
+    ) -> Option<(Matrix, Vec<f64>)> {
+        if self.is_over() {
+            return None;
+        }
+        self.spend(TUNING.overhead);
+        let scales = self.space.scales(self.unknowns, gain, closed)?;
+        let mut function = self.function(cost);
+        let mut bfgs = Bfgs::new(&mut function, self.unknowns.read(gain), &scales)?;
+        while bfgs.values.len() < TUNING.longest_round && !done(&bfgs) && bfgs.step(&mut function) {
+        }
+        Some((self.unknowns.gain(&bfgs.point), bfgs.values))
+    }
+
+    /// The steps over which progress is judged. BFGS needs more to learn a larger Hessian.
+    fn window(&self) -> usize {
+        let (least, most) = TUNING.window;
+        (least + self.unknowns.places.len() / 2).min(most)
+    }
+
+    fn abscissa(&self, gain: &Matrix) -> Option<f64> {
+        let poles = self.space.open.close(gain)?.performance().poles().ok()?;
+        let rightmost = self.space.margins.rightmost(&poles);
+        Some(rightmost.map_or(f64::NEG_INFINITY, |pole| pole.re))
+    }
+
+    /// A shift that leaves the loop well inside the stable region.
+    fn first_shift(&self, abscissa: f64) -> f64 {
+        (abscissa + TUNING.first_gap * self.space.rate.max(abscissa)).max(0.0)
+    }
+
+    fn report(&self, stage: Stage, norm: Option<f64>) {
+        let blocks = self.space.wiring.structure.edges().count();
+        self.run.step(stage, blocks, norm);
+    }
+
+    /// Stabilises by a homotopy: lowers the H2 norm of the shifted loop, which moves the poles to
+    /// the left, and takes back as much of the shift as that allows. `share` regularises the plant.
+    pub fn by_homotopy(&self, mut gain: Matrix, share: f64) -> Option<Matrix> {
+        let space = self.space;
+        let plant = Lft::new(&space.units.regularised(&space.plant, share)?, gain.shape());
+        let mut shift = self.first_shift(self.abscissa(&gain)?);
+        loop {
+            let closed = plant.close(&gain)?.shifted(shift);
+            let cost =
+                |gain: &Matrix, ceiling| costs::variance(space, &plant, shift, gain, ceiling);
+            let done = |bfgs: &Bfgs| {
+                bfgs.recent_fall(TUNING.smooth_window) < TUNING.smooth_tolerance
+                    || bfgs.values.len() > 2 * self.window()
+            };
+            let Some((next, _)) = self.descend(&gain, &closed, cost, done) else {
+                return Some(gain);
+            };
+            gain = next;
+            self.report(Stage::Start, None);
+            if shift == 0.0 {
+                return Some(gain);
+            }
+            let abscissa = self.abscissa(&gain)?;
+            let gap = shift - abscissa;
+            if gap < TUNING.least_gap * abscissa.max(TUNING.least_decay * space.rate) {
+                return None;
+            }
+            shift = match abscissa < -TUNING.sufficient_decay * shift {
+                true => 0.0,
+                false => (abscissa + TUNING.gap_kept * gap).max(0.0),
+            };
+        }
+    }
+
+    /// Stabilises by lowering the spectral abscissa, and no further than it must, so that
+    /// different guesses stay different.
+    pub fn by_abscissa(&self, mut gain: Matrix) -> Option<Matrix> {
+        let (space, enough) = (self.space, -TUNING.sufficient_decay);
+        let mut abscissa = self.abscissa(&gain)?;
+        while abscissa > enough * space.rate {
+            let closed = space.open.close(&gain)?.shifted(self.first_shift(abscissa));
+            let cost = |gain: &Matrix, ceiling| costs::abscissa(space, gain, ceiling);
+            let done = |bfgs: &Bfgs| {
+                let stall = TUNING.abscissa_tolerance * bfgs.value().abs();
+                bfgs.value() <= enough || bfgs.recent_fall(self.window()) < stall
+            };
+            gain = self.descend(&gain, &closed, cost, done)?.0;
+            self.report(Stage::Start, None);
+            let before = std::mem::replace(&mut abscissa, self.abscissa(&gain)?);
+            if abscissa < 0.0 || abscissa >= (1.0 - TUNING.abscissa_tolerance) * before {
+                break;
+            }
+        }
+        (abscissa < 0.0).then_some(gain)
+    }
+
+    /// Lowers the norm until it falls by less than `tolerance`, relatively, in a window of steps.
+    /// Each round has fresh scales, and ends by confirming its norm.
+    fn rounds(&self, start: &Candidate, margins: &Margins, tolerance: f64) -> Vec<Candidate> {
+        let (space, mut found) = (self.space, Vec::new());
+        let (mut gain, mut peaks) = (start.gain.clone(), start.peaks.clone());
+        while let Some(closed) = space.open.close(&gain) {
+            let cost =
+                |gain: &Matrix, ceiling| costs::norm(space, margins, &mut peaks, gain, ceiling);
+            let outgrown =
+                |values: &[f64]| values[0] - values[values.len() - 1] > TUNING.rescale_after;
+            let done = |bfgs: &Bfgs| {
+                if bfgs.values.len().is_multiple_of(TUNING.steps_per_report) {
+                    self.report(Stage::Optimise, Some(bfgs.value().exp()));
+                }
+                bfgs.value() <= self.target.ln()
+                    || outgrown(&bfgs.values)
+                    || bfgs.recent_fall(self.window()) < tolerance
+            };
+            let Some((next, values)) = self.descend(&gain, &closed, cost, done) else {
+                break;
+            };
+            let Some(end) = Candidate::new(space, next, peaks) else {
+                break;
+            };
+            let (first, last) = (values[0], values[values.len() - 1]);
+            let missed_peak = end.norm.ln() > last + tolerance && values.len() > 1;
+            let settled = first - last < TUNING.restart_gain * tolerance && !missed_peak;
+            (gain, peaks) = (end.gain.clone(), end.peaks.clone());
+            let reached = end.norm <= self.target;
+            found.push(end);
+            if settled || reached {
+                break;
+            }
+        }
+        found
+    }
+
+    /// The best point on the way to a local optimum. If the optimum cannot be proved stable, the
+    /// descent goes on with wider margins.
+    pub fn minimise(&self, start: Candidate, tolerance: f64) -> Candidate {
+        let (mut best, mut last) = (start.clone(), start);
+        for factor in TUNING.tightenings {
+            if best.provable && best.norm <= self.target {
+                break;
+            }
+            let margins = self.space.margins.tightened(factor);
+            for end in self.rounds(&last, &margins, tolerance) {
+                if end.rank() < best.rank() {
+                    best = end.clone();
+                }
+                last = end;
+            }
+            if last.provable {
+                break;
+            }
+        }
+        best
+    }
+}
