@@ -41,6 +41,7 @@ class Problem(_summary.Summarised):
         positions: By agent. By default the nodes' `position` or `pos`.
         order: States per controller; 0 is a static gain. By default the agent's own order.
         max_pole: The largest magnitude of a controller's pole, in rad/s.
+        shared: Whether all agents of a model run the same controller.
         allowed_links: A graph, a list of `(sender, receiver)`, or a dict of `True` or `False` by
             such pairs. By default every pair.
         radius: Instead, allow links between agents at most this far apart.
@@ -64,6 +65,7 @@ class Problem(_summary.Summarised):
         positions: Any = None,
         order: int | None = None,
         max_pole: float | None = None,
+        shared: bool = False,
         allowed_links: Edges = None,
         radius: float | None = None,
         link_costs: Edges = None,
@@ -86,7 +88,7 @@ class Problem(_summary.Summarised):
             "objective": objective,
             **_describe.agent_keys(named, coupling, positions),
             "coupling": coupling_keys(coupling, names),
-            "controller": {"order": order, "max_pole": max_pole},
+            "controller": {"order": order, "max_pole": max_pole, "shared": shared},
             "links": links,
         }
         self._native = _native.Problem.parse(text(keys))

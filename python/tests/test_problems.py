@@ -126,6 +126,7 @@ def test_the_rules_reach_the_problem() -> None:
     }
     keys = chain(order=0, max_pole=50, **rules).to_dict()
     assert keys["controller"] == {"order": 0, "max_pole": 50}
+    assert chain(shared=True).to_dict()["controller"] == {"shared": True}
     assert keys["links"] == {
         "allowed": [{"from": "a", "to": "b"}, {"from": "b", "to": "a"}],
         "costs": [{"from": "a", "to": "b", "cost": 3}],

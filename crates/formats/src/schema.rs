@@ -273,6 +273,7 @@ sections! {
     CONTROLLER_RULES "controller" [
         "order: integer: States per controller; by default the agent's own order",
         "max_pole: number: The largest magnitude of a controller's pole, in rad/s",
+        "shared: boolean: Whether all agents of a model run the same controller",
     ];
     LINK_RULES "links" [
         "allowed: [pair]|string|file: The links to choose from, or the file of an edge list",

@@ -72,6 +72,8 @@ pub struct ControllerRules {
     pub order: Option<usize>,
     /// Every pole of every controller has a magnitude below this, in rad/s.
     pub max_pole: Option<f64>,
+    /// Whether all agents of a model run the same controller.
+    pub shared: bool,
 }
 
 /// Which agents may talk to each other.

@@ -52,6 +52,7 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
     {
         problem.controller.order = rules.optional("order", Item::count)?;
         problem.controller.max_pole = rules.optional("max_pole", Item::number)?;
+        problem.controller.shared = rules.optional("shared", Item::flag)?.unwrap_or(false);
     }
     problem.links = table
         .optional("links", |item| link_rules(item, &names))?

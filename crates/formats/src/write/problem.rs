@@ -25,6 +25,8 @@ pub(super) fn problem(problem: &Problem) -> Value {
     let mut controller = json!({});
     put(&mut controller, "order", problem.controller.order);
     put(&mut controller, "max_pole", problem.controller.max_pole);
+    let shared = problem.controller.shared.then_some(true);
+    put(&mut controller, "shared", shared);
     put(&mut out, "controller", controller);
     put(&mut out, "links", link_rules(problem));
     out

@@ -84,6 +84,15 @@ fn a_problem_of_version_1_opens() {
     );
 }
 
+#[test]
+fn a_shared_controller_is_written_only_when_it_is_asked_for() {
+    let mut problem = read_problem(here("version1/problem.toml")).unwrap();
+    assert!(!problem_json(&problem).contains("shared"));
+    problem.controller.shared = true;
+    let copy = parse_problem(&problem_json(&problem), "copy.json").unwrap();
+    assert!(copy.controller.shared);
+}
+
 /// Checks that every key and value of `saved` is in `copy`, which may have further keys.
 fn assert_kept(saved: &Value, copy: &Value, place: &str) {
     match (saved, copy) {

@@ -170,6 +170,27 @@ fn what_does_not_fit_is_malformed() {
 }
 
 #[test]
+fn agents_of_one_model_share_their_controller_if_the_problem_says_so() {
+    let mut unequal = pair();
+    unequal.problem.controller.shared = true;
+    let cause = verify(unequal.clone()).unwrap_err().to_string();
+    assert!(cause.contains("`a0` and `a1` have one model"), "{cause}");
+
+    let mut equal = Design::new(unequal.problem, unequal.controller);
+    equal.controller.controllers[1] = equal.controller.controllers[0].clone();
+    certified(equal.clone(), &[]).unwrap();
+
+    // An agent's own block is a factor of its controller.
+    equal.controller.command_links[1].gain = scalar(1.1);
+    let cause = certified(equal.clone(), &[]).unwrap_err().to_string();
+    assert!(cause.contains("different controllers"), "{cause}");
+    equal.problem.models.push(equal.problem.models[0].clone());
+    equal.problem.models[1].name = "other".into();
+    equal.problem.agents[1].model = 1;
+    certified(equal, &[]).unwrap();
+}
+
+#[test]
 fn the_limit_on_poles_is_proved_close_to_its_edge() {
     let mut design = pair();
     design.problem.controller.max_pole = Some(5.0 + 1e-9);

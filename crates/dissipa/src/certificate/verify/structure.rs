@@ -205,7 +205,30 @@ pub(super) fn check_entries(
     Ok(())
 }
 
-/// Checks the allowed links, and the limit on the controllers' poles.
+/// Checks that each agent has the controller of the first agent of its model. An agent's own
+/// blocks count, since they multiply its controller.
+fn check_shared(problem: &Problem, network: &ControllerNetwork) -> Judged {
+    let mut own = vec![[None, None]; problem.agents.len()];
+    for (kind, edge) in network.edges() {
+        if edge.from == edge.to && !edge.is_zero() {
+            own[edge.to][usize::from(kind == LinkKind::Command)] = Some(&edge.gain);
+        }
+    }
+    let mut first_of_model = vec![None; problem.models.len()];
+    for (i, agent) in problem.agents.iter().enumerate() {
+        let first = *first_of_model[agent.model].get_or_insert(i);
+        if network.controllers[i] != network.controllers[first] || own[i] != own[first] {
+            let cause = format!(
+                "`controller.shared` is set, but `{}` and `{}` have one model and different controllers",
+                problem.agents[first].name, agent.name
+            );
+            return Err(Rejection::claim(format_args!("controllers[{i}]"), cause));
+        }
+    }
+    Ok(())
+}
+
+/// Checks the allowed links, the sharing of controllers, and the limit on their poles.
 pub(super) fn check_rules(problem: &Problem, network: &ControllerNetwork) -> Judged {
     for (kind, edge) in network.edges() {
         if !edge.is_zero() && !problem.allows_link(edge.from, edge.to) {
@@ -219,6 +242,9 @@ pub(super) fn check_rules(problem: &Problem, network: &ControllerNetwork) -> Jud
                 cause,
             ));
         }
+    }
+    if problem.controller.shared {
+        check_shared(problem, network)?;
     }
     let Some(limit) = problem.controller.max_pole else {
         return Ok(());
