@@ -20,6 +20,7 @@ fn add_multiple(y: &mut [f64], factor: f64, x: &[f64]) {
 }
 
 /// One step, the change of the gradient along it, and their product.
+#[derive(Clone)]
 struct Secant {
     step: Vec<f64>,
     change: Vec<f64>,
@@ -28,6 +29,7 @@ struct Secant {
 
 /// A descent in progress. The inverse Hessian is kept as its list of updates, so that memory grows
 /// with the steps taken and not with the square of the unknowns.
+#[derive(Clone)]
 pub(super) struct Bfgs {
     pub point: Vec<f64>,
     /// The value at the start, and after each step.
@@ -42,15 +44,34 @@ impl Bfgs {
     /// `scales` are the changes of each unknown that matter alike. `None` outside the domain.
     pub fn new(function: &mut impl Function, point: Vec<f64>, scales: &[f64]) -> Option<Self> {
         let (value, gradient) = function(&point, f64::INFINITY)?;
-        let mut descent = Self {
+        let weight = TUNING.first_metric;
+        Some(Self {
             point,
             values: vec![value],
             gradient,
-            metric: scales.iter().map(|scale| scale * scale).collect(),
+            metric: scales.iter().map(|scale| weight * scale * scale).collect(),
             secants: Vec::new(),
-        };
-        descent.rescale(TUNING.first_step / descent.square(&descent.gradient).sqrt());
-        Some(descent)
+        })
+    }
+
+    /// Goes on with what was learnt of the Hessian, on a function that may have changed a little.
+    pub fn resumed(self, function: &mut impl Function) -> Option<Self> {
+        let (value, gradient) = function(&self.point, f64::INFINITY)?;
+        Some(Self {
+            values: vec![value],
+            gradient,
+            ..self
+        })
+    }
+
+    /// How far the value fell since the start.
+    pub fn fall(&self) -> f64 {
+        self.values[0] - self.value()
+    }
+
+    /// Whether it holds as many updates as it may.
+    pub fn is_full(&self) -> bool {
+        self.secants.len().max(self.values.len()) >= TUNING.longest_round
     }
 
     pub fn value(&self) -> f64 {
@@ -61,17 +82,6 @@ impl Bfgs {
     pub fn recent_fall(&self, steps: usize) -> f64 {
         let earlier = self.values.iter().rev().nth(steps);
         earlier.map_or(f64::INFINITY, |earlier| earlier - self.value())
-    }
-
-    fn square(&self, gradient: &[f64]) -> f64 {
-        let terms = self.metric.iter().zip(gradient);
-        terms.map(|(metric, x)| metric * x * x).sum()
-    }
-
-    fn rescale(&mut self, factor: f64) {
-        if factor > 0.0 && factor.is_finite() {
-            self.metric.iter_mut().for_each(|entry| *entry *= factor);
-        }
     }
 
     /// Nocedal's two-loop recursion.
@@ -100,7 +110,19 @@ impl Bfgs {
         if !(slope < 0.0 && slope.is_finite()) {
             return false;
         }
-        let (mut short, mut long, mut length) = (0.0, f64::INFINITY, 1.0);
+        let (mut short, mut long) = (0.0, f64::INFINITY);
+        // The metric is too large in the directions not met yet. A step is unlikely to gain much
+        // more than the best of the last few did.
+        let falls = self
+            .values
+            .windows(2)
+            .rev()
+            .take(5)
+            .map(|pair| pair[0] - pair[1]);
+        let expected = falls
+            .reduce(f64::max)
+            .map_or(TUNING.first_fall, |fall| TUNING.optimism * fall);
+        let mut length = (expected / -slope).min(1.0);
         let mut accepted = None;
         for trial in 0..TUNING.line_trials {
             let mut point = self.point.clone();
@@ -133,9 +155,6 @@ impl Bfgs {
         add_multiple(&mut change, -1.0, &self.gradient);
         let curvature = dot(&step, &change);
         if curvature > 0.0 {
-            if self.secants.is_empty() {
-                self.rescale(curvature / self.square(&change));
-            }
             self.secants.push(Secant {
                 step,
                 change,

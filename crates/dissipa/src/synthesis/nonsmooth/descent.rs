@@ -22,6 +22,8 @@ pub(super) struct Candidate {
     /// Whether its stability can be proved in double precision.
     pub provable: bool,
     peaks: Peaks,
+    /// The descent that led here, if it could go on.
+    descent: Option<Bfgs>,
 }
 
 impl Candidate {
@@ -36,6 +38,7 @@ impl Candidate {
             norm: norm.value,
             provable: is_provable(&system),
             peaks,
+            descent: None,
         })
     }
 
@@ -77,24 +80,33 @@ impl Descent<'_> {
         }
     }
 
-    /// Runs BFGS from `gain`, in the scales of the loop `closed`, until it stalls or is `done`.
+    /// Runs BFGS until it is `done`, and says whether it could go on. It takes up `earlier`, or
+    /// else starts from `gain` in the scales of the loop `closed`.
     fn descend(
         &self,
-        gain: &Matrix,
-        closed: &Lft,
+        (gain, closed): (&Matrix, &Lft),
+        earlier: Option<Bfgs>,
         cost: impl FnMut(&Matrix, f64) -> Cost,
         mut done: impl FnMut(&Bfgs) -> bool,
-    ) -> Option<(Matrix, Vec<f64>)> {
+    ) -> Option<(Bfgs, bool)> {
         if self.is_over() {
             return None;
         }
         self.spend(TUNING.overhead);
-        let scales = self.space.scales(self.unknowns, gain, closed)?;
         let mut function = self.function(cost);
-        let mut bfgs = Bfgs::new(&mut function, self.unknowns.read(gain), &scales)?;
-        while bfgs.values.len() < TUNING.longest_round && !done(&bfgs) && bfgs.step(&mut function) {
+        let mut bfgs = match earlier {
+            Some(earlier) => earlier.resumed(&mut function),
+            None => {
+                let scales = self.space.scales(self.unknowns, gain, closed)?;
+                Bfgs::new(&mut function, self.unknowns.read(gain), &scales)
+            }
+        }?;
+        while !done(&bfgs) {
+            if bfgs.is_full() || !bfgs.step(&mut function) {
+                return Some((bfgs, self.is_over()));
+            }
         }
-        Some((self.unknowns.gain(&bfgs.point), bfgs.values))
+        Some((bfgs, true))
     }
 
     /// The steps over which progress is judged. BFGS needs more to learn a larger Hessian.
@@ -133,10 +145,10 @@ impl Descent<'_> {
                 bfgs.recent_fall(TUNING.smooth_window) < TUNING.smooth_tolerance
                     || bfgs.values.len() > 2 * self.window()
             };
-            let Some((next, _)) = self.descend(&gain, &closed, cost, done) else {
+            let Some((end, _)) = self.descend((&gain, &closed), None, cost, done) else {
                 return Some(gain);
             };
-            gain = next;
+            gain = self.unknowns.gain(&end.point);
             self.report(Stage::Start, None);
             if shift == 0.0 {
                 return Some(gain);
@@ -165,7 +177,8 @@ impl Descent<'_> {
                 let stall = TUNING.abscissa_tolerance * bfgs.value().abs();
                 bfgs.value() <= enough || bfgs.recent_fall(self.window()) < stall
             };
-            gain = self.descend(&gain, &closed, cost, done)?.0;
+            let (end, _) = self.descend((&gain, &closed), None, cost, done)?;
+            gain = self.unknowns.gain(&end.point);
             self.report(Stage::Start, None);
             let before = std::mem::replace(&mut abscissa, self.abscissa(&gain)?);
             if abscissa < 0.0 || abscissa >= (1.0 - TUNING.abscissa_tolerance) * before {
@@ -176,40 +189,43 @@ impl Descent<'_> {
     }
 
     /// Lowers the norm until it falls by less than `tolerance`, relatively, in a window of steps.
-    /// Each round has fresh scales, and ends by confirming its norm.
+    /// Each round ends by confirming its norm, and gives one candidate.
     fn rounds(&self, start: &Candidate, margins: &Margins, tolerance: f64) -> Vec<Candidate> {
-        let (space, mut found) = (self.space, Vec::new());
-        let (mut gain, mut peaks) = (start.gain.clone(), start.peaks.clone());
-        while let Some(closed) = space.open.close(&gain) {
+        let (space, mut found) = (self.space, Vec::<Candidate>::new());
+        loop {
+            let from = found.last().unwrap_or(start);
+            let mut peaks = from.peaks.clone();
             let cost =
                 |gain: &Matrix, ceiling| costs::norm(space, margins, &mut peaks, gain, ceiling);
-            let outgrown =
-                |values: &[f64]| values[0] - values[values.len() - 1] > TUNING.rescale_after;
+            let outgrown = |bfgs: &Bfgs| bfgs.fall() > TUNING.rescale_after;
             let done = |bfgs: &Bfgs| {
                 if bfgs.values.len().is_multiple_of(TUNING.steps_per_report) {
                     self.report(Stage::Optimise, Some(bfgs.value().exp()));
                 }
                 bfgs.value() <= self.target.ln()
-                    || outgrown(&bfgs.values)
+                    || outgrown(bfgs)
                     || bfgs.recent_fall(self.window()) < tolerance
             };
-            let Some((next, values)) = self.descend(&gain, &closed, cost, done) else {
-                break;
+            let descended = space.open.close(&from.gain).and_then(|closed| {
+                self.descend((&from.gain, &closed), from.descent.clone(), cost, done)
+            });
+            let Some((bfgs, can_go_on)) = descended else {
+                return found;
             };
-            let Some(end) = Candidate::new(space, next, peaks) else {
-                break;
+            let Some(mut end) = Candidate::new(space, self.unknowns.gain(&bfgs.point), peaks)
+            else {
+                return found;
             };
-            let (first, last) = (values[0], values[values.len() - 1]);
-            let missed_peak = end.norm.ln() > last + tolerance && values.len() > 1;
-            let settled = first - last < TUNING.restart_gain * tolerance && !missed_peak;
-            (gain, peaks) = (end.gain.clone(), end.peaks.clone());
-            let reached = end.norm <= self.target;
+            let (moved, resumed) = (bfgs.values.len() > 1, from.descent.is_some());
+            let missed_peak = moved && end.norm.ln() > bfgs.value() + tolerance;
+            let stuck = !can_go_on && (resumed || bfgs.fall() > TUNING.restart_gain * tolerance);
+            let again = end.norm > self.target && (missed_peak || stuck || outgrown(&bfgs));
+            end.descent = (can_go_on && !outgrown(&bfgs)).then_some(bfgs);
             found.push(end);
-            if settled || reached {
-                break;
+            if !again {
+                return found;
             }
         }
-        found
     }
 
     /// The best point on the way to a local optimum. If the optimum cannot be proved stable, the

@@ -3,8 +3,13 @@
 /// None has a dimension. A rate is the frequency around which an agent's loop acts.
 pub(super) struct Tuning {
     // The line search.
-    /// The length of a round's first step, in scales. Beyond one the scales say nothing.
-    pub first_step: f64,
+    /// The first inverse Hessian, in squared scales. BFGS mends one too large sooner than one too
+    /// small.
+    pub first_metric: f64,
+    /// The fall that a round's first step aims at.
+    pub first_fall: f64,
+    /// Later steps aim at no more than this many times the best recent fall.
+    pub optimism: f64,
     /// Armijo's share of the predicted fall; the textbook value.
     pub sufficient_fall: f64,
     /// Wolfe's share of the first slope. Below the usual 0.9, so that steps cross kinks.
@@ -145,7 +150,9 @@ pub(super) struct Tuning {
 }
 
 pub(super) const TUNING: Tuning = Tuning {
-    first_step: 0.3,
+    first_metric: 30.0,
+    first_fall: 0.3,
+    optimism: 100.0,
     sufficient_fall: 1e-4,
     flattening: 0.7,
     line_trials: 20,
