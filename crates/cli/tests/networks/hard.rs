@@ -31,20 +31,34 @@ fn awkward_models_get_near_the_best_of_any_controller() {
 }
 
 #[test]
-fn singular_problems_get_a_design_and_the_reason_for_no_lower_bound() {
-    for (name, most) in [
-        ("no_noise", 1.1),
-        ("free_control", 1e-3),
-        ("no_cost", 0.0),
-        ("no_disturbance", 0.0),
+fn singular_problems_get_a_design_a_weaker_bound_and_a_warning_if_degenerate() {
+    for (name, most, warning) in [
+        ("no_noise", 1.1, "limits the gains"),
+        ("free_control", 1e-3, "driven to zero"),
+        ("no_cost", 0.0, "no disturbance reaches"),
+        ("no_disturbance", 0.0, "no disturbance reaches"),
     ] {
         let (outcome, _) = attempt(&network(name), &settings(Budget::Knee)).unwrap();
         assert!(nominal(outcome.design.design()) <= most, "{name}");
-        assert!(
-            outcome.notes.iter().any(|note| note.contains("singular")),
-            "{name}"
-        );
+        assert!(outcome.design.design().performance.lower_bound.is_some());
+        for words in ["weaker kind", "singular", warning] {
+            let notes = &outcome.notes;
+            assert!(notes.concat().contains(words), "{name}: {notes:?}");
+        }
     }
+}
+
+#[test]
+fn a_singular_problem_with_a_finite_optimum_gets_no_warning() {
+    // With no noise, `u = k y` on `1 / (s + 1)` has the norm `√(1 + k²) / (1 - k)`, least at -1.
+    let text = "models.m = {A = -1, B = 1, C = 1, weights.noise = 0}
+        agents = [{name = 'a', model = 'm'}]
+        controller.order = 0";
+    let problem = formats::parse_problem(text, "finite.toml").unwrap();
+    let (outcome, _) = attempt(&problem, &settings(Budget::Knee)).unwrap();
+    let bound = outcome.design.design().performance.lower_bound.unwrap();
+    assert!((bound / 0.5f64.sqrt() - 1.0).abs() < 1e-5, "{bound}");
+    assert!(!outcome.notes.concat().contains("degenerate"));
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! What one central controller, free of all structure, can do for the nominal network.
 
 use super::assemble::{checked_layout, required_plants};
-use super::{AnalysisError, Norm, generalised_plant, hidden_modes};
+use super::{AnalysisError, Norm, delayed_plant, generalised_plant, hidden_modes, interpolation};
 use crate::network::{Model, Problem, Weight};
 use lti::{HinfProblem, Level, StateSpace};
 
@@ -62,10 +62,31 @@ fn solve(problem: &Problem) -> Result<(StateSpace, HinfProblem, Level), Analysis
     Ok((plant, standard, level))
 }
 
+/// As [`lower_bound`]. If it is of the weaker kind, the reason comes with it.
+pub(crate) fn explained_lower_bound(
+    problem: &Problem,
+) -> Result<(f64, Option<AnalysisError>), AnalysisError> {
+    let reason = match solve(problem) {
+        Ok((_, _, level)) => return Ok((level.lower, None)),
+        Err(hopeless @ AnalysisError::Unstabilisable(_)) => return Err(hopeless),
+        Err(reason) => reason,
+    };
+    let (layout, plants) = (checked_layout(problem)?, required_plants(problem)?);
+    let plant = delayed_plant(problem, &plants)?;
+    if let Some(mode) = hidden_modes(problem).first() {
+        return Err(AnalysisError::Unstabilisable(mode.to_string()));
+    }
+    let poles = plants.iter().flat_map(|plant| plant.system.poles());
+    let shape = (layout.commands.total(), layout.readings.total());
+    let bound = interpolation::bound(&plant, shape, poles.flatten().collect());
+    Ok((bound, Some(reason)))
+}
+
 /// The best nominal norm of any controller, from below: to 1e-5, or 1e-4 above 200 states.
+/// For a singular problem, and with delays, it holds but may be further below.
 /// Latency is left out, which can only lower the bound.
 pub fn lower_bound(problem: &Problem) -> Result<f64, AnalysisError> {
-    Ok(solve(problem)?.2.lower)
+    Ok(explained_lower_bound(problem)?.0)
 }
 
 /// The central H-infinity controller, for a level 0.1% above the optimum. If rounding spoils that

@@ -196,10 +196,16 @@ impl<'a> Job<'a> {
             let found = self
                 .problem
                 .has_linear_model()
-                .then(|| analysis::lower_bound(self.problem))?;
-            found
+                .then(|| analysis::explained_lower_bound(self.problem))?;
+            let (bound, weaker) = found
                 .map_err(|reason| self.run.note(format!("There is no lower bound: {reason}.")))
-                .ok()
+                .ok()?;
+            if let Some(reason) = weaker {
+                self.run.note(format!(
+                    "The lower bound is of the weaker kind, which holds but may be out of any controller's reach, because {reason}."
+                ));
+            }
+            Some(bound)
         })
     }
 

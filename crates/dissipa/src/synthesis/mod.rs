@@ -1,5 +1,6 @@
 //! Designing controllers and links.
 
+mod degenerate;
 mod diagnosis;
 mod direct;
 mod entry;
@@ -41,6 +42,12 @@ fn execute<T: Send>(
     Ok((result, run.stopped(), run.into_notes()))
 }
 
+fn warn_if_degenerate(job: &Job, design: &CertifiedDesign) {
+    if let Some(warning) = degenerate::warning(job.problem, design.design()) {
+        job.run.note(warning);
+    }
+}
+
 /// The same, for work that ends in one design.
 fn execute_one(
     problem: &Problem,
@@ -48,7 +55,11 @@ fn execute_one(
     observer: &dyn Observer,
     work: impl FnOnce(&Job) -> Result<CertifiedDesign, SynthesisError> + Send,
 ) -> Result<Outcome, SynthesisError> {
-    let with_worst = |job: &Job| work(job).map(|design| (job.worst_of(&design), design));
+    let with_worst = |job: &Job| {
+        let design = work(job)?;
+        warn_if_degenerate(job, &design);
+        Ok((job.worst_of(&design), design))
+    };
     let ((worst, design), stopped, notes) = execute(problem, settings, observer, with_worst)?;
     Ok(Outcome {
         design,
@@ -81,6 +92,9 @@ pub fn sweep(
             Method::Direct => direct::sweep(job),
             Method::Overbounding(options) => overbounding::sweep(job, options),
         }?;
+        if let Some(best) = designs.last() {
+            warn_if_degenerate(job, best);
+        }
         Ok((
             knee(
                 &designs

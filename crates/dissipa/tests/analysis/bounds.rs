@@ -3,7 +3,9 @@ use crate::{assert_close, first_order, linear, network, scalar};
 use dissipa::analysis::{
     AnalysisError, baseline, hidden_modes, loop_norm, lower_bound, nominal_plants,
 };
-use dissipa::network::{Edge, Uncertainty, Weight};
+use dissipa::network::kinds::DelayedAgent;
+use dissipa::network::{Dynamics, Edge, LinearAgent, Model, Problem, Uncertainty, Weight};
+use lti::transfer_function;
 
 #[test]
 fn the_bound_of_symmetric_twins_is_that_of_their_worse_mode() {
@@ -40,6 +42,90 @@ fn the_baseline_nearly_reaches_the_bound() {
     }
 }
 
+/// One agent with these weights on disturbance, noise, output and control.
+fn weighted(mut model: Model, sizes: [f64; 4]) -> Problem {
+    let w = &mut model.weights;
+    let all = [
+        &mut w.disturbance,
+        &mut w.noise,
+        &mut w.output,
+        &mut w.control,
+    ];
+    for (weights, size) in all.into_iter().zip(sizes) {
+        weights.fill(Weight::Constant(size));
+    }
+    network(vec![model], vec![])
+}
+
+fn rational(numerator: &[f64], denominator: &[f64]) -> Model {
+    let system = transfer_function(numerator, denominator).unwrap();
+    linear(system, Uncertainty::None)
+}
+
+fn delayed(system: lti::StateSpace, delay: f64) -> Model {
+    let inputs = system.inputs();
+    let mut agent = DelayedAgent::new(LinearAgent::new(system, Uncertainty::None));
+    agent.input_delays = vec![delay; inputs];
+    Model::new("", Dynamics::Delayed(agent))
+}
+
+#[track_caller]
+fn assert_just_below(problem: &Problem, optimum: f64, tolerance: f64) {
+    let found = lower_bound(problem).unwrap();
+    assert!(found <= optimum, "{found} is above {optimum}");
+    assert_close(found, optimum, tolerance);
+}
+
+#[test]
+fn unstable_poles_zeros_and_delays_bound_a_singular_problem_in_any_units() {
+    for (t, gain) in [(1.0, 1.0), (1e4, 1e-5), (1e-3, 1e6)] {
+        // From noise to output the loop is T, and T(p) = 1, T(z) = 0 need |p + z| / |p - z|.
+        let both = rational(&[gain, -3.0 * t * gain], &[1.0, t, -2.0 * t * t]);
+        assert_just_below(&weighted(both, [0.0, 1.0, 1.0, 0.0]), 2.0, 1e-4);
+        // With a delay instead of the zero, it needs e^(pτ).
+        let late = delayed(first_order(t, gain), 0.7 / t);
+        assert_just_below(
+            &weighted(late, [0.0, 1.0, 0.0, 1.0]),
+            2.0 * t / gain * 0.7f64.exp(),
+            1e-3,
+        );
+    }
+}
+
+#[test]
+fn a_cost_that_high_gains_remove_has_the_bound_zero() {
+    // Rounding turns the zeros at infinity into finite ones, some of them unstable.
+    for order in 1..10 {
+        let mut denominator = vec![1.0; order + 1];
+        denominator[1] = -0.3;
+        let problem = weighted(rational(&[1.0], &denominator), [1.0, 0.0, 1.0, 0.0]);
+        assert_eq!(lower_bound(&problem), Ok(0.0), "{order}");
+    }
+}
+
+#[test]
+fn the_weaker_bound_lies_just_below_the_optimum_of_a_nearly_singular_problem() {
+    // The top of the Riccati equations' bracket.
+    let level = |regular: Problem| lower_bound(&regular).unwrap() * (1.0 + 2e-5);
+    for seed in 0..12 {
+        let (inputs, outputs) = [(1, 1), (2, 1), (1, 3), (2, 2)][seed % 4];
+        let mut system = crate::Random::new(seed as u64).system(4, inputs, outputs, 0.2);
+        system.d.fill(0.0);
+        let model = linear(system.clone(), Uncertainty::None);
+        let reached = |sizes| level(weighted(model.clone(), sizes));
+        let no_noise = weighted(model.clone(), [1.0, 0.0, 1.0, 1.0]);
+        assert_just_below(&no_noise, reached([1.0, 1e-4, 1.0, 1.0]), 2e-2);
+        let free_control = weighted(model.clone(), [1.0, 1.0, 1.0, 0.0]);
+        assert_just_below(&free_control, reached([1.0, 1.0, 1.0, 1e-4]), 2e-2);
+        // An approximant's optimum is next to that of the delay itself.
+        let lag = lti::pade(0.3, 6).unwrap();
+        let lags = lti::StateSpace::append(vec![&lag; inputs]);
+        let approximate = linear(lags.series(&system).unwrap(), Uncertainty::None);
+        let optimum = level(weighted(approximate, [1.0; 4]));
+        assert_just_below(&weighted(delayed(system, 0.3), [1.0; 4]), optimum, 2e-2);
+    }
+}
+
 #[test]
 fn a_singular_problem_names_its_agent() {
     let sound = network(
@@ -49,7 +135,7 @@ fn a_singular_problem_names_its_agent() {
     let refusal = |change: fn(&mut dissipa::network::Weights)| {
         let mut problem = sound.clone();
         change(&mut problem.models[1].weights);
-        lower_bound(&problem).unwrap_err()
+        baseline(&problem).unwrap_err()
     };
     assert_eq!(
         refusal(|w| w.control[0] = Weight::Constant(0.0)),

@@ -1,9 +1,7 @@
 use crate::worst::checked_worst;
 use crate::{assert_close, first_order, gains, network};
 use dissipa::StateSpace;
-use dissipa::analysis::{
-    AnalysisError, Search, loop_norm, lower_bound, nominal_plants, worst_case,
-};
+use dissipa::analysis::{AnalysisError, Search, baseline, loop_norm, nominal_plants, worst_case};
 use dissipa::network::kinds::{
     Characteristic, DelayedAgent, EquationAgent, Input, Nonlinearity, Parameter, SectorAgent,
     State, Supply, SupplyAgent,
@@ -55,10 +53,7 @@ fn the_worst_delay_may_be_short_of_its_bound() {
         );
     }
     assert_close(worst.plants[0].delays[0], std::f64::consts::FRAC_PI_4, 0.1);
-    assert_eq!(
-        lower_bound(&problem),
-        Err(AnalysisError::Delay("a0".into()))
-    );
+    assert_eq!(baseline(&problem), Err(AnalysisError::Delay("a0".into())));
 }
 
 #[test]

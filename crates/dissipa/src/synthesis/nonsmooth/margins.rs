@@ -5,8 +5,9 @@
 
 use super::lft::{Lft, resolvents};
 use super::tuning::TUNING;
-use super::units::{Units, eigenvalues};
+use super::units::Units;
 use super::wiring::Wiring;
+use crate::analysis::speeds::eigenvalues;
 use linalg::{Mat, Matrix, c64, mul, mul_tn};
 use lti::StateSpace;
 

@@ -3,12 +3,11 @@
 //! They follow any change of the units of time, inputs and outputs, and ignore those of the states.
 
 use super::wiring::Wiring;
+use crate::analysis::speeds::optimal_poles;
 use crate::synthesis::units::geometric_mean;
-use linalg::{Mat, Matrix, block, diagonal, mul_nt, mul_tn};
+use linalg::{Mat, Matrix, block, diagonal};
 use lti::StateSpace;
 
-/// Beside the fastest pole, one this slow is at the origin but for rounding.
-const AT_ORIGIN: f64 = 1e-6;
 /// Signals are sized at these multiples of the rate, on a line right of the axis by `OFF_AXIS`
 /// times the rate, where neither a resonance nor a pole near zero can dominate.
 const PROBES: [f64; 2] = [0.41, 1.7];
@@ -17,43 +16,11 @@ const OFF_AXIS: f64 = 0.37;
 /// may hardly reach the far end of a chain.
 const LEAST_READING: f64 = 0.1;
 
-/// The eigenvalues of a square matrix; none if they cannot be computed.
-pub(super) fn eigenvalues(a: Matrix) -> Option<Vec<linalg::c64>> {
-    let n = a.nrows();
-    let system = StateSpace::new(a, Mat::zeros(n, 0), Mat::zeros(0, n), Mat::zeros(0, 0));
-    system.ok()?.poles().ok()
-}
-
-/// The median speed of the optimal regulator's poles. An input that is free of cost is left out,
-/// so with none the poles are the plant's own.
-fn regulator_speed(plant: &StateSpace, (controls, readings): (usize, usize)) -> Option<f64> {
-    let (w, z) = (plant.inputs() - controls, plant.outputs() - readings);
-    let b = Mat::from_fn(plant.order(), controls, |i, j| {
-        match plant.d.get(..z, w + j).norm_l2() {
-            0.0 => 0.0,
-            price => plant.b[(i, w + j)] / price,
-        }
-    });
-    let c = plant.c.subrows(0, z).to_owned();
-    let hamiltonian = block(&[
-        &[&plant.a, &-mul_nt(&b, &b)],
-        &[&-mul_tn(&c, &c), &-plant.a.transpose()],
-    ]);
-    let mut speeds: Vec<f64> = eigenvalues(hamiltonian)?.iter().map(|p| p.norm()).collect();
-    speeds.sort_by(f64::total_cmp);
-    let fastest = *speeds.last()?;
-    speeds.retain(|&speed| speed > AT_ORIGIN * fastest);
-    speeds.get(speeds.len() / 2).copied()
-}
-
-/// The frequency around which a good loop of this generalised plant will act: the speed of its
-/// regulator or of its estimator, whichever is faster.
-pub(super) fn rate(plant: &StateSpace, (controls, readings): (usize, usize)) -> Option<f64> {
-    let speeds = [
-        regulator_speed(plant, (controls, readings)),
-        regulator_speed(&plant.dual(), (readings, controls)),
-    ];
-    speeds.into_iter().flatten().reduce(f64::max)
+/// The frequency around which a good loop of this generalised plant will act: the median speed of
+/// its regulator or of its estimator, whichever is faster.
+pub(super) fn rate(plant: &StateSpace, shape: (usize, usize)) -> Option<f64> {
+    let medians = optimal_poles(plant, shape).map(|poles| poles.get(poles.len() / 2).copied());
+    medians.iter().flatten().map(|p| p.norm()).reduce(f64::max)
 }
 
 /// The sizes of the signals of a plant under a gain, when `w` has size one.
