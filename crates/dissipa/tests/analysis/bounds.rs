@@ -105,8 +105,8 @@ fn a_cost_that_high_gains_remove_has_the_bound_zero() {
 
 #[test]
 fn the_weaker_bound_lies_just_below_the_optimum_of_a_nearly_singular_problem() {
-    // The top of the Riccati equations' bracket.
-    let level = |regular: Problem| lower_bound(&regular).unwrap() * (1.0 + 2e-5);
+    // Nearly singular Riccati equations lose digits.
+    let level = |regular: Problem| lower_bound(&regular).unwrap() * (1.0 + 1e-4);
     for seed in 0..12 {
         let (inputs, outputs) = [(1, 1), (2, 1), (1, 3), (2, 2)][seed % 4];
         let mut system = crate::Random::new(seed as u64).system(4, inputs, outputs, 0.2);

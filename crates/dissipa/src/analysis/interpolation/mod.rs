@@ -17,10 +17,10 @@ use side::{Side, Unseen, length};
 
 /// A plant up to this size, in states and ports, gets this many points on the axis and as many to
 /// its right. Each costs the cube of the size, so a larger plant gets fewer.
-const SMALL: f64 = 50.0;
+const SMALL: f64 = 100.0;
 const MOST_POINTS: f64 = 60.0;
 /// With fewer points than this, zeros and optimal poles would cost more than all of them.
-const FEW_POINTS: usize = 4;
+const FEW_POINTS: usize = 8;
 /// The grids reach this factor beyond the poles.
 const BEYOND: f64 = 3.0;
 /// The steps of a climb along the axis.
@@ -161,6 +161,8 @@ pub(super) fn bound(plant: &Plant, shape: (usize, usize), mut poles: Vec<c64>) -
     let sides = Side::both(&system, delays, (w, z));
     let size = (system.order() + delays.len() + w.max(z)) as f64;
     let most = (MOST_POINTS * (SMALL / size).min(1.0).powf(1.5)) as usize;
+    let unstable = poles.iter().copied().max_by(|p, q| p.re.total_cmp(&q.re));
+    let unstable = unstable.filter(|pole| pole.re > 0.0);
     if most >= FEW_POINTS {
         let prompt = lti::StateSpace::gain(linalg::Mat::identity(delays.len(), delays.len()));
         if let Ok(prompt) = system.lft(&prompt) {
@@ -188,6 +190,7 @@ pub(super) fn bound(plant: &Plant, shape: (usize, usize), mut poles: Vec<c64>) -
         (points.unseen).extend(zeros.filter_map(|(zero, lost)| side.unseen(zero, lost)));
     }
     let first = FIRST_POINTS.min(most.div_ceil(2));
+    points.add(unstable);
     points.add(grid(&poles, first).iter().map(|&x| c64::new(0.8, 0.6) * x));
     points.add(peaks.map(|(_, omega)| c64::new(0.1, 1.0) * omega));
     points.add(resonances(&poles).into_iter().take(first / 2));

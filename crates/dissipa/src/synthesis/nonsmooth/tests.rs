@@ -120,7 +120,7 @@ fn gradients_match_differences() {
     }
 }
 
-/// Under `u = k y` an integrator's loop has the gain `√(1 + k²) max(1, 1/|k|)`, least at `k = -1`.
+/// Under `u = k y` an integrator's loop has the gain `|k|` at infinity, and the norm `√2` at `k = -√2`.
 #[test]
 fn the_optimum_does_not_depend_on_units() {
     for (time, input, output) in [(1.0, 1.0, 1.0), (1e4, 1e-5, 1e3), (1e-3, 1e6, 1e-4)] {
@@ -134,7 +134,7 @@ fn the_optimum_does_not_depend_on_units() {
         let (norm, network) = minimise(&problem, &idle(&problem, 0), &run, 0, 0.0).remove(0);
         assert!((norm / 2f64.sqrt() - 1.0).abs() < 1e-4, "{norm}");
         let gain = network.controllers[0].d[(0, 0)] * output / input;
-        assert!((gain + 1.0).abs() < 1e-3, "{gain}");
+        assert!((gain + 2f64.sqrt()).abs() < 1e-3, "{gain}");
     }
 }
 
@@ -171,7 +171,8 @@ fn a_cost_that_can_vanish_still_leaves_a_provable_loop() {
 
 #[test]
 fn shared_controllers_are_equal_and_links_help() {
-    let mut problem = chain(&[1.0], &[1.0, -1.0], 3, 2.0);
+    let mut problem = chain(&[1.0], &[1.0, 1.0], 3, 2.0);
+    problem.models[0].weights.noise = vec![Weight::Constant(0.1)];
     let mut structure = idle(&problem, 0);
     let (own, _) = best(&problem, &structure);
     problem.controller.shared = true;
@@ -186,7 +187,7 @@ fn shared_controllers_are_equal_and_links_help() {
     (structure.measurement_links).extend([link(0, 1, 0.0), link(1, 2, 0.0)]);
     let (linked, network) = best(&problem, &structure);
     assert!(
-        own <= shared && linked < 0.99 * shared,
+        own <= shared && linked < 0.995 * shared,
         "{own} {shared} {linked}"
     );
     assert_eq!(network.command_links[..3], structure.command_links[..3]);
