@@ -159,11 +159,9 @@ def rust_api(workspace: Path, target: Path) -> dict[str, str]:
     files = {name: target / "doc" / f"{name}.json" for name in names}
     for file in files.values():
         file.unlink(missing_ok=True)
-    # The JSON is unstable. Naming the crates that may use it keeps the others from being rebuilt.
-    everything = [t["name"] for package in packages for t in package["targets"]]
     cargo(
         *("doc", "--quiet", "--locked", "--workspace", "--lib", "--no-deps"),
-        RUSTC_BOOTSTRAP=",".join(everything),
+        RUSTDOC=str(Path(__file__).resolve().with_name("unstable-rustdoc")),
         RUSTDOCFLAGS="-Z unstable-options --output-format json --cap-lints allow",
     )
     crates: dict[str, Crate] = {}
