@@ -1,7 +1,7 @@
 use crate::{design, norm, run, settings, triangle};
 use dissipa::certificate::CertifiedDesign;
 use dissipa::synthesis::overbounding::{Penalty, dense_steps};
-use dissipa::synthesis::{self, Budget, Observer, Progress, Stop};
+use dissipa::synthesis::{self, Budget, Observer, Progress, Silent, Stop};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 const PENALTIES: [Penalty; 2] = [Penalty::L1, Penalty::Cardinality];
@@ -96,6 +96,27 @@ fn a_sweep_reports_each_point_from_no_links_to_all() {
         ),
         (0, 6, links.len())
     );
+}
+
+#[test]
+fn a_sweep_fills_the_gap_that_the_papers_values_leave() {
+    let mut problem = triangle();
+    for edge in &mut problem.coupling {
+        edge.gain = &edge.gain * -2.0;
+    }
+    // At this cost even the paper's least `γ` removes every link.
+    let pairs = problem.coupling.iter();
+    problem.links.costs = pairs.map(|edge| ((edge.from, edge.to), 1e6)).collect();
+    let settings = |budget| settings(budget, Penalty::L1);
+    assert_eq!(run(&problem, &settings(Budget::Gamma(2e-5))).links, 0);
+    let front = synthesis::sweep(&problem, &settings(Budget::AllLinks), &Silent).unwrap();
+    let designs = front.designs.iter().map(CertifiedDesign::design);
+    let points: Vec<_> = designs
+        .map(|design| (design.blocks, norm(design)))
+        .collect();
+    let between =
+        |&&(blocks, norm): &&(usize, f64)| (7..18).contains(&blocks) && norm < points[0].1;
+    assert!(points.iter().filter(between).count() >= 2, "{points:?}");
 }
 
 #[test]

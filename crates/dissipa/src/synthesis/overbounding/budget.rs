@@ -26,7 +26,7 @@ pub(super) fn fits(point: &Point, budget: Budget) -> bool {
 
 impl Driver<'_> {
     /// From a `γ` too small to pay for any block, to one at which none pays for itself.
-    fn bracket(&self, dense: &Point) -> (f64, f64) {
+    pub fn bracket(&self, dense: &Point) -> (f64, f64) {
         let cost = |block: &Block| self.setup.problem.link_cost(block.from, block.to);
         let priced = dense.links.iter().filter(|(block, _)| cost(block) > 0.0);
         let enough = priced

@@ -4,6 +4,7 @@
 //! steps on the links that are left. Every point on the way is a certified design.
 
 mod budget;
+mod front;
 mod inequalities;
 mod iterate;
 mod lift;
@@ -23,7 +24,6 @@ use super::job::Job;
 use super::{Budget, Method, Settings, Silent, SynthesisError};
 use crate::certificate::CertifiedDesign;
 use crate::network::{Objective, Problem};
-use budget::fits;
 use iterate::Driver;
 use open_loop::OpenLoop;
 use point::Point;
@@ -166,81 +166,6 @@ pub(super) fn design(job: &Job, options: &Options) -> Result<CertifiedDesign, Sy
     })
 }
 
-/// The design with the start's blocks, the dense one, and one for each new pattern of blocks on the
-/// way through the paper's values of `γ`, and then through larger ones until no link is left.
 pub(super) fn sweep(job: &Job, options: &Options) -> Result<Vec<CertifiedDesign>, SynthesisError> {
-    started(job, options, |job, driver, start| {
-        let budget = job.settings.budget;
-        let least = if let Budget::Gamma(gamma) = budget {
-            gamma
-        } else {
-            0.0
-        };
-        let (mut designs, mut known) = (Vec::new(), Vec::new());
-        let mut publish = |point: &Point| {
-            if fits(point, budget) {
-                designs.push(finish(job, driver, point)?);
-                designs
-                    .last()
-                    .into_iter()
-                    .for_each(|design| job.run.observer.point(design));
-            }
-            Ok::<_, SynthesisError>(())
-        };
-        let dense = dense(job, driver, &start);
-        if start.links.len() < dense.links.len() {
-            known.push(driver.converge(start));
-            publish(&known[0])?;
-        }
-        known.push(dense.clone());
-        // Whether the design fits the budget, and whether it still has a link that has a price.
-        let mut visit = |gamma: f64| {
-            let before = known.len();
-            let point = driver.designed(&dense, gamma, &mut known);
-            if known.len() > before && !driver.stopped() {
-                publish(&point)?;
-            }
-            let priced = point
-                .links
-                .keys()
-                .any(|block| job.problem.link_cost(block.from, block.to) > 0.0);
-            Ok::<_, SynthesisError>((fits(&point, budget), priced))
-        };
-        let going = |_: &f64| !driver.stopped() && !dense.links.is_empty();
-        let mut linked = true;
-        let gammas = options
-            .penalty
-            .gammas()
-            .into_iter()
-            .filter(|&gamma| gamma > least);
-        for gamma in gammas
-            .chain((least > 0.0).then_some(least))
-            .take_while(going)
-        {
-            let (within, priced) = visit(gamma)?;
-            linked &= priced;
-            if !within {
-                break;
-            }
-        }
-        let larger = options
-            .penalty
-            .larger_gammas()
-            .into_iter()
-            .filter(|&gamma| linked && gamma > least);
-        for gamma in larger.take_while(going) {
-            if !visit(gamma)?.1 {
-                break;
-            }
-        }
-        if least == 0.0 || dense.links.is_empty() {
-            publish(&dense)?;
-        }
-        designs.sort_by_key(|design| (design.design().links, design.design().blocks));
-        if designs.is_empty() {
-            Err(over_budget(job))
-        } else {
-            Ok(designs)
-        }
-    })
+    started(job, options, front::designs)
 }
