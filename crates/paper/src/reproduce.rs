@@ -5,6 +5,7 @@ use crate::store::Store;
 use crate::{Result, published};
 use dissipa::analysis::{self, Controller};
 use dissipa::certificate::Design;
+use dissipa::network::Objective;
 use dissipa::synthesis::overbounding::{Options, Penalty};
 use dissipa::synthesis::{self, Budget, Method, Settings, Silent};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -72,6 +73,15 @@ fn direct_front(store: &Store) -> Result<Vec<Design>> {
     (0..)
         .map_while(|k| store.load(&name(k)).transpose())
         .collect()
+}
+
+/// The direct method's design against the uncertainty, within the blocks of the paper's table.
+fn direct_worst_case(store: &Store) -> Result<Design> {
+    let mut settings = settings(Budget::MaxBlocks(published::L1_DRAWS.0));
+    settings.objective = Some(Objective::WorstCase);
+    store.design("worst-case", || {
+        Ok(synthesis::design(&store.problem, &settings, &Silent)?.design)
+    })
 }
 
 /// `job(0), .., job(count - 1)`, taken in turn by this many threads.
@@ -233,6 +243,14 @@ pub fn run(store: &Store, threads: usize) -> Result<()> {
     }
     let direct = direct_front(store)?;
     table += &nearest_row(store, "direct", &direct, published::L1_DRAWS.0, None)?;
+    let robust = [direct_worst_case(store)?];
+    table += &nearest_row(
+        store,
+        "direct-worst-case",
+        &robust,
+        published::L1_DRAWS.0,
+        None,
+    )?;
     series.push(Series {
         name: "direct",
         colour: "#d55e00",

@@ -47,7 +47,19 @@ fn a_resumed_run_computes_only_what_is_missing_and_ends_the_same() {
     assert!(
         first[0].contains("dissipa,l1,1.5000e0,") && first[0].contains("dissipa,l1,2.0000e-5,")
     );
-    assert_eq!(first[2].lines().count(), 5);
+    assert_eq!(first[2].lines().count(), 6);
+    let worst_draw = |method: &str| {
+        let row = first[2]
+            .lines()
+            .find(|row| row.starts_with(method))
+            .unwrap();
+        row.split(',').nth(4).unwrap().parse::<f64>().unwrap()
+    };
+    assert!(
+        worst_draw("direct-worst-case,") < worst_draw("direct,"),
+        "{}",
+        first[2]
+    );
 
     std::fs::remove_file(folder.path().join("out/l1-07.json")).unwrap();
     let log = String::from_utf8(succeeded(reproduce(PAIR)).stderr).unwrap();
