@@ -325,9 +325,12 @@ pub(super) fn search(
     search.keep(at_hand.collect());
     if !search.is_over() && !search.unknowns.places.is_empty() {
         let [given, optimal] = given.map(|gain| gain.map(Start::Given));
-        let simpler = from_simpler(space, run, seed, goal).map(Start::Given);
+        let simpler = from_simpler(space, run, seed, goal);
+        // If the run has been stopped, no descent will take it up.
+        let result = simpler.iter().map(|gain| (search.candidate(gain), 0));
+        search.keep(result.collect());
         let first = [
-            simpler,
+            simpler.map(Start::Given),
             Some(Start::Smoothed(Kind::OpenLoop)),
             optimal,
             given,

@@ -138,6 +138,47 @@ fn the_optimum_does_not_depend_on_units() {
     }
 }
 
+/// A resonance and a slow pole at `-slow`, with two actuators and two sensors. `units` are those of
+/// time, of the second actuator, of the second sensor and of the second state.
+fn servo(slow: f64, [time, input, output, state]: [f64; 4]) -> Problem {
+    let a = from_rows(&[
+        [-slow, state, 0.0],
+        [0.0, -0.1, 2.0 / state],
+        [0.0, -2.0 * state, 0.3],
+    ]);
+    let b = from_rows(&[[0.0, 0.0], [0.0, 0.3 * input / state], [1.0, 0.0]]);
+    let c = from_rows(&[[1.0, 0.0, 0.0], [0.0, 0.0, output]]);
+    let system = StateSpace::new(a * time, b * time, c, Mat::zeros(2, 2)).unwrap();
+    let dynamics = Dynamics::Linear(LinearAgent::new(system, Uncertainty::None));
+    let mut model = Model::new("m", dynamics);
+    let both = |first: f64, second: f64| [first, first * second].map(Weight::Constant).to_vec();
+    model.weights.disturbance = both(1.0, 1.0 / input);
+    model.weights.control = both(0.5, input);
+    model.weights.noise = both(0.1, output);
+    model.weights.output = both(1.0, 1.0 / output);
+    Problem::new("servo", vec![model], vec![Agent::new("a", 0)])
+}
+
+#[test]
+fn a_dynamic_optimum_depends_neither_on_units_nor_on_a_pole_near_zero() {
+    let mut k = StateSpace::gain(Mat::zeros(2, 2));
+    (k.a, k.b, k.c) = (from_rows(&[[-1.0]]), Mat::zeros(1, 2), Mat::zeros(2, 1));
+    let structure = ControllerNetwork::decentralised(vec![k]);
+    let (plain, _) = best(&servo(0.0, [1.0; 4]), &structure);
+    for (slow, units) in [
+        (1e-4, [1.0; 4]),
+        (-1e-9, [1.0; 4]),
+        (0.0, [1e5, 1e-4, 1e3, 1e-3]),
+        (1e-7, [1e-4, 1e5, 1e-5, 1e4]),
+    ] {
+        let (norm, _) = best(&servo(slow, units), &structure);
+        assert!(
+            (norm / plain - 1.0).abs() < 5e-3,
+            "{units:?}: {norm} {plain}"
+        );
+    }
+}
+
 #[test]
 fn a_plant_that_needs_an_unstable_controller_gets_one_of_the_lowest_order() {
     let problem = chain(&[1.0, -2.0], &[1.0, -5.0, 0.0], 1, 0.0);
