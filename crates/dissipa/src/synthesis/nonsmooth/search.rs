@@ -172,7 +172,9 @@ impl Search<'_> {
         let agreeing = (self.found.iter())
             .filter(|other| other.norm <= best * (1.0 + TUNING.same_optimum))
             .count();
-        self.used as f64 >= TUNING.exploring_share * self.allowed as f64
+        // In a large loop the first start takes the whole share, and the next may be far better.
+        let has_compared = tried > 1 || self.goal.preliminary || !self.goal.optimise;
+        (has_compared && self.used as f64 >= TUNING.exploring_share * self.allowed as f64)
             || match self.goal.optimise {
                 true => agreeing >= TUNING.agreeing || tried >= patience + 2 * improved,
                 false => self.found.len() >= TUNING.results || tried >= patience,
@@ -185,6 +187,12 @@ impl Search<'_> {
             // The first start is the likeliest to end the search, so it goes alone.
             let count = if tried == 0 { 1 } else { TUNING.side_by_side };
             let share = (TUNING.attempt_share * self.allowed as f64) as usize;
+            // Once there is a result to improve on, a start has less to prove itself in.
+            let share = if self.best().is_some() {
+                share / 2
+            } else {
+                share
+            };
             let allowance = share.min(self.allowed - self.used);
             let before = self.best().unwrap_or(f64::INFINITY);
             let results = parallel_map(count, |k| {
