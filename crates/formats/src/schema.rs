@@ -2,11 +2,21 @@
 
 use crate::error::suggest;
 use crate::tree::fold;
+use dissipa::certificate::SignalKind;
 use dissipa::network::{LinkKind, Objective};
 use serde_json::{Map, Value, json};
 
 /// The version of both file formats.
-pub(crate) const FORMAT: usize = 1;
+pub(crate) const FORMAT: usize = 2;
+
+pub(crate) const SIGNAL_KINDS: [(&str, SignalKind); 6] = [
+    ("input", SignalKind::Input),
+    ("output", SignalKind::Output),
+    ("reading", SignalKind::Reading),
+    ("controller_input", SignalKind::ControllerInput),
+    ("controller_output", SignalKind::ControllerOutput),
+    ("command", SignalKind::Command),
+];
 
 pub(crate) const OBJECTIVES: [(&str, Objective); 3] = [
     ("nominal", Objective::Nominal),
@@ -308,6 +318,17 @@ sections! {
     CERTIFICATE "certificate" PROOF, [
         "filter_poles: vector: The poles of the supply rates' filters",
         "bound: bound: The proof of certified_bound",
+        "components: [joint]: The components of a joint certificate",
+    ];
+    JOINT "joint" [
+        "agents!: [name]: The first has the supply and the storage",
+        "outputs: [port]: The signals that other components receive",
+        "inputs: [port]: The sums that other components add to",
+        "cuts: [port]: The signals that are variables of the inequality",
+    ];
+    PORT "port" AGENT_NAME, [
+        "signal!: string: input, output, reading, controller_input, controller_output or command",
+        "index!: count: Its place in that vector, from 0",
     ];
     BOUND "bound" PROOF, [
         "disturbance_storage: [matrix]: One per entry of w",

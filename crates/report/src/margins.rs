@@ -12,6 +12,7 @@ const LISTED: usize = 6;
 fn group(margin: &Margin) -> String {
     let name = match margin.component {
         Component::Agent(_) => "Agents",
+        Component::Joint(_) => "Closed agents",
         Component::Controller(_) => "Controllers",
         Component::Link { .. } => "Links",
         _ => "Network",
@@ -73,8 +74,8 @@ pub(crate) fn margins(certified: &CertifiedDesign) -> Markup {
                     }
                 }
                 p.note {
-                    @if poles.is_empty() { "The supply rates are constant." }
-                    @else { "The supply rates are filtered, with poles at " (poles.join(", ")) " rad/s." }
+                    @if let Some(certificate) = &certified.design().certificate { "The certificate is " (certificate.rung()) ". " }
+                    @if !poles.is_empty() { "The supply rates are filtered, with poles at " (poles.join(", ")) " rad/s." }
                 }
             }
         }

@@ -34,3 +34,16 @@ pub use norm::loop_norm;
 pub(crate) use unstructured::explained_lower_bound;
 pub use unstructured::{Baseline, baseline, lower_bound};
 pub use worst::{Search, WorstCase, worst_case};
+
+impl Search {
+    /// The usual search, which also tries the finite ones among these frequencies.
+    pub(crate) fn near(seed: u64, hints: &[f64]) -> Self {
+        let mut search = Self::new(seed);
+        search.hints = hints
+            .iter()
+            .copied()
+            .filter(|hint| hint.is_finite())
+            .collect();
+        search
+    }
+}

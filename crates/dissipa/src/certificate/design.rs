@@ -62,13 +62,77 @@ impl LinkDissipation {
     }
 }
 
+/// One of an agent's vectors of signals.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum SignalKind {
+    /// `u`.
+    Input,
+    /// `y`.
+    Output,
+    /// The measured outputs, with their noise.
+    Reading,
+    /// `û`: the sum of the readings that the controller receives.
+    ControllerInput,
+    /// `ŷ`.
+    ControllerOutput,
+    /// `c`: the sum of the controllers' outputs that the actuators receive.
+    Command,
+}
+
+/// One scalar signal of an agent or its controller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Port {
+    /// An index into the problem's agents.
+    pub agent: usize,
+    /// The vector that it belongs to.
+    pub kind: SignalKind,
+    /// Its place in that vector, from 0.
+    pub index: usize,
+}
+
+impl Port {
+    /// One entry of a vector of signals.
+    pub fn new(agent: usize, kind: SignalKind, index: usize) -> Self {
+        Self { agent, kind, index }
+    }
+}
+
+/// Agents that share one supply and one storage with their controllers and weights.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct JointComponent {
+    /// The entry of the first in [`Proof::agents`] has the supply and the storage.
+    pub agents: Vec<usize>,
+    /// The signals that other components receive.
+    pub outputs: Vec<Port>,
+    /// The sums that other components add to. Each port is the part that they add.
+    pub inputs: Vec<Port>,
+    /// The signals that are variables of the inequality, tied to their equations by the multiplier `slack`.
+    pub cuts: Vec<Port>,
+}
+
+impl JointComponent {
+    /// A component with no ports yet.
+    pub fn new(agents: Vec<usize>) -> Self {
+        Self {
+            agents,
+            outputs: Vec::new(),
+            inputs: Vec::new(),
+            cuts: Vec::new(),
+        }
+    }
+}
+
 /// Supplies and storages for every component of the loop.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Proof {
-    /// One per agent.
+    /// One per agent. In a joint certificate the first of each component has its supply and storage,
+    /// and the others only their own multipliers.
     pub agents: Vec<Dissipation>,
-    /// One per agent's controller.
+    /// One per agent's controller. In a joint certificate their matrices are empty.
     pub controllers: Vec<Dissipation>,
     /// With latency, one per nonzero block between different agents.
     pub links: Vec<LinkDissipation>,
@@ -122,6 +186,9 @@ pub struct Certificate {
     pub stability: Proof,
     /// The proof of the certified bound.
     pub bound: Option<Bound>,
+    /// The components of a joint certificate, for both proofs. With none the certificate is the
+    /// paper's, where each agent and each controller is a component.
+    pub components: Vec<JointComponent>,
 }
 
 impl Certificate {
@@ -131,6 +198,32 @@ impl Certificate {
             filter_poles,
             stability,
             bound: None,
+            components: Vec::new(),
+        }
+    }
+
+    /// Which rung of the ladder of certificates this is, in a few words.
+    pub fn rung(&self) -> String {
+        let agents = self.stability.agents.len();
+        let merged = self
+            .components
+            .iter()
+            .map(|c| c.agents.len())
+            .filter(|&size| size > 1);
+        let parts = match (self.components.len(), merged.sum::<usize>()) {
+            (0, _) => "the paper's, with a supply for each agent and each controller".into(),
+            (1, _) if self.stability.links.is_empty() => {
+                return "the whole loop as one component".into();
+            }
+            (_, 0) => "joint, with a supply for each agent's own closed loop".into(),
+            (count, merged) => {
+                format!("joint, in {count} components, with {merged} of the {agents} agents merged")
+            }
+        };
+        match self.filter_poles.len() {
+            0 => format!("{parts}; constant"),
+            1 => format!("{parts}; one filter"),
+            count => format!("{parts}; {count} filters"),
         }
     }
 }

@@ -8,6 +8,7 @@ mod checks;
 pub(crate) mod conditions;
 mod controller;
 pub(crate) mod controller_response;
+pub(crate) mod interconnection;
 pub mod kinds;
 pub(crate) mod layout;
 pub mod limits;

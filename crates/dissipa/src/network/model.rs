@@ -27,6 +27,14 @@ impl Weight {
         }
     }
 
+    /// The number of states.
+    pub(crate) fn order(&self) -> usize {
+        match self {
+            Weight::Constant(_) => 0,
+            Weight::Transfer { denominator, .. } => denominator.len() - 1,
+        }
+    }
+
     /// The realisation that certificates refer to. With `den(d/dt) q = input`, the states are
     /// `q, q', q'', ..` and the output is `num(d/dt) q`.
     pub fn system(&self) -> StateSpace {

@@ -164,6 +164,11 @@ impl Problem {
         !linear || self.is_uncertain() || self.links.latency > 0.0
     }
 
+    /// Whether the loop is one known linear system, with no delays.
+    pub(crate) fn is_exact(&self) -> bool {
+        !self.varies()
+    }
+
     /// The stated objective, or else the one that suits the agents.
     pub fn objective(&self) -> Objective {
         match self.objective {

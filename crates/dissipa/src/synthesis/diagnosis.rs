@@ -1,11 +1,25 @@
 //! Why there is no design, in the user's terms.
 
-use super::Budget;
-use super::direct::start::Obstacle;
+use super::settings::Budget;
 use crate::analysis::{self, AnalysisError};
 use crate::network::{ControllerNetwork, Problem};
 use linalg::Mat;
 use lti::StateSpace;
+
+/// What stands in the way of a certificate.
+#[derive(Clone, Debug)]
+pub(crate) enum Obstacle {
+    /// This agent is not dissipative for any supply.
+    Agent(usize),
+    /// Nor is this agent's given controller.
+    Controller(usize),
+    /// The inequalities cannot all hold. These are the agents' shares of the blame.
+    Network(Vec<f64>),
+    /// They fail on the feedthroughs alone, however fast the storages may grow.
+    Feedthrough,
+    /// Rounding spoilt a step that cannot fail in exact arithmetic.
+    Numerical,
+}
 
 /// Why no controller at all can stabilise the network, if that is so.
 pub(super) fn hopeless(problem: &Problem) -> Option<String> {
@@ -33,7 +47,8 @@ pub(super) fn unstable(
             Some("these controllers leave the nominal loop unstable".into())
         }
         Ok(_) if problem.varies() => {
-            let worst = super::job::worst_case(problem, controller, seed, &[])?;
+            let worst =
+                analysis::worst_case(problem, controller, &analysis::Search::new(seed)).ok()?;
             worst
                 .norm
                 .is_infinite()
@@ -83,7 +98,7 @@ fn blocked(problem: &Problem, budget: Option<Budget>, blame: &[f64]) -> String {
         names.join(", ")
     );
     if edges.is_empty() && budget.is_some() {
-        text += ": no stable controller was found that stabilises all that the agent may be";
+        text += ": no controller was found that stabilises all that the agent may be";
     } else if !edges.is_empty() {
         let couplings: Vec<_> = edges
             .iter()
@@ -106,7 +121,7 @@ fn blocked(problem: &Problem, budget: Option<Budget>, blame: &[f64]) -> String {
     };
     let limited =
         matches!(budget, Budget::MaxLinks(_) | Budget::MaxBlocks(_)) && problem.agents.len() > 1;
-    text + ". The search is local, and covers stable controllers only: "
+    text + ". The search is local: "
         + if limited {
             "a larger budget of links, "
         } else {
@@ -132,6 +147,7 @@ pub(super) fn explain(problem: &Problem, budget: Option<Budget>, obstacle: &Obst
             )
         }
         Obstacle::Network(blame) => blocked(problem, budget, blame),
+        Obstacle::Feedthrough => blocked(problem, budget, &vec![1.0; problem.agents.len()]),
         Obstacle::Numerical => {
             "the problem's numbers span too many decades for double precision; rescale its signals"
                 .into()

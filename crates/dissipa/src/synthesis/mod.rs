@@ -4,19 +4,23 @@ mod degenerate;
 mod diagnosis;
 mod direct;
 mod entry;
+mod formulation;
 mod interior;
 mod job;
 #[allow(dead_code)]
 mod nonsmooth;
 mod outcome;
 pub mod overbounding;
+mod overbounding_options;
 mod run;
+mod search;
 mod settings;
+mod tuning;
 mod units;
 
 pub use outcome::{Front, Outcome, Stop, SynthesisError, knee};
 pub use run::{Observer, Progress, Silent, Stage};
-pub use settings::{Budget, FilterPoles, Method, Settings};
+pub use settings::{Budget, CertificateForm, FilterPoles, Method, Settings};
 
 use crate::certificate::{CertifiedDesign, Design};
 use crate::network::Problem;
@@ -120,6 +124,6 @@ pub fn certify(
     observer: &dyn Observer,
 ) -> Result<Outcome, SynthesisError> {
     execute_one(&design.problem, settings, observer, |job| {
-        job.certify(design)
+        direct::certify(job, design)
     })
 }

@@ -1,6 +1,7 @@
 //! What the user asks of a synthesis.
 
-use super::{SynthesisError, overbounding};
+use super::outcome::SynthesisError;
+use super::overbounding_options::Options;
 use crate::certificate::Design;
 use crate::network::{ControllerNetwork, LinkKind, Objective, Problem};
 use std::time::Duration;
@@ -30,7 +31,7 @@ pub enum Method {
     #[default]
     Direct,
     /// The paper's algorithm.
-    Overbounding(overbounding::Options),
+    Overbounding(Options),
 }
 
 /// The filters of the supply rates.
@@ -46,6 +47,18 @@ pub enum FilterPoles {
     Given(Vec<f64>),
 }
 
+/// The forms that a certificate may take.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CertificateForm {
+    /// The joint certificate, on whichever rung of the ladder is needed. Overbounding always uses
+    /// the paper's.
+    #[default]
+    Auto,
+    /// One supply per agent and one per controller, written in format 1.
+    Paper,
+}
+
 /// The options of [`design`](super::design), [`sweep`](super::sweep) and [`certify`](super::certify).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -58,6 +71,8 @@ pub struct Settings {
     pub objective: Option<Objective>,
     /// The filters of the supply rates.
     pub filter_poles: FilterPoles,
+    /// The forms that the certificate may take.
+    pub certificate: CertificateForm,
     /// An earlier design to continue from.
     pub start: Option<Design>,
     /// After this long, return the best certified design so far.

@@ -5,7 +5,9 @@ use super::{check_format, matrix, system};
 use crate::error::{Result, quote};
 use crate::schema::{self, Section};
 use crate::tree::{Item, Names, Table, Value};
-use dissipa::certificate::{Bound, Certificate, Design, Dissipation, LinkDissipation, Proof};
+use dissipa::certificate::{
+    Bound, Certificate, Design, Dissipation, JointComponent, LinkDissipation, Port, Proof,
+};
 use dissipa::network::{ControllerNetwork, Edge, LinkKind, Model, Problem};
 use linalg::Mat;
 use std::collections::HashSet;
@@ -132,27 +134,62 @@ impl Agents {
             .optional("filter_poles", matrix::vector)?
             .unwrap_or_default();
         let copies = 1 + poles.len();
-        let mut certificate = Certificate::new(poles, self.proof(&table, copies)?);
+        let components = table.each("components", |item| self.component(item))?;
+        let mut certificate = Certificate::new(poles, self.proof(&table, copies, &components)?);
         if let Some(table) = table.optional("bound", |item| item.table(&schema::BOUND))? {
-            let mut bound = Bound::new(self.proof(&table, copies)?);
+            let mut bound = Bound::new(self.proof(&table, copies, &components)?);
             bound.disturbance_storage = table.each("disturbance_storage", matrix::square)?;
             bound.output_storage = table.each("output_storage", matrix::square)?;
             certificate.bound = Some(bound);
         }
+        certificate.components = components;
         Ok(certificate)
     }
 
+    fn component(&self, item: Item) -> Result<JointComponent> {
+        let table = item.table(&schema::JOINT)?;
+        let port = |item: Item| {
+            let table = item.table(&schema::PORT)?;
+            Ok(Port::new(
+                self.names.find(table.need("agent")?)?,
+                table.need("signal")?.keyword(&schema::SIGNAL_KINDS)?,
+                table.need("index")?.count()?,
+            ))
+        };
+        let mut component =
+            JointComponent::new(table.need("agents")?.each(|name| self.names.find(name))?);
+        component.outputs = table.each("outputs", port)?;
+        component.inputs = table.each("inputs", port)?;
+        component.cuts = table.each("cuts", port)?;
+        Ok(component)
+    }
+
     /// The supplies weigh `copies` of each signal: itself, and one per filter.
-    fn proof(&self, table: &Table, copies: usize) -> Result<Proof> {
+    fn proof(&self, table: &Table, copies: usize, components: &[JointComponent]) -> Result<Proof> {
         let part = |key, outputs: &[usize], inputs: &[usize]| {
             self.each(table.need(key)?, &schema::COMPONENT, |i, entry| {
                 dissipation(entry, copies * outputs[i], copies * inputs[i])
             })
         };
-        let mut proof = Proof::new(
-            part("agents", &self.outputs, &self.inputs)?,
-            part("controllers", &self.commands, &self.readings)?,
-        );
+        let mut proof = if components.is_empty() {
+            Proof::new(
+                part("agents", &self.outputs, &self.inputs)?,
+                part("controllers", &self.commands, &self.readings)?,
+            )
+        } else {
+            let none = vec![0; self.inputs.len()];
+            let (mut outputs, mut inputs) = (none.clone(), none.clone());
+            for component in components {
+                if let Some(&first) = component.agents.first() {
+                    (outputs[first], inputs[first]) =
+                        (component.outputs.len(), component.inputs.len());
+                }
+            }
+            Proof::new(
+                part("agents", &outputs, &inputs)?,
+                part("controllers", &none, &none)?,
+            )
+        };
         proof.links = table.each("links", |item| {
             let entry = item.table(&schema::DELAY)?;
             let kind = entry.need("kind")?.keyword(&schema::LINK_KINDS)?;

@@ -139,10 +139,10 @@ fn check_format(root: Item) -> Result<()> {
         return Ok(());
     };
     match item.count()? {
-        schema::FORMAT => Ok(()),
-        0 => Err(item.expected("1")),
+        1..=schema::FORMAT => Ok(()),
+        0 => Err(item.expected("1 or 2")),
         newer => Err(item.error(format!(
-            "format {newer} is newer than this dissipa, which reads format {}; upgrade dissipa",
+            "format {newer} is newer than this dissipa, which reads up to format {}; upgrade dissipa",
             schema::FORMAT
         ))),
     }

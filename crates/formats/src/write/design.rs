@@ -2,7 +2,7 @@
 
 use super::{edge, ends, matrix, put, rows};
 use crate::schema;
-use dissipa::certificate::{Certificate, Design, Dissipation, Proof};
+use dissipa::certificate::{Certificate, Design, Dissipation, JointComponent, Port, Proof};
 use dissipa::network::{Edge, Problem};
 use linalg::Matrix;
 use serde_json::{Value, json};
@@ -25,7 +25,9 @@ pub(super) fn design(design: &Design, assumptions: Vec<String>) -> Value {
     put(&mut performance, "certified_bound", figures.certified_bound);
     put(&mut performance, "lower_bound", figures.lower_bound);
 
-    let mut out = json!({"format": schema::FORMAT, "blocks": design.blocks, "links": design.links});
+    let is_joint = design.certificate.iter().any(|c| !c.components.is_empty());
+    let format = super::problem::format(problem).max(if is_joint { 2 } else { 1 });
+    let mut out = json!({"format": format, "blocks": design.blocks, "links": design.links});
     out["performance"] = performance;
     put(
         &mut out,
@@ -45,8 +47,10 @@ pub(super) fn design(design: &Design, assumptions: Vec<String>) -> Value {
 }
 
 fn certificate(problem: &Problem, certificate: &Certificate) -> Value {
-    let poles = json!({"filter_poles": certificate.filter_poles});
-    let mut out = proof(poles, problem, &certificate.stability);
+    let mut out = json!({"filter_poles": certificate.filter_poles});
+    let components = certificate.components.iter().map(|c| component(problem, c));
+    put(&mut out, "components", components.collect::<Value>());
+    let mut out = proof(out, problem, &certificate.stability);
     if let Some(bound) = &certificate.bound {
         let storages = |all: &[Matrix]| all.iter().map(matrix).collect::<Value>();
         let mut entry = proof(json!({}), problem, &bound.proof);
@@ -61,6 +65,25 @@ fn certificate(problem: &Problem, certificate: &Certificate) -> Value {
             storages(&bound.output_storage),
         );
         out["bound"] = entry;
+    }
+    out
+}
+
+fn component(problem: &Problem, component: &JointComponent) -> Value {
+    let name = |agent: &usize| problem.agents[*agent].name.as_str();
+    let port = |port: &Port| {
+        let kind = schema::SIGNAL_KINDS
+            .iter()
+            .find(|(_, kind)| *kind == port.kind);
+        json!({"agent": name(&port.agent), "signal": kind.map(|&(name, _)| name), "index": port.index})
+    };
+    let mut out = json!({"agents": component.agents.iter().map(name).collect::<Value>()});
+    for (key, ports) in [
+        ("outputs", &component.outputs),
+        ("inputs", &component.inputs),
+        ("cuts", &component.cuts),
+    ] {
+        out[key] = ports.iter().map(port).collect();
     }
     out
 }

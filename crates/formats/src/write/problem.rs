@@ -5,8 +5,13 @@ use crate::schema::{self, objective_name};
 use dissipa::network::{AllowedLinks, Model, Problem, Weight};
 use serde_json::{Value, json};
 
+/// The oldest format whose readers understand the whole problem.
+pub(super) fn format(_problem: &Problem) -> usize {
+    1
+}
+
 pub(super) fn problem(problem: &Problem) -> Value {
-    let mut out = json!({"format": schema::FORMAT, "name": problem.name});
+    let mut out = json!({"format": format(problem), "name": problem.name});
     put(&mut out, "objective", problem.objective.map(objective_name));
     out["models"] = problem
         .models

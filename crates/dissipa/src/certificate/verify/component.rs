@@ -1,11 +1,12 @@
 //! One component's supply and storage, as a quadratic form.
 
-use super::definite::{Verdict, positive, positive_matrix};
+use super::definite::positive_matrix;
 use super::rows::{Form, Rows, Variables, mean};
 use super::structure::{fits, symmetric};
 use super::verdict::{Judged, Ledger, Rejection};
 use crate::certificate::Dissipation;
 use linalg::Matrix;
+use std::collections::BTreeMap;
 
 /// `[Q S; S' R]` by the symmetric parts of `Q` and `R`, which must fit `outputs` and `inputs`.
 pub(super) fn supply(
@@ -50,63 +51,39 @@ impl Entry<'_> {
     }
 }
 
-/// The check of one component, under way.
-pub(super) struct Check<'a> {
-    pub entry: &'a Entry<'a>,
+/// The named multipliers of one entry. Each is proved positive definite as it is taken.
+pub(super) struct Multipliers<'a> {
+    pub place: &'a str,
+    written: &'a BTreeMap<String, Matrix>,
     pub ledger: &'a mut Ledger,
-    pub variables: Variables,
-    /// `x`, without the filters' states.
-    pub states: Rows,
-    pub input: Rows,
-    pub filtered_outputs: Rows,
-    pub filtered_inputs: Rows,
-    supply: Rows,
-    storage: Rows,
     used: Vec<String>,
 }
 
-impl<'a> Check<'a> {
-    /// Starts on a component of `order` states, by proving `P > 0`.
-    pub fn new(entry: &'a Entry, ledger: &'a mut Ledger, order: usize) -> Judged<Self> {
-        let supply = entry.supply()?;
-        let mut variables = Variables::default();
-        let states = variables.take(order);
-        let filtered_outputs = variables.take(entry.poles.len() * entry.outputs);
-        let filtered_inputs = variables.take(entry.poles.len() * entry.inputs);
-        let storage = symmetric(
-            format_args!("{}.P", entry.place),
-            &entry.written.p,
-            variables.0,
-        )?;
-        if variables.0 > 0 {
-            ledger.record("P > 0", positive_matrix(&storage))?;
-        }
-        let input = variables.take(entry.inputs);
-        Ok(Self {
-            entry,
+impl<'a> Multipliers<'a> {
+    pub fn new(place: &'a str, entry: &'a Dissipation, ledger: &'a mut Ledger) -> Self {
+        Self {
+            place,
+            written: &entry.multipliers,
             ledger,
-            variables,
-            states,
-            input,
-            filtered_outputs,
-            filtered_inputs,
-            supply,
-            storage,
             used: Vec::new(),
-        })
+        }
     }
 
     fn place(&self, multiplier: &str) -> String {
-        format!("{}.multipliers.{multiplier}", self.entry.place)
+        format!("{}.multipliers.{multiplier}", self.place)
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.written.contains_key(name)
     }
 
     /// A multiplier, proved positive definite.
-    pub fn multiplier(&mut self, name: &str, order: usize) -> Judged<Rows> {
+    pub fn positive(&mut self, name: &str, order: usize) -> Judged<Rows> {
+        self.used.push(name.into());
         if order == 0 {
-            self.used.push(name.into());
             return Ok(Rows::default());
         }
-        let Some(written) = self.entry.written.multipliers.get(name) else {
+        let Some(written) = self.written.get(name) else {
             return Err(Rejection::malformed(self.place(name), "is missing"));
         };
         let matrix = symmetric(self.place(name), written, order)?;
@@ -114,55 +91,85 @@ impl<'a> Check<'a> {
             format_args!("the multiplier `{name}` > 0"),
             positive_matrix(&matrix),
         )?;
-        self.used.push(name.into());
         Ok(matrix)
     }
 
     /// Likewise, for one that must be diagonal.
-    pub fn diagonal_multiplier(&mut self, name: &str, order: usize) -> Judged<Rows> {
-        let matrix = self.multiplier(name, order)?;
+    pub fn diagonal(&mut self, name: &str, order: usize) -> Judged<Rows> {
+        let matrix = self.positive(name, order)?;
         match matrix.0.iter().all(|row| row.len() == 1) {
             true => Ok(matrix),
             false => Err(Rejection::malformed(self.place(name), "must be diagonal")),
         }
     }
 
-    /// The supply less the rate of the storage, given `dx/dt` and `y`.
-    pub fn surplus(&self, rate: &Rows, output: &Rows) -> Form {
-        let (outputs, inputs) = (&self.filtered_outputs, &self.filtered_inputs);
-        let rates = Rows::stack([
-            rate,
-            &output.filter_rates(self.entry.poles, outputs),
-            &self.input.filter_rates(self.entry.poles, inputs),
-        ]);
-        let mut form = Form::default();
-        form.add_square(
-            1.0,
-            &self.supply,
-            &Rows::stack([output, outputs, &self.input, inputs]),
-        );
-        form.add(
-            -2.0,
-            &Rows::variables(0..rates.len()),
-            self.storage.times(&rates),
-        );
-        form
-    }
-
-    pub fn judge(&self, form: &Form) -> Verdict {
-        positive(form, self.variables.0)
-    }
-
-    /// Records the dissipation inequality, where `at` names the vertex if there are several.
-    pub fn conclude(self, at: &str, verdict: Verdict) -> Judged {
-        let mut names = self.entry.written.multipliers.keys();
-        if let Some(name) = names.find(|name| !self.used.contains(name)) {
-            return Err(Rejection::malformed(
+    /// Checks that the entry has no others, apart from those that are `known`.
+    pub fn finish(self, known: &[&str]) -> Judged {
+        let is_known = |name: &&String| self.used.contains(name) || known.contains(&name.as_str());
+        match self.written.keys().find(|name| !is_known(name)) {
+            None => Ok(()),
+            Some(name) => Err(Rejection::malformed(
                 self.place(name),
                 "this component has no such multiplier",
-            ));
+            )),
         }
-        self.ledger
-            .record(format_args!("the dissipation inequality{at}"), verdict)
+    }
+}
+
+/// A component's supply and storage, with the filters on its ports.
+pub(super) struct Dissipativity<'a> {
+    poles: &'a [f64],
+    supply: Rows,
+    storage: Rows,
+}
+
+/// A component's signals, in terms of the variables of its inequality.
+pub(super) struct Signals<'a> {
+    /// `x` and `dx/dt`, without the filters' states.
+    pub states: &'a Rows,
+    pub rates: &'a Rows,
+    pub outputs: &'a Rows,
+    pub inputs: &'a Rows,
+    /// The filtered copies of the outputs, and of the inputs.
+    pub copies: &'a [Rows; 2],
+}
+
+impl<'a> Entry<'a> {
+    /// New variables for the filtered copies of the outputs, and of the inputs.
+    pub fn copies(&self, variables: &mut Variables) -> [Rows; 2] {
+        [self.outputs, self.inputs].map(|ports| variables.take(self.poles.len() * ports))
+    }
+
+    /// The entry of a component with `order` states of its own, once `P > 0` is proved.
+    pub fn dissipativity(&self, order: usize, ledger: &mut Ledger) -> Judged<Dissipativity<'a>> {
+        let supply = self.supply()?;
+        let order = order + self.poles.len() * (self.outputs + self.inputs);
+        let storage = symmetric(format_args!("{}.P", self.place), &self.written.p, order)?;
+        if order > 0 {
+            ledger.record("P > 0", positive_matrix(&storage))?;
+        }
+        Ok(Dissipativity {
+            poles: self.poles,
+            supply,
+            storage,
+        })
+    }
+}
+
+impl Dissipativity<'_> {
+    /// The supply less the rate of the storage. No left factor depends on `rates`.
+    pub fn surplus(&self, signals: &Signals) -> Form {
+        let [outputs, inputs] = signals.copies;
+        let rates = Rows::stack([
+            signals.rates,
+            &signals.outputs.filter_rates(self.poles, outputs),
+            &signals.inputs.filter_rates(self.poles, inputs),
+        ]);
+        let ports = Rows::stack([signals.outputs, outputs, signals.inputs, inputs]);
+        let mut form = Form::default();
+        form.add_square(1.0, &self.supply, &ports);
+        let states = Rows::stack([signals.states, outputs, inputs]);
+        form.add(-2.0, &states, self.storage.times(&rates));
+        form
     }
 }

@@ -1,140 +1,163 @@
-//! The dissipation inequality of each kind of component.
+//! Each kind of agent as a set of linear systems with quadratic constraints.
 
 use super::ball::Ball;
-use super::component::{Check, Entry};
-use super::polytope::Polytope;
-use super::rows::Rows;
+use super::component::{Entry, Multipliers, Signals};
+use super::definite::positive;
+use super::polytope::{Polytope, Vertex, Vertices};
+use super::rows::{Form, Rows, Variables};
 use super::stated;
 use super::verdict::{Judged, Ledger};
 use crate::network::kinds::{Delay, DelayedAgent, EquationAgent, SectorAgent, SupplyAgent};
 use crate::network::{Dynamics, Model};
 
-pub(super) fn agent(entry: &Entry, ledger: &mut Ledger, model: &Model) -> Judged {
+/// All that an agent may do with a given input. It takes new variables: first its states, and then
+/// the signals that only its kind knows of.
+pub(super) struct Inclusion {
+    pub states: Rows,
+    pub vertices: Vertices,
+}
+
+/// Where an agent finds its multipliers and its variables.
+pub(super) type Scope<'s, 'm> = (&'s mut Multipliers<'m>, &'s mut Variables);
+
+pub(super) fn agent(scope: Scope, input: &Rows, model: &Model) -> Judged<Inclusion> {
     match &model.dynamics {
         Dynamics::Linear(agent) => {
-            linear(entry, ledger, agent.nominal.order(), &Polytope::of(agent))
+            linear(scope, input, agent.nominal.order(), &Polytope::of(agent))
         }
-        Dynamics::Supply(agent) => known_supply(entry, ledger, agent),
-        Dynamics::Sector(agent) => sector(entry, ledger, agent),
-        Dynamics::Delayed(agent) => delayed(entry, ledger, agent),
-        Dynamics::Equations(agent) => equations(entry, ledger, agent, &model.name),
+        Dynamics::Supply(agent) => known_supply(scope, input, agent),
+        Dynamics::Sector(agent) => sector(scope, input, agent),
+        Dynamics::Delayed(agent) => delayed(scope, input, agent),
+        Dynamics::Equations(agent) => equations(scope, input, agent, &model.name),
     }
 }
 
 pub(super) fn linear(
-    entry: &Entry,
-    ledger: &mut Ledger,
+    scope: Scope,
+    input: &Rows,
     order: usize,
     systems: &Polytope,
-) -> Judged {
-    let check = Check::new(entry, ledger, order)?;
-    let arguments = Rows::stack([&check.states, &check.input]);
-    systems.prove(check, &arguments, |check, rate, output| {
-        check.surplus(rate, output)
-    })
+) -> Judged<Inclusion> {
+    let states = scope.1.take(order);
+    let vertices = systems.vertices(scope, &Rows::stack([&states, input]), |rates, outputs| {
+        Vertex {
+            rates,
+            outputs,
+            constraint: Form::default(),
+        }
+    })?;
+    Ok(Inclusion { states, vertices })
 }
 
 /// The agent's own storage grows no faster than `Σ λ_k supply_k`, whatever `y` it puts out.
-fn known_supply(entry: &Entry, ledger: &mut Ledger, agent: &SupplyAgent) -> Judged {
-    let mut check = Check::new(entry, ledger, 0)?;
-    let scales = check.diagonal_multiplier("scales", agent.supplies.len())?;
+fn known_supply(
+    (multipliers, variables): Scope,
+    input: &Rows,
+    agent: &SupplyAgent,
+) -> Judged<Inclusion> {
+    let scales = multipliers.diagonal("scales", agent.supplies.len())?;
     let weights: Vec<f64> = scales.0.iter().map(|row| row[0].1.centre()).collect();
-    let known = stated::weighted_sum(entry, agent, &weights)?;
-    let output = check.variables.take(entry.outputs);
-    let mut form = check.surplus(&Rows::default(), &output);
-    form.add_square(-1.0, &known, &Rows::stack([&output, &check.input]));
-    let verdict = check.judge(&form);
-    check.conclude("", verdict)
+    let known = stated::weighted_sum(multipliers.place, agent, &weights)?;
+    let (outputs, mut constraint) = (variables.take(agent.outputs), Form::default());
+    constraint.add_square(-1.0, &known, &Rows::stack([&outputs, input]));
+    Ok(Inclusion {
+        states: Rows::default(),
+        vertices: Vertices::one(Vertex {
+            rates: Rows::default(),
+            outputs,
+            constraint,
+        }),
+    })
 }
 
 /// Each nonlinearity `p = φ(q)` has `(p - lower q)(upper q - p) ≥ 0`.
-fn sector(entry: &Entry, ledger: &mut Ledger, agent: &SectorAgent) -> Judged {
+fn sector(scope: Scope, input: &Rows, agent: &SectorAgent) -> Judged<Inclusion> {
     let count = agent.nonlinearities.len();
-    let mut check = Check::new(entry, ledger, agent.linear.nominal.order())?;
-    let multiplier = check.diagonal_multiplier("sectors", count)?;
-    let values = check.variables.take(count);
-    let arguments = Rows::stack([&check.states, &check.input, &values]);
-    Polytope::of(&agent.linear).prove(check, &arguments, |check, rate, outputs| {
-        let mut form = check.surplus(rate, &outputs.pick(0..entry.outputs));
+    let multiplier = scope.0.diagonal("sectors", count)?;
+    let (states, values) = (
+        scope.1.take(agent.linear.nominal.order()),
+        scope.1.take(count),
+    );
+    let arguments = Rows::stack([&states, input, &values]);
+    let vertices = Polytope::of(&agent.linear).vertices(scope, &arguments, |rates, all| {
+        let (outputs, mut constraint) = (all.len() - count, Form::default());
         for (k, sector) in agent.nonlinearities.iter().enumerate() {
-            let (p, q) = (values.pick([k]), outputs.pick([entry.outputs + k]));
-            form.add(
+            let (p, q) = (values.pick([k]), all.pick([outputs + k]));
+            constraint.add(
                 multiplier.0[k][0].1,
                 &p.plus(Ball::written(-sector.lower), &q),
                 p.plus(Ball::written(-sector.upper), &q),
             );
         }
-        form
-    })
+        Vertex {
+            rates,
+            outputs: all.pick(0..outputs),
+            constraint,
+        }
+    })?;
+    Ok(Inclusion { states, vertices })
 }
 
 /// For `d = q(t - τ)` and the further state `g = ∫ q` over the last `τ ≤ T` seconds, the storage
 /// gains two integrals whose rates are at most `q'Xq - d'Xd` and `T² q'Zq - g'Zg` (Jensen).
-fn delayed(entry: &Entry, ledger: &mut Ledger, agent: &DelayedAgent) -> Judged {
+fn delayed(scope: Scope, input: &Rows, agent: &DelayedAgent) -> Judged<Inclusion> {
     let order = agent.linear.nominal.order();
     let delays = agent.delays();
     let total: usize = delays.iter().map(|(_, delay)| delay.width()).sum();
-    let mut check = Check::new(entry, ledger, order + total)?;
-    let states = check.states.pick(0..order);
-    let mut input = check.input.clone();
+    let states = scope.1.take(order + total);
+    let mut arriving = input.clone();
     let (mut channels, mut next) = (Vec::new(), order);
     for (k, (_, delay)) in delays.iter().enumerate() {
         let width = delay.width();
-        let energy = check.multiplier(&format!("delay_{k}"), width)?;
-        let integral = check.multiplier(&format!("integral_{k}"), width)?;
-        let late = check.variables.take(width);
+        let energy = scope.0.positive(&format!("delay_{k}"), width)?;
+        let integral = scope.0.positive(&format!("integral_{k}"), width)?;
+        let late = scope.1.take(width);
         if let Delay::Input(port) = delay {
-            input.0[*port].clone_from(&late.0[0]);
+            arriving.0[*port].clone_from(&late.0[0]);
         }
-        channels.push((
-            late,
-            check.states.pick(next..next + width),
-            energy,
-            integral,
-        ));
+        channels.push((late, states.pick(next..next + width), energy, integral));
         next += width;
     }
-    let arguments = Rows::stack([&states, &input]);
-    Polytope::of(&agent.linear).prove(check, &arguments, |check, rate, prompt| {
-        let (mut rates, mut output, mut sources) = (rate.clone(), prompt.clone(), Vec::new());
-        for ((_, delay), (late, ..)) in delays.iter().zip(&channels) {
-            let source = match delay {
-                Delay::Input(port) => check.input.pick([*port]),
-                Delay::Output(port) => {
-                    output.0[*port].clone_from(&late.0[0]);
-                    prompt.pick([*port])
-                }
-                Delay::State {
-                    matrix,
-                    states: read,
-                } => {
-                    for (&j, value) in read.iter().zip(&late.0) {
-                        (0..order)
-                            .for_each(|i| rates.add_to(i, Ball::written(matrix[(i, j)]), value));
+    let arguments = Rows::stack([&states.pick(0..order), &arriving]);
+    let vertices =
+        Polytope::of(&agent.linear).vertices(scope, &arguments, |mut rates, prompt| {
+            let (mut outputs, mut constraint) = (prompt.clone(), Form::default());
+            for ((bound, delay), (late, sum, energy, integral)) in delays.iter().zip(&channels) {
+                let source = match delay {
+                    Delay::Input(port) => input.pick([*port]),
+                    Delay::Output(port) => {
+                        outputs.0[*port].clone_from(&late.0[0]);
+                        prompt.pick([*port])
                     }
-                    states.pick(read.iter().copied())
-                }
-            };
-            rates.0.extend(source.plus(-1.0, late).0);
-            sources.push(source);
-        }
-        let mut form = check.surplus(&rates, &output);
-        for (k, (late, sum, energy, integral)) in channels.iter().enumerate() {
-            form.add_square(-1.0, energy, &sources[k]);
-            form.add_square(1.0, energy, late);
-            form.add_square(
-                -1.0,
-                integral,
-                &sources[k].scaled(Ball::written(delays[k].0)),
-            );
-            form.add_square(1.0, integral, sum);
-        }
-        form
-    })
+                    Delay::State {
+                        matrix,
+                        states: read,
+                    } => {
+                        for (&j, value) in read.iter().zip(&late.0) {
+                            (0..order).for_each(|i| {
+                                rates.add_to(i, Ball::written(matrix[(i, j)]), value)
+                            });
+                        }
+                        states.pick(read.iter().copied())
+                    }
+                };
+                rates.0.extend(source.plus(-1.0, late).0);
+                constraint.add_square(-1.0, energy, &source);
+                constraint.add_square(1.0, energy, late);
+                constraint.add_square(-1.0, integral, &source.scaled(Ball::written(*bound)));
+                constraint.add_square(1.0, integral, sum);
+            }
+            Vertex {
+                rates,
+                outputs,
+                constraint,
+            }
+        })?;
+    Ok(Inclusion { states, vertices })
 }
 
 /// At each instant the equations equal some linear system within their enclosure.
-fn equations(entry: &Entry, ledger: &mut Ledger, agent: &EquationAgent, name: &str) -> Judged {
+fn equations(scope: Scope, input: &Rows, agent: &EquationAgent, name: &str) -> Judged<Inclusion> {
     let enclosure = agent.enclose(&format!("models.{name}"))?;
     let (centre, radius) = (&enclosure.centre, &enclosure.radius);
     let varying = enclosure.varying();
@@ -151,30 +174,59 @@ fn equations(entry: &Entry, ledger: &mut Ledger, agent: &EquationAgent, name: &s
             .map(|&(i, j)| (i, j, radius[(i, j)].into()))
             .collect(),
     };
-    linear(entry, ledger, agent.states.len(), &systems)
+    linear(scope, input, agent.states.len(), &systems)
 }
 
 /// A delay of `τ ≤ latency` commutes with the filters, adds no energy, and moves a filtered copy
 /// by at most `τ` times its rate, in L2.
 pub(super) fn link(entry: &Entry, ledger: &mut Ledger, latency: f64) -> Judged {
-    let mut check = Check::new(entry, ledger, 0)?;
-    let filtered = check.filtered_inputs.len();
-    let energy = check.multiplier("delay", entry.inputs + filtered)?;
-    let drift = check.multiplier("drift", filtered)?;
-    let late = check.variables.take(entry.outputs);
-    let (sent, received) = (&check.filtered_inputs, &check.filtered_outputs);
-    let mut form = check.surplus(&Rows::default(), &late);
-    form.add_square(-1.0, &energy, &Rows::stack([&check.input, sent]));
+    let mut variables = Variables::default();
+    let dissipativity = entry.dissipativity(0, ledger)?;
+    let copies @ [received, sent] = &entry.copies(&mut variables);
+    let (input, late) = (variables.take(entry.inputs), variables.take(entry.outputs));
+    let mut multipliers = Multipliers::new(&entry.place, entry.written, ledger);
+    let energy = multipliers.positive("delay", input.len() + sent.len())?;
+    let drift = multipliers.positive("drift", sent.len())?;
+    multipliers.finish(&[])?;
+    let mut form = dissipativity.surplus(&Signals {
+        states: &Rows::default(),
+        rates: &Rows::default(),
+        outputs: &late,
+        inputs: &input,
+        copies,
+    });
+    let reach = input
+        .filter_rates(entry.poles, sent)
+        .scaled(Ball::written(latency));
+    form.add_square(-1.0, &energy, &Rows::stack([&input, sent]));
     form.add_square(1.0, &energy, &Rows::stack([&late, received]));
-    form.add_square(
-        -1.0,
-        &drift,
-        &check
-            .input
-            .filter_rates(entry.poles, sent)
-            .scaled(Ball::written(latency)),
-    );
+    form.add_square(-1.0, &drift, &reach);
     form.add_square(1.0, &drift, &sent.plus(-1.0, received));
-    let verdict = check.judge(&form);
-    check.conclude("", verdict)
+    ledger.record("the dissipation inequality", positive(&form, variables.0))
+}
+
+/// Proves that one agent, or one controller, is dissipative on its own.
+pub(super) fn alone(
+    entry: &Entry,
+    ledger: &mut Ledger,
+    describe: impl FnOnce(Scope, &Rows) -> Judged<Inclusion>,
+) -> Judged {
+    let mut variables = Variables::default();
+    let (input, copies) = (variables.take(entry.inputs), entry.copies(&mut variables));
+    let mut multipliers = Multipliers::new(&entry.place, entry.written, ledger);
+    let Inclusion { states, vertices } = describe((&mut multipliers, &mut variables), &input)?;
+    multipliers.finish(&[])?;
+    let dissipativity = entry.dissipativity(states.len(), ledger)?;
+    let form = |vertex: &Vertex| {
+        let mut form = dissipativity.surplus(&Signals {
+            states: &states,
+            rates: &vertex.rates,
+            outputs: &vertex.outputs,
+            inputs: &input,
+            copies: &copies,
+        });
+        form.append(vertex.constraint.clone());
+        form
+    };
+    vertices.prove(variables.0, form, ledger)
 }

@@ -8,6 +8,7 @@ mod ball;
 mod component;
 mod definite;
 mod figures;
+mod joint;
 mod kinds;
 mod network;
 mod polytope;
@@ -102,7 +103,11 @@ pub(crate) fn check_certificate(
         controller,
         poles: &certificate.filter_poles,
     };
-    let mut margins = system.prove(&certificate.stability, None)?;
+    let prove = |proof, gain| match &certificate.components[..] {
+        [] => system.prove(proof, gain),
+        components => joint::prove(system, components, proof, gain),
+    };
+    let mut margins = prove(&certificate.stability, None)?;
     if let Some(gain) = bound {
         let place = "performance.certified_bound";
         if !(gain > 0.0 && gain.is_finite()) {
@@ -117,7 +122,7 @@ pub(crate) fn check_certificate(
                 "the certificate has no `bound` to prove it",
             ));
         };
-        margins.extend(system.prove(&bound.proof, Some((bound, gain)))?);
+        margins.extend(prove(&bound.proof, Some((bound, gain)))?);
     }
     Ok(Margins(margins))
 }

@@ -51,7 +51,7 @@ pub(super) fn disturbances(problem: &Problem) -> usize {
 }
 
 /// A weight's states `q, q', ..` where `den(d/dt) q = input`, their rates, and `num(d/dt) q`.
-fn realise(weight: &Weight, input: &Rows, variables: &mut Variables) -> [Rows; 3] {
+pub(super) fn realise(weight: &Weight, input: &Rows, variables: &mut Variables) -> [Rows; 3] {
     let (numerator, denominator) = match weight {
         Weight::Constant(gain) => {
             return [

@@ -4,10 +4,10 @@
 //! values at pairs of vertices. Where two vertices share `[C D]`, the pair is the mean of the two.
 
 use super::ball::Ball;
-use super::component::Check;
-use super::definite::{Verdict, positive_triangle};
-use super::rows::{Form, Rows};
-use super::verdict::Judged;
+use super::component::Multipliers;
+use super::definite::{Verdict, positive, positive_triangle};
+use super::rows::{Form, Rows, Variables};
+use super::verdict::{Judged, Ledger};
 use crate::network::{LinearAgent, Uncertainty};
 use lti::StateSpace;
 
@@ -124,100 +124,148 @@ impl<'a> Polytope<'a> {
         }
     }
 
-    /// Proves `form(dx/dt, y) > 0` for each member, driven by `arguments = (x, u)`.
-    /// The left factors of the form must not depend on `dx/dt`.
-    pub fn prove(
+    /// `vertex(dx/dt, y)` for enough members to cover all, driven by `arguments = (x, u)`.
+    pub fn vertices(
         &self,
-        mut check: Check,
+        (multipliers, variables): (&mut Multipliers, &mut Variables),
         arguments: &Rows,
-        form: impl Fn(&Check, &Rows, &Rows) -> Form,
-    ) -> Judged {
+        vertex: impl Fn(Rows, Rows) -> Vertex,
+    ) -> Judged<Vertices> {
         let order = match self {
             Self::Hull(systems) => systems[0].order(),
             Self::Box { order, .. } => *order,
         };
-        let at = |check: &Check, image: &Rows| {
-            form(
-                check,
-                &image.pick(0..order),
-                &image.pick(order..image.len()),
-            )
-        };
-        let mut worst = Worst(String::new(), Ok(f64::INFINITY));
-        let multipliers = &check.entry.written.multipliers;
-        match self {
-            Self::Hull(systems) if systems.len() == 1 => {
-                worst.1 = check.judge(&at(&check, &map(systems[0]).times(arguments)));
-            }
+        let at = |image: Rows| vertex(image.pick(0..order), image.pick(order..image.len()));
+        let (centre, entries) = match self {
+            Self::Box {
+                centre, entries, ..
+            } => (centre.times(arguments), entries),
             Self::Hull(systems) => {
-                let form = |system: &&StateSpace| at(&check, &map(system).times(arguments));
-                let forms: Vec<Form> = systems.iter().map(form).collect();
                 let output_map = |i: usize| (&systems[i].c, &systems[i].d);
+                let needed = |&(i, j): &_| i == j || output_map(i) != output_map(j);
+                return Ok(Vertices::Hull {
+                    vertices: systems
+                        .iter()
+                        .map(|s| at(map(s).times(arguments)))
+                        .collect(),
+                    pairs: pairs(systems.len()).filter(needed).collect(),
+                });
+            }
+        };
+        if entries.is_empty() || entries.len() > MOST_LISTED || multipliers.has("entries") {
+            // Entry k adds radius_k p_k to its row, where p_k² ≤ argument_k².
+            let multiplier = multipliers.diagonal("entries", entries.len())?;
+            let (effects, mut image) = (variables.take(entries.len()), centre);
+            for (&(row, _, radius), effect) in entries.iter().zip(&effects.0) {
+                image.add_to(row, radius, effect);
+            }
+            let (mut vertex, causes) = (at(image), arguments.pick(entries.iter().map(|e| e.1)));
+            vertex.constraint.add_square(1.0, &multiplier, &effects);
+            vertex.constraint.add_square(-1.0, &multiplier, &causes);
+            return Ok(Vertices::one(vertex));
+        }
+        let corner = |corner: usize| {
+            let mut image = centre.clone();
+            for (k, &(row, column, radius)) in entries.iter().enumerate() {
+                let step = if is_high(corner, k) { radius } else { -radius };
+                image.add_to(row, step, &arguments.0[column]);
+            }
+            at(image)
+        };
+        let in_rates = entries.iter().filter(|e| e.0 < order).count();
+        let highs = 1 << (entries.len() - in_rates);
+        let lows = [0].into_iter().chain((0..in_rates).map(|k| 1 << k));
+        let row = |low: usize| {
+            (0..highs)
+                .map(|high| corner(high << in_rates | low))
+                .collect()
+        };
+        Ok(Vertices::Corners {
+            grid: lows.map(row).collect(),
+            entries: entries.len(),
+        })
+    }
+}
+
+fn is_high(corner: usize, entry: usize) -> bool {
+    corner >> entry & 1 == 1
+}
+
+/// What an agent does at one member of its set.
+pub(super) struct Vertex {
+    pub rates: Rows,
+    pub outputs: Rows,
+    /// A form whose integral is at most zero along the agent's true signals.
+    pub constraint: Form,
+}
+
+/// Enough members of a set to cover all of it.
+pub(super) enum Vertices {
+    Hull {
+        vertices: Vec<Vertex>,
+        pairs: Vec<(usize, usize)>,
+    },
+    /// The low bits of a corner's number are the signs in `[A B]`. The form is affine in that, so
+    /// the grid has one row for the lowest `[A B]` and one for a step in each of its entries. It has
+    /// a column for each corner of `[C D]`.
+    Corners {
+        grid: Vec<Vec<Vertex>>,
+        entries: usize,
+    },
+}
+
+impl Vertices {
+    pub fn one(vertex: Vertex) -> Self {
+        Self::Hull {
+            vertices: vec![vertex],
+            pairs: vec![(0, 0)],
+        }
+    }
+
+    /// They include every value that `[C D]` takes at a vertex.
+    pub fn listed(&self) -> Vec<&Vertex> {
+        match self {
+            Self::Hull { vertices, .. } => vertices.iter().collect(),
+            Self::Corners { grid, .. } => grid.iter().flatten().collect(),
+        }
+    }
+
+    /// Proves that a form in `order` variables is positive for every member. Each of its factors
+    /// must be affine in the vertex, and the left ones must not depend on the rates.
+    pub fn prove(
+        &self,
+        order: usize,
+        form: impl Fn(&Vertex) -> Form,
+        ledger: &mut Ledger,
+    ) -> Judged {
+        let mut worst = Worst(String::new(), Ok(f64::INFINITY));
+        let forms = |vertices: &Vec<Vertex>| -> Vec<Form> { vertices.iter().map(&form).collect() };
+        match self {
+            Self::Hull { vertices, .. } if vertices.len() == 1 => {
+                worst.1 = positive(&form(&vertices[0]), order);
+            }
+            Self::Hull { vertices, pairs } => {
+                let forms = forms(vertices);
                 let name = |i| match i {
                     0 => "the nominal model".into(),
                     _ => format!("vertices[{}]", i - 1),
                 };
-                let needed = |&(i, j): &_| i == j || output_map(i) != output_map(j);
-                pairs(forms.len()).filter(needed).all(|pair| {
-                    let triangle = triangle(&forms, pair, check.variables.0);
-                    worst.note(triangle, || place(pair, name))
-                });
+                let mut pairs = pairs.iter().copied();
+                pairs.all(|pair| worst.note(triangle(&forms, pair, order), || place(pair, name)));
             }
-            Self::Box {
-                centre, entries, ..
-            } if entries.is_empty()
-                || entries.len() > MOST_LISTED
-                || multipliers.contains_key("entries") =>
-            {
-                // Entry k adds radius_k p_k to its row, where p_k² ≤ argument_k².
-                let multiplier = check.diagonal_multiplier("entries", entries.len())?;
-                let effects = check.variables.take(entries.len());
-                let mut image = centre.times(arguments);
-                for (&(row, _, radius), effect) in entries.iter().zip(&effects.0) {
-                    image.add_to(row, radius, effect);
-                }
-                let mut form = at(&check, &image);
-                form.add_square(1.0, &multiplier, &effects);
-                form.add_square(
-                    -1.0,
-                    &multiplier,
-                    &arguments.pick(entries.iter().map(|e| e.1)),
-                );
-                worst.1 = check.judge(&form);
-            }
-            Self::Box {
-                centre, entries, ..
-            } => {
-                // The low bits of a corner's number are the signs in [A B]. Corners with different
-                // [A B] need no pairing: the form is affine in it, and sees only their mean.
-                let in_rates = entries.iter().filter(|e| e.0 < order).count();
-                let is_high = |corner: usize, k: usize| corner >> k & 1 == 1;
-                let centre = centre.times(arguments);
-                let form = |corner: usize| {
-                    let mut image = centre.clone();
-                    for (k, &(row, column, radius)) in entries.iter().enumerate() {
-                        let step = if is_high(corner, k) { radius } else { -radius };
-                        image.add_to(row, step, &arguments.0[column]);
-                    }
-                    at(&check, &image)
-                };
+            Self::Corners { grid, entries } => {
+                let (forms, in_rates): (Vec<_>, _) =
+                    (grid.iter().map(forms).collect(), grid.len() - 1);
                 let name = |corner: usize| {
                     let sign = |k| if is_high(corner, k) { '+' } else { '-' };
-                    let signs = String::from_iter((0..entries.len()).map(sign));
-                    format!("the corner ({signs})")
+                    format!(
+                        "the corner ({})",
+                        String::from_iter((0..*entries).map(sign))
+                    )
                 };
-                // For the same reason the lowest [A B], and one step in each entry, give all others.
-                let highs = 1 << (entries.len() - in_rates);
-                let lows = [0].into_iter().chain((0..in_rates).map(|k| 1 << k));
-                let forms: Vec<Vec<Form>> = lows
-                    .map(|low| {
-                        (0..highs)
-                            .map(|high| form(high << in_rates | low))
-                            .collect()
-                    })
-                    .collect();
-                pairs(highs).all(|pair| {
-                    let triangle = |forms: &Vec<Form>| triangle(forms, pair, check.variables.0);
+                // Corners with different [A B] need no pairing: the form sees only their mean.
+                pairs(grid[0].len()).all(|pair| {
+                    let triangle = |forms: &Vec<Form>| triangle(forms, pair, order);
                     let base = triangle(&forms[0]);
                     let step = |forms| triangle(forms).plus(-1.0, &base);
                     let steps: Vec<Rows> = forms[1..].iter().map(step).collect();
@@ -226,6 +274,9 @@ impl<'a> Polytope<'a> {
                 });
             }
         }
-        check.conclude(&worst.0, worst.1)
+        ledger.record(
+            format_args!("the dissipation inequality{}", worst.0),
+            worst.1,
+        )
     }
 }

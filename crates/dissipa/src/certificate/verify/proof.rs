@@ -1,4 +1,4 @@
-//! All the inequalities of one proof.
+//! All the inequalities of one proof in the paper's form.
 
 use super::component::Entry;
 use super::kinds;
@@ -7,7 +7,7 @@ use super::polytope::Polytope;
 use super::rows::Rows;
 use super::structure::{check_entries, ports};
 use super::verdict::{Component, Judged, Ledger, Margin};
-use crate::certificate::{Bound, Proof};
+use crate::certificate::{Bound, LinkDissipation, Proof};
 
 impl<'a> Loop<'a> {
     /// Agents, controllers, then links.
@@ -32,19 +32,26 @@ impl<'a> Loop<'a> {
             let entry = entry("controllers", i, &proof.controllers[i], system.d.shape());
             entries.push((Component::Controller(name(i)), entry));
         }
-        for (k, link) in proof.links.iter().enumerate() {
-            let (kind, width) = (link.kind, ports(self.problem, link.kind, link.from));
-            let component = Component::Link {
-                kind,
-                from: name(link.from),
-                to: name(link.to),
-            };
-            entries.push((
-                component,
-                entry("links", k, &link.dissipation, (width, width)),
-            ));
-        }
+        entries.extend(self.delays(proof, place));
         entries
+    }
+
+    /// The entries of the links' delays.
+    pub fn delays(&self, proof: &'a Proof, place: &str) -> Vec<(Component, Entry<'a>)> {
+        let name = |i: usize| self.problem.agents[i].name.clone();
+        let delay = |(k, link): (usize, &'a LinkDissipation)| {
+            let (kind, width) = (link.kind, ports(self.problem, link.kind, link.from));
+            let (from, to) = (name(link.from), name(link.to));
+            let entry = Entry {
+                place: format!("{place}.links[{k}]"),
+                written: &link.dissipation,
+                poles: self.poles,
+                outputs: width,
+                inputs: width,
+            };
+            (Component::Link { kind, from, to }, entry)
+        };
+        proof.links.iter().enumerate().map(delay).collect()
     }
 
     /// The supply of each component.
@@ -69,16 +76,13 @@ impl<'a> Loop<'a> {
             let (component, entry) = &entries[k];
             let mut ledger = Ledger::new(component.clone(), gain.is_some());
             match component {
-                Component::Agent(_) => kinds::agent(entry, &mut ledger, self.problem.model(k)),
-                Component::Controller(_) => {
+                Component::Agent(_) => kinds::alone(entry, &mut ledger, |scope, input| {
+                    kinds::agent(scope, input, self.problem.model(k))
+                }),
+                Component::Controller(_) => kinds::alone(entry, &mut ledger, |scope, input| {
                     let system = &self.controller.controllers[k - count];
-                    kinds::linear(
-                        entry,
-                        &mut ledger,
-                        system.order(),
-                        &Polytope::Hull(vec![system]),
-                    )
-                }
+                    kinds::linear(scope, input, system.order(), &Polytope::Hull(vec![system]))
+                }),
                 _ => kinds::link(entry, &mut ledger, self.problem.links.latency),
             }?;
             Ok(ledger.margins)

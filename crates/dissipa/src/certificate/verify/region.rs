@@ -5,10 +5,11 @@
 
 use super::ball::Ball;
 use super::definite::positive_matrix;
+use super::joint;
 use super::network::{Loop, disturbances};
 use super::rows::Rows;
 use super::verdict::{Component, Judged, Ledger, Rejection};
-use crate::certificate::{Bound, Certificate, Dissipation, Proof};
+use crate::certificate::{Bound, Certificate, Proof};
 use crate::network::{Dynamics, Model, Weight};
 use linalg::{Cholesky, Mat, Matrix};
 
@@ -23,7 +24,7 @@ pub struct Region {
     /// By agent and state: the distance from the equilibrium, for all states at once.
     pub initial_states: Vec<Vec<f64>>,
     /// The energy of `w`. Without a certified bound, an entry of `w` whose weight is a transfer
-    /// function is measured after that weight.
+    /// function is measured after that weight, and a joint certificate gives zero.
     pub disturbance_energy: f64,
     /// More generally, the boxes are kept if the storages at the start, plus this level times
     /// `e`, are at most this level. The storages are those of the bound if there is one.
@@ -83,24 +84,38 @@ fn storage_gain(system: Loop, proof: &Proof) -> Judged<f64> {
     Ok(holds.exp2())
 }
 
+/// The storage matrix that holds an agent's states, with the agent whose entry it is and the place
+/// of the first of those states.
+struct Stored<'a> {
+    entry: usize,
+    storage: &'a Matrix,
+    first: usize,
+}
+
 /// The largest box of this shape, `|x_j| ≤ t / √P_jj`, on which the storage is at most `level`.
-fn initial_states(system: Loop, proof: &Proof, level: f64) -> Vec<Vec<f64>> {
-    let widths = |(model, entry): (&Model, &Dissipation)| {
+fn initial_states(system: Loop, stored: &[Stored], level: f64) -> Vec<Vec<f64>> {
+    let widths = |(model, stored): (&Model, &Stored)| {
         let known = !matches!(model.dynamics, Dynamics::Supply(_));
-        let order = if known { model.dynamics.order() } else { 0 };
-        (0..order).map(|j| entry.p[(j, j)].sqrt().recip()).collect()
+        let states = stored.first..stored.first + if known { model.dynamics.order() } else { 0 };
+        states
+            .map(|j| stored.storage[(j, j)].sqrt().recip())
+            .collect()
     };
     let mut all: Vec<Vec<f64>> = system
         .problem
         .agent_models()
-        .zip(&proof.agents)
+        .zip(stored)
         .map(widths)
         .collect();
+    let mut by_entry = vec![Vec::new(); stored.len()];
+    for (widths, stored) in all.iter().zip(stored) {
+        by_entry[stored.entry].extend((stored.first..).zip(widths.iter().copied()));
+    }
     let mut most = Ball::default();
-    for (widths, entry) in all.iter().zip(&proof.agents) {
-        for (i, &one) in widths.iter().enumerate() {
-            for (j, &other) in widths.iter().enumerate() {
-                most = most + Ball::from(entry.p[(i, j)].abs()) * one.into() * other.into();
+    for (widths, Stored { storage, .. }) in by_entry.iter().zip(stored) {
+        for &(i, one) in widths {
+            for &(j, other) in widths {
+                most = most + Ball::from(storage[(i, j)].abs()) * one.into() * other.into();
             }
         }
     }
@@ -123,7 +138,20 @@ pub(super) fn region(
 ) -> Judged<Option<Region>> {
     let bound = certificate.bound.as_ref().zip(gain);
     let proof = bound.map_or(&certificate.stability, |(bound, _)| &bound.proof);
-    let mut levels = Vec::new();
+    let is_ranged = |model: &Model| matches!(model.dynamics, Dynamics::Equations(_));
+    if !system.problem.agent_models().any(is_ranged) {
+        return Ok(None);
+    }
+    let places = match &certificate.components[..] {
+        [] => (0..proof.agents.len()).map(|agent| (agent, 0)).collect(),
+        components => joint::state_places(system, components, proof, bound.is_some())?,
+    };
+    let stored = places.into_iter().map(|(entry, first)| Stored {
+        entry,
+        storage: &proof.agents[entry].p,
+        first,
+    });
+    let (stored, mut levels): (Vec<Stored>, _) = (stored.collect(), Vec::new());
     for (i, model) in system.problem.agent_models().enumerate() {
         let Dynamics::Equations(agent) = &model.dynamics else {
             continue;
@@ -135,7 +163,8 @@ pub(super) fn region(
             .enumerate()
             .filter(|(_, d)| d.is_finite())
         {
-            let level = level_at(&proof.agents[i].p, state, distance).filter(|level| *level > 0.0);
+            let level = level_at(stored[i].storage, stored[i].first + state, distance)
+                .filter(|level| *level > 0.0);
             levels.push(level.ok_or_else(|| {
                 let cause = "no start can be proved to stay inside the range of its states";
                 Rejection::claim(format_args!("certificate.agents[{i}]"), cause)
@@ -147,10 +176,12 @@ pub(super) fn region(
     };
     let gain = match bound {
         Some((_, gain)) => gain,
-        None => storage_gain(system, proof)?,
+        None if certificate.components.is_empty() => storage_gain(system, proof)?,
+        // A joint proof of stability alone says nothing of the size of `w`.
+        None => f64::INFINITY,
     };
     Ok(Some(Region {
-        initial_states: initial_states(system, proof, level),
+        initial_states: initial_states(system, &stored, level),
         disturbance_energy: ((level / gain).next_down() / gain).next_down().max(0.0),
         level,
     }))

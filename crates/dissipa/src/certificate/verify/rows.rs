@@ -166,6 +166,19 @@ impl Form {
         self.add(factor, signal, weight.times(signal));
     }
 
+    /// Adds another form.
+    pub fn append(&mut self, other: Form) {
+        self.left.extend(other.left);
+        self.right.extend(other.right);
+    }
+
+    /// The same form in other variables, given one row of `values` for each of its own.
+    pub fn substituted(&self, values: &Rows) -> Form {
+        let [left, right] =
+            [&self.left, &self.right].map(|side| Rows(side.clone()).times(values).0);
+        Form { left, right }
+    }
+
     /// Twice the mixed term of two forms that were built by the same steps.
     pub fn crossed(&self, other: &Form) -> Form {
         Form {

@@ -4,7 +4,7 @@
 //! has, the loop may have no solution at all, and then the argument "proves" any plant stable.
 
 use super::ball::Ball;
-use super::component::{Entry, supply};
+use super::component::supply;
 use super::definite::positive;
 use super::rows::{Form, Rows};
 use super::verdict::{Judged, Rejection};
@@ -15,8 +15,8 @@ use linalg::{Mat, Matrix};
 const ALLOWANCE: f64 = 16.0 * f64::EPSILON;
 
 /// A shorthand is `[q I, s I; s I, r I]`, with the sums and products of its numbers enclosed.
-fn enclosed(known: &Supply, entry: &Entry) -> Judged<Rows> {
-    let (outputs, inputs) = (entry.outputs, entry.inputs);
+fn enclosed(known: &Supply, agent: &SupplyAgent, place: &str) -> Judged<Rows> {
+    let (outputs, inputs) = (agent.outputs, agent.inputs);
     let (exact, written) = (Ball::from, Ball::written);
     let [q, s, r] = match *known {
         Supply::Passive {
@@ -32,7 +32,7 @@ fn enclosed(known: &Supply, entry: &Entry) -> Judged<Rows> {
             ref q,
             ref s,
             ref r,
-        } => return Ok(supply(&entry.place, [q, s, r], outputs, inputs)?.scaled(Ball::reading())),
+        } => return Ok(supply(place, [q, s, r], outputs, inputs)?.scaled(Ball::reading())),
     };
     Ok(Rows::from_fn(
         (outputs + inputs, outputs + inputs),
@@ -71,16 +71,16 @@ fn is_positive_on(dimension: usize, form: &Rows, sizes: &[f64]) -> bool {
 
 /// `Σ λ_k supply_k` or slightly more, over `(y, u)`, once it is proved not negative on a subspace
 /// with as many dimensions as `u`. Some static gain then has every larger supply.
-pub(super) fn weighted_sum(entry: &Entry, agent: &SupplyAgent, scales: &[f64]) -> Judged<Rows> {
-    let order = entry.outputs + entry.inputs;
+pub(super) fn weighted_sum(place: &str, agent: &SupplyAgent, scales: &[f64]) -> Judged<Rows> {
+    let order = agent.outputs + agent.inputs;
     let mut sum = Rows::zeros(order);
     for (known, &scale) in agent.supplies.iter().zip(scales) {
-        sum = sum.plus(scale, &enclosed(known, entry)?);
+        sum = sum.plus(scale, &enclosed(known, agent, place)?);
     }
     let sizes = agent.signal_sizes(scales);
     // The supply is zero along a signal that it does not weigh.
     let unweighed = |i: &usize| sizes[*i] == 0.0 && sum.0[*i].is_empty();
-    let wanted = entry
+    let wanted = agent
         .inputs
         .saturating_sub((0..order).filter(unweighed).count());
     let felt = sizes.iter().filter(|&&size| size > 0.0).count();
@@ -96,7 +96,7 @@ pub(super) fn weighted_sum(entry: &Entry, agent: &SupplyAgent, scales: &[f64]) -
     met.filter(|_| !agent.is_contradicted_by(scales))
         .ok_or_else(|| {
             Rejection::claim(
-                &entry.place,
+                place,
                 "the proof rests on supply rates that no system has all at once, or none that is \
                  smooth at rest",
             )

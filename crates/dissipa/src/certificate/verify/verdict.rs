@@ -22,6 +22,8 @@ pub enum Component {
     },
     /// The interconnection of all of them.
     Network,
+    /// These agents together with their controllers.
+    Joint(Vec<String>),
 }
 
 impl Display for Component {
@@ -33,6 +35,13 @@ impl Display for Component {
                 write!(f, "the {} link from `{from}` to `{to}`", word(*kind))
             }
             Component::Network => f.write_str("the network"),
+            Component::Joint(names) => match &names[..] {
+                [name] => write!(f, "agent `{name}` with its controller"),
+                [first, others @ ..] => {
+                    write!(f, "the component of `{first}` and {} more", others.len())
+                }
+                [] => f.write_str("an empty component"),
+            },
         }
     }
 }

@@ -3,10 +3,10 @@
 use super::LinearAgent;
 use super::balance::magnitudes;
 use super::family::{pack, unpack};
-use super::frame::{Frame, rows, stack, term};
+use super::inclusion::{Inclusion, Vertex, rows, stack, term};
 use crate::network::Plant;
 use crate::network::checks::{Checked, at_most, counted, not_negative, shaped};
-use crate::network::conditions::{Conditions, Shape, Units};
+use crate::network::conditions::{Shape, Units};
 use crate::network::limits;
 use linalg::{Mat, Matrix, block, mul};
 use lti::StateSpace;
@@ -164,7 +164,7 @@ impl DelayedAgent {
 
     /// With `d = q(t - τ)`, the integral `g` of `q` over the last `τ` seconds is a further state,
     /// with `dg/dt = q - d`. In L2, `|d| ≤ |q|` and `|g| ≤ τ |q|`.
-    pub(super) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
+    pub(super) fn inclusion(&self, units: &Units, most: usize) -> Inclusion {
         let (family, order) = (self.linear.family(), self.linear.nominal.order());
         let mut envelope = family.envelope();
         for StateDelay { matrix, .. } in &self.state_delays {
@@ -190,33 +190,24 @@ impl DelayedAgent {
             .copied()
             .collect();
         let width = stored.len() - order;
-        let mut frame = Frame::new(poles, units, &stored, width + family.hidden());
+        let mut inclusion = Inclusion::new(stored, units, width + family.hidden(most));
         let mut multipliers = Vec::new();
         for (k, (_, sizes, integrals)) in delays.iter().enumerate() {
             multipliers.push((
-                frame.multiplier(format!("delay_{k}"), Shape::Symmetric, sizes),
-                frame.multiplier(format!("integral_{k}"), Shape::Symmetric, integrals),
+                inclusion.multiplier(format!("delay_{k}"), Shape::Symmetric, sizes),
+                inclusion.multiplier(format!("integral_{k}"), Shape::Symmetric, integrals),
             ));
         }
-        let (x, input, late) = (
-            frame.columns(0, order),
-            frame.input(),
-            frame.hidden(0, width),
-        );
-        let arguments = stack(frame.width, [&x, &self.arriving(&input, &late)]);
+        let (x, summed) = (inclusion.columns(0, order), inclusion.columns(order, width));
+        let (input, late) = (inclusion.input(), inclusion.hidden_signals(width));
+        let arguments = stack(x.ncols(), [&x, &self.arriving(&input, &late)]);
         let sizes = [&states[..], &units.inputs].concat();
-        family.cover(&mut frame, &arguments, &sizes, |frame, rate, prompt| {
-            let [rate, output, sources] = self.leaving([&x, &input, &late], rate, prompt);
-            let mut terms =
-                frame.dissipation(&stack(frame.width, [&rate, &(&sources - &late)]), &output);
-            let mut first = 0;
+        family.cover(inclusion, most, (&arguments, &sizes), |rate, prompt| {
+            let [rate, output, sources] = self.leaving([&x, &input, &late], &rate, &prompt);
+            let (mut constraints, mut first) = (Vec::new(), 0);
             for ((bound, sizes, _), &(energy, integral)) in delays.iter().zip(&multipliers) {
-                let (q, d) = (
-                    rows(&sources, first, sizes.len()),
-                    rows(&late, first, sizes.len()),
-                );
-                let g = frame.columns(order + first, sizes.len());
-                terms.extend([
+                let [q, d, g] = [&sources, &late, &summed].map(|all| rows(all, first, sizes.len()));
+                constraints.extend([
                     term(-1.0, &q, energy, &q),
                     term(1.0, &d, energy, &d),
                     term(-bound * bound, &q, integral, &q),
@@ -224,9 +215,12 @@ impl DelayedAgent {
                 ]);
                 first += sizes.len();
             }
-            terms
-        });
-        frame.finish()
+            Vertex {
+                rate: stack(x.ncols(), [&rate, &(&sources - &late)]),
+                output,
+                constraints,
+            }
+        })
     }
 
     pub(super) fn validate(&self, place: &str) -> Checked {

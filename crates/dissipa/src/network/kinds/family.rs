@@ -3,13 +3,10 @@
 //! A system is one matrix `[A B; C D]`, from `(x, u)` to `(dx/dt, y)`.
 
 use super::balance::magnitudes;
-use super::frame::{Frame, rows, stack, term};
-use crate::network::conditions::{Conditions, Inequality, Shape, Term, Units};
+use super::inclusion::{Inclusion, Vertex, rows, stack, term};
+use crate::network::conditions::{Shape, Units};
 use linalg::{Cholesky, Mat, Matrix, mul};
 use lti::StateSpace;
-
-/// A box is covered corner by corner while that takes at most this many inequalities.
-const MOST_LISTED: f64 = 1024.0;
 
 /// `[A B; C D]`.
 pub(super) fn pack(system: &StateSpace) -> Matrix {
@@ -75,18 +72,6 @@ fn surrounded(point: &Matrix, vertices: &[Matrix]) -> bool {
     })
 }
 
-/// One vertex's signals on the left and the other's on the right, both ways round.
-fn crossed(one: &Inequality, other: &Inequality) -> Inequality {
-    let both = |(a, b): (&Term, &Term)| match a.left == b.left {
-        true => vec![term(0.5, &a.left, a.unknown, &(&a.right + &b.right))],
-        false => vec![
-            term(0.5, &a.left, a.unknown, &b.right),
-            term(0.5, &b.left, a.unknown, &a.right),
-        ],
-    };
-    one.iter().zip(other).flat_map(both).collect()
-}
-
 impl Family {
     /// The hull of `nominal` and `others`, without the vertices that add nothing.
     pub fn hull(nominal: &StateSpace, others: &[StateSpace]) -> Self {
@@ -126,36 +111,34 @@ impl Family {
         self.entries.split_at(in_rates)
     }
 
-    /// The columns that [`Family::cover`] needs, at the end of the frame.
-    pub fn hidden(&self) -> usize {
+    /// The hidden signals that [`Family::cover`] needs, if it may list `most` inequalities.
+    pub fn hidden(&self, most: usize) -> usize {
         let (rates, outputs) = self.split();
         let corners = |entries: &[Entry]| (entries.len() as f64).exp2();
         let listed = corners(rates) * corners(outputs) * (corners(outputs) + 1.0) / 2.0;
-        if listed <= MOST_LISTED {
+        if listed <= most as f64 {
             0
         } else {
             self.entries.len()
         }
     }
 
-    /// Requires `terms(dx/dt, y) > 0` for every member, when driven by `arguments = (x, u)` of
-    /// magnitudes `sizes`. Both sides of each term are affine in `y`; only the right has `dx/dt`.
+    /// Gives the inclusion `vertex(dx/dt, y)` for every member, when driven by `arguments = (x, u)`
+    /// of magnitudes `sizes`. Its constraints may be quadratic in `y`, and do not use `dx/dt`.
     pub fn cover(
         &self,
-        frame: &mut Frame,
-        arguments: &Matrix,
-        sizes: &[f64],
-        terms: impl Fn(&Frame, &Matrix, &Matrix) -> Inequality,
-    ) {
+        mut inclusion: Inclusion,
+        most: usize,
+        (arguments, sizes): (&Matrix, &[f64]),
+        vertex: impl Fn(Matrix, Matrix) -> Vertex,
+    ) -> Inclusion {
         let outputs = self.vertices[0].nrows() - self.order;
-        let at = |frame: &Frame, image: &Matrix| {
-            let (rate, output) = (rows(image, 0, self.order), rows(image, self.order, outputs));
-            terms(frame, &rate, &output)
-        };
-        if self.hidden() > 0 {
-            return self.cover_entrywise(frame, arguments, sizes, at);
+        let at =
+            |image: &Matrix| vertex(rows(image, 0, self.order), rows(image, self.order, outputs));
+        if self.hidden(most) > 0 {
+            return self.cover_entrywise(inclusion, arguments, sizes, at);
         }
-        // The inequality is affine in [A B], so only corners that share it need to be paired.
+        // Every form is affine in [A B], so only corners that share it need to be paired.
         let groups = match self.split() {
             ([], []) => vec![self.vertices.clone()],
             (rates, outputs) => {
@@ -164,64 +147,58 @@ impl Family {
             }
         };
         for group in groups {
-            let forms: Vec<_> = group
-                .iter()
-                .map(|m| at(frame, &mul(m, arguments)))
-                .collect();
+            let first = inclusion.vertices.len();
             let output_map = |k: usize| group[k].subrows(self.order, outputs);
-            for (i, form) in forms.iter().enumerate() {
-                frame.require(form.clone());
-                for j in (0..i).filter(|&j| output_map(i) != output_map(j)) {
-                    frame.require(crossed(form, &forms[j]));
-                }
+            for (i, system) in group.iter().enumerate() {
+                inclusion.vertices.push(at(&mul(system, arguments)));
+                let differing = (0..i).filter(|&j| output_map(i) != output_map(j));
+                inclusion
+                    .pairs
+                    .extend(differing.map(|j| (first + i, first + j)));
             }
         }
+        inclusion
     }
 
     /// The S-procedure: entry `k` adds `radius_k p_k` to its row, where `p_k² ≤ argument_k²`.
     fn cover_entrywise(
         &self,
-        frame: &mut Frame,
+        mut inclusion: Inclusion,
         arguments: &Matrix,
         sizes: &[f64],
-        at: impl Fn(&Frame, &Matrix) -> Inequality,
-    ) {
-        let (count, entries) = (self.entries.len(), &self.entries);
-        let first = frame.width - count;
+        at: impl Fn(&Matrix) -> Vertex,
+    ) -> Inclusion {
+        let (count, entries, width) = (self.entries.len(), &self.entries, inclusion.width());
         let sizes: Vec<f64> = entries.iter().map(|e| sizes[e.column]).collect();
-        let multiplier = frame.multiplier("entries", Shape::Diagonal, &sizes);
+        let multiplier = inclusion.multiplier("entries", Shape::Diagonal, &sizes);
         let mut image = mul(&self.vertices[0], arguments);
         for (k, entry) in entries.iter().enumerate() {
-            image[(entry.row, first + k)] = entry.radius;
+            image[(entry.row, width - count + k)] = entry.radius;
         }
-        let causes = Mat::from_fn(count, frame.width, |k, j| arguments[(entries[k].column, j)]);
-        let effects = frame.columns(first, count);
-        let mut terms = at(frame, &image);
-        if count <= MOST_LISTED.log2() as usize {
-            // With the curvature in p below the multipliers, every pair of corners holds as well,
-            // so that a checker which lists them agrees.
-            let in_effects = |signal: &Matrix| signal.subcols(first, count).to_owned();
-            let identity = Mat::identity(count, count);
-            let curvature = terms
-                .iter()
-                .map(|t| term(-1.0, &in_effects(&t.left), t.unknown, &in_effects(&t.right)));
-            let slack = term(1.0, &identity, multiplier, &identity);
-            frame.require(curvature.chain([slack]).collect());
-        }
-        terms.push(term(1.0, &effects, multiplier, &effects));
-        terms.push(term(-1.0, &causes, multiplier, &causes));
-        frame.require(terms);
+        let causes = Mat::from_fn(count, width, |k, j| arguments[(entries[k].column, j)]);
+        let effects = inclusion.columns(width - count, count);
+        let mut vertex = at(&image);
+        vertex.constraints.extend([
+            term(1.0, &effects, multiplier, &effects),
+            term(-1.0, &causes, multiplier, &causes),
+        ]);
+        (inclusion.vertices, inclusion.entries) = (vec![vertex], count);
+        inclusion
     }
 
-    /// The conditions of an agent that is any member of the family, and nothing more.
-    pub fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
+    /// An agent that is any member of the family, and nothing more.
+    pub fn inclusion(&self, units: &Units, most: usize) -> Inclusion {
         let (states, _) = magnitudes(&self.envelope(), self.order, units);
-        let mut frame = Frame::new(poles, units, &states, self.hidden());
-        let arguments = stack(frame.width, [&frame.columns(0, self.order), &frame.input()]);
         let sizes = [&states[..], &units.inputs].concat();
-        self.cover(&mut frame, &arguments, &sizes, |frame, rate, output| {
-            frame.dissipation(rate, output)
-        });
-        frame.finish()
+        let inclusion = Inclusion::new(states, units, self.hidden(most));
+        let states = inclusion.columns(0, self.order);
+        let arguments = stack(inclusion.width(), [&states, &inclusion.input()]);
+        self.cover(inclusion, most, (&arguments, &sizes), |rate, output| {
+            Vertex {
+                rate,
+                output,
+                constraints: Vec::new(),
+            }
+        })
     }
 }

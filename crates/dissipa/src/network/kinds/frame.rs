@@ -1,32 +1,11 @@
-//! The parts that every kind's conditions share.
+//! The conditions of a component that is one agent, one controller or one link's delay.
 //!
 //! A signal is a matrix with one row per entry, over the columns `(x, y_1..y_k, u_1..u_k, u, v)`,
 //! where `v` holds the signals that only the kind knows of.
 
-use crate::network::conditions::{
-    Conditions, Inequality, STORAGE, SUPPLY, Shape, Term, Units, Unknown,
-};
-use linalg::{Mat, Matrix};
-
-/// The rows of all parts, in order.
-pub(super) fn stack<'a>(width: usize, parts: impl IntoIterator<Item = &'a Matrix>) -> Matrix {
-    let rows: Vec<_> = parts.into_iter().flat_map(Mat::row_iter).collect();
-    Mat::from_fn(rows.len(), width, |i, j| rows[i][j])
-}
-
-/// `count` rows of a signal, from `start` on.
-pub(super) fn rows(signal: &Matrix, start: usize, count: usize) -> Matrix {
-    signal.subrows(start, count).to_owned()
-}
-
-/// `factor · left' V right`.
-pub(super) fn term(factor: f64, left: &Matrix, unknown: usize, right: &Matrix) -> Term {
-    Term {
-        left: left.clone(),
-        unknown,
-        right: factor * right,
-    }
-}
+use super::inclusion::{Inclusion, MOST_CORNERS, Vertex, crossed, stack, term};
+use crate::network::conditions::{Conditions, Inequality, STORAGE, SUPPLY, Shape, Units, Unknown};
+use linalg::{Mat, Matrix, mul};
 
 /// One component's conditions, under construction.
 pub(super) struct Frame<'a> {
@@ -154,5 +133,52 @@ impl<'a> Frame<'a> {
 
     pub fn finish(self) -> Conditions {
         self.conditions
+    }
+}
+
+impl Inclusion {
+    /// The inequalities under which the agent on its own is dissipative, with these filter poles.
+    pub fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
+        let mut frame = Frame::new(poles, units, &self.states, self.hidden);
+        for Unknown { name, shape, scale } in self.multipliers.iter().cloned() {
+            frame.positive(name, shape, scale);
+        }
+        let (states, hidden) = (
+            frame.columns(0, self.states.len()),
+            frame.hidden(0, self.hidden),
+        );
+        let columns = stack(frame.width, [&states, &frame.input(), &hidden]);
+        let widened = |signal: &Matrix| mul(signal, &columns);
+        let form = |vertex: &Vertex| {
+            let mut terms = frame.dissipation(&widened(&vertex.rate), &widened(&vertex.output));
+            let constraints = vertex.constraints.iter();
+            terms.extend(
+                constraints.map(|t| term(1.0, &widened(&t.left), t.unknown, &widened(&t.right))),
+            );
+            terms
+        };
+        let forms: Vec<Inequality> = self.vertices.iter().map(form).collect();
+        if (1..=MOST_CORNERS.ilog2() as usize).contains(&self.entries) {
+            frame.require(self.concavity(&forms[0]));
+        }
+        for &(i, j) in &self.pairs {
+            frame.require(crossed(&forms[i], &forms[j]));
+        }
+        forms.into_iter().for_each(|form| frame.require(form));
+        frame.finish()
+    }
+
+    /// With the form's curvature in the uncertain entries below their multipliers, every pair of
+    /// corners holds as well, so that a checker which lists them agrees.
+    fn concavity(&self, form: &Inequality) -> Inequality {
+        let multiplier = Self::FIRST_MULTIPLIER + self.multipliers.len() - 1;
+        let in_entries =
+            |signal: &Matrix| signal.get(.., signal.ncols() - self.entries..).to_owned();
+        let identity = Mat::identity(self.entries, self.entries);
+        form.iter()
+            .filter(|t| t.unknown != multiplier)
+            .map(|t| term(-1.0, &in_entries(&t.left), t.unknown, &in_entries(&t.right)))
+            .chain([term(1.0, &identity, multiplier, &identity)])
+            .collect()
     }
 }

@@ -1,6 +1,7 @@
 //! Linear agents, with polytopic uncertainty.
 
 use super::family::{Entry, Family, pack};
+use super::inclusion::MOST_CORNERS;
 use crate::network::checks::{Checked, at_most, require, shaped};
 use crate::network::conditions::{Conditions, Units};
 use crate::network::limits;
@@ -85,8 +86,10 @@ impl LinearAgent {
         }
     }
 
+    /// The inequalities under which it is dissipative on its own, as a given controller must be.
     pub(crate) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
-        self.family().conditions(poles, units)
+        let inclusion = self.family().inclusion(units, MOST_CORNERS);
+        inclusion.conditions(poles, units)
     }
 
     pub(super) fn validate(&self, place: &str) -> Checked {

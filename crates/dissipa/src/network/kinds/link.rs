@@ -1,6 +1,7 @@
 //! The delay of one link, as a component.
 
-use super::frame::{Frame, stack, term};
+use super::frame::Frame;
+use super::inclusion::{stack, term};
 use crate::network::conditions::{Conditions, Shape, Units};
 
 /// The conditions for `d(t) = v(t - τ)`, with `width` signals and any constant `τ ≤ latency`.

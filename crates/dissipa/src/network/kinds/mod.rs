@@ -1,4 +1,4 @@
-//! The kinds of agent. Each gives its dissipativity conditions and its nominal response.
+//! The kinds of agent. Each gives its nominal response, and all that it may be as an [`Inclusion`].
 
 mod balance;
 mod contradiction;
@@ -6,6 +6,7 @@ mod delayed;
 mod equations;
 mod family;
 mod frame;
+mod inclusion;
 mod linear;
 mod link;
 mod sector;
@@ -14,6 +15,7 @@ mod supply;
 pub(crate) use delayed::Delay;
 pub use delayed::{DelayedAgent, StateDelay};
 pub use equations::{EquationAgent, Equations, Input, Parameter, State};
+pub(crate) use inclusion::{Inclusion, MOST_CORNERS, Vertex, crossed};
 pub use linear::{LinearAgent, Uncertainty};
 pub(crate) use link::link_delay_conditions;
 pub use sector::{Characteristic, Nonlinearity, SectorAgent};
@@ -106,15 +108,20 @@ impl Dynamics {
         }
     }
 
-    /// The inequalities under which the agent is dissipative, with these filter poles.
-    pub(crate) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
+    /// All that the agent may be. A box is covered by at most `most` inequalities.
+    pub(crate) fn inclusion(&self, units: &Units, most: usize) -> Inclusion {
         match self {
-            Dynamics::Linear(agent) => agent.conditions(poles, units),
-            Dynamics::Supply(agent) => agent.conditions(poles, units),
-            Dynamics::Sector(agent) => agent.conditions(poles, units),
-            Dynamics::Delayed(agent) => agent.conditions(poles, units),
-            Dynamics::Equations(agent) => agent.conditions(poles, units),
+            Dynamics::Linear(agent) => agent.family().inclusion(units, most),
+            Dynamics::Supply(agent) => agent.inclusion(units),
+            Dynamics::Sector(agent) => agent.inclusion(units, most),
+            Dynamics::Delayed(agent) => agent.inclusion(units, most),
+            Dynamics::Equations(agent) => agent.family().inclusion(units, most),
         }
+    }
+
+    /// The inequalities under which the agent on its own is dissipative, with these filter poles.
+    pub(crate) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
+        self.inclusion(units, MOST_CORNERS).conditions(poles, units)
     }
 
     /// Checks the kind's own data; `place` is the model's key path.

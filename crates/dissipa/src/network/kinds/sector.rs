@@ -3,9 +3,9 @@
 use super::LinearAgent;
 use super::balance::magnitudes;
 use super::family::{pack, unpack};
-use super::frame::{Frame, rows, stack, term};
+use super::inclusion::{Inclusion, Vertex, rows, stack, term};
 use crate::network::checks::{Checked, finite, positive, require};
-use crate::network::conditions::{Conditions, Shape, Units};
+use crate::network::conditions::{Shape, Units};
 use linalg::{Mat, Matrix, mul};
 use lti::StateSpace;
 
@@ -184,7 +184,7 @@ impl SectorAgent {
         self.closed(&self.linear.nominal, &slopes)
     }
 
-    pub(super) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
+    pub(super) fn inclusion(&self, units: &Units, most: usize) -> Inclusion {
         let (family, count) = (self.linear.family(), self.nonlinearities.len());
         let mut envelope = family.envelope();
         for (k, sector) in self.nonlinearities.iter().enumerate() {
@@ -192,30 +192,27 @@ impl SectorAgent {
             row *= sector.lower.abs().max(sector.upper.abs());
         }
         let (states, values) = magnitudes(&envelope, family.order, units);
-        let mut frame = Frame::new(poles, units, &states, count + family.hidden());
-        let multiplier = frame.multiplier("sectors", Shape::Diagonal, &values);
-        let p = frame.hidden(0, count);
-        let arguments = stack(
-            frame.width,
-            [&frame.columns(0, family.order), &frame.input(), &p],
-        );
         let sizes = [&states[..], &units.inputs, &values].concat();
-        family.cover(&mut frame, &arguments, &sizes, |frame, rate, outputs| {
+        let mut inclusion = Inclusion::new(states, units, count + family.hidden(most));
+        let multiplier = inclusion.multiplier("sectors", Shape::Diagonal, &values);
+        let (x, p) = (
+            inclusion.columns(0, family.order),
+            inclusion.hidden_signals(count),
+        );
+        let arguments = stack(p.ncols(), [&x, &inclusion.input(), &p]);
+        family.cover(inclusion, most, (&arguments, &sizes), |rate, outputs| {
             let beyond = |slope: fn(&Nonlinearity) -> f64| {
-                Mat::from_fn(count, frame.width, |k, j| {
+                Mat::from_fn(count, p.ncols(), |k, j| {
                     p[(k, j)] - slope(&self.nonlinearities[k]) * outputs[(self.outputs() + k, j)]
                 })
             };
-            let mut terms = frame.dissipation(rate, &rows(outputs, 0, self.outputs()));
-            terms.push(term(
-                1.0,
-                &beyond(|n| n.lower),
-                multiplier,
-                &beyond(|n| n.upper),
-            ));
-            terms
-        });
-        frame.finish()
+            let (lower, upper) = (beyond(|n| n.lower), beyond(|n| n.upper));
+            Vertex {
+                rate,
+                output: rows(&outputs, 0, self.outputs()),
+                constraints: vec![term(1.0, &lower, multiplier, &upper)],
+            }
+        })
     }
 
     pub(super) fn validate(&self, place: &str) -> Checked {

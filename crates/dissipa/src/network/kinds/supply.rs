@@ -1,11 +1,11 @@
 //! Agents that are known only by their supply rates.
 
 use super::contradiction::is_impossible;
-use super::frame::{Frame, stack, term};
+use super::inclusion::{Inclusion, Vertex, stack, term};
 use super::linear::validate_system;
 use crate::network::Plant;
 use crate::network::checks::{Checked, at_most, finite, invalid, not_negative, require, shaped};
-use crate::network::conditions::{Conditions, Shape, Units};
+use crate::network::conditions::{Shape, Units};
 use crate::network::limits;
 use linalg::{Mat, Matrix, block, mul, mul_tn};
 use lti::StateSpace;
@@ -136,10 +136,10 @@ impl SupplyAgent {
         }
     }
 
-    pub(super) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
-        let mut frame = Frame::new(poles, units, &[], self.outputs);
-        let output = frame.hidden(0, self.outputs);
-        let signals = stack(frame.width, [&output, &frame.input()]);
+    pub(super) fn inclusion(&self, units: &Units) -> Inclusion {
+        let mut inclusion = Inclusion::new(Vec::new(), units, self.outputs);
+        let (output, width) = (inclusion.hidden_signals(self.outputs), inclusion.width());
+        let signals = stack(width, [&output, &inclusion.input()]);
         let sizes = linalg::diagonal(&[&units.outputs[..], &units.inputs].concat());
         let matrices: Vec<Matrix> = self
             .supplies
@@ -151,20 +151,24 @@ impl SupplyAgent {
             largest => largest.sqrt(),
         };
         let magnitudes: Vec<f64> = matrices.iter().map(magnitude).collect();
-        let scales = frame.multiplier("scales", Shape::Diagonal, &magnitudes);
-        let mut terms = frame.dissipation(&frame.columns(0, 0), &output);
+        let scales = inclusion.multiplier("scales", Shape::Diagonal, &magnitudes);
+        let mut constraints = Vec::new();
         // A term holds each scale once, so it takes one row of every supply.
         let weighted: Vec<Matrix> = matrices
             .iter()
             .map(|matrix| mul(matrix, &signals))
             .collect();
         for row in 0..signals.nrows() {
-            let left = Mat::from_fn(weighted.len(), frame.width, |_, j| signals[(row, j)]);
-            let right = Mat::from_fn(weighted.len(), frame.width, |k, j| weighted[k][(row, j)]);
-            terms.push(term(-1.0, &left, scales, &right));
+            let left = Mat::from_fn(weighted.len(), width, |_, j| signals[(row, j)]);
+            let right = Mat::from_fn(weighted.len(), width, |k, j| weighted[k][(row, j)]);
+            constraints.push(term(-1.0, &left, scales, &right));
         }
-        frame.require(terms);
-        frame.finish()
+        inclusion.vertices.push(Vertex {
+            rate: Mat::zeros(0, width),
+            output,
+            constraints,
+        });
+        inclusion
     }
 
     pub(super) fn validate(&self, place: &str) -> Checked {

@@ -1,18 +1,18 @@
-//! Multipliers for controllers that are given. Both problems are convex.
+//! A certificate of stability on one rung.
 
-use super::formulation::{Freedom, Goal};
-use super::point::Point;
-use super::schedule::{BOUND_GAP, CONVEX_GAP, START_GAP};
-use super::search::Search;
-use super::space::Space;
-use super::start::Obstacle;
-use super::{lift, local};
 use crate::network::ControllerNetwork;
+use crate::synthesis::diagnosis::Obstacle;
+use crate::synthesis::formulation::{
+    Freedom, Goal, Multipliers, Point, Space, delay_multipliers, joint, local, paper,
+};
 use crate::synthesis::run::Run;
+use crate::synthesis::search::Search;
+use crate::synthesis::tuning::{FIRST_GROWTH, LEAST_GAP, START_GAP};
 use linalg::parallel_map;
+use std::sync::Arc;
 
 /// Each agent's multipliers on its own.
-pub(super) fn agent_multipliers(space: &Space) -> Result<Vec<Vec<linalg::Matrix>>, Obstacle> {
+pub(super) fn agent_multipliers(space: &Space) -> Result<Vec<Multipliers>, Obstacle> {
     let agents = &space.problem.agents;
     let first_user = |model: usize| agents.iter().position(|agent| agent.model == model);
     let by_model = parallel_map(space.problem.models.len(), |model| {
@@ -25,7 +25,29 @@ pub(super) fn agent_multipliers(space: &Space) -> Result<Vec<Vec<linalg::Matrix>
         .collect()
 }
 
-/// Drives the violation below zero, or as low as it goes.
+/// Gives each block's delay its own multipliers, where there is latency.
+pub(super) fn with_delays(space: &Space, mut point: Point) -> Option<Point> {
+    let delayed = point.links().filter(|link| space.is_delayed(*link));
+    point.delays = delayed
+        .map(|link| Some((link, delay_multipliers(space, link)?)))
+        .collect::<Option<_>>()?;
+    Some(point)
+}
+
+/// The agents at fault where a search for a certificate has stalled.
+pub(super) fn obstacle(search: &Search) -> Obstacle {
+    let blame = match search.space.is_paper() {
+        true => paper::blame(&search.space, &search.unknowns, &search.solver),
+        false => joint::blame(&search.space, &search.solver),
+    };
+    let total: f64 = blame.iter().sum();
+    match total > 0.0 {
+        true => Obstacle::Network(blame.into_iter().map(|share| share / total).collect()),
+        false => Obstacle::Numerical,
+    }
+}
+
+/// Drives the violation of the paper's network inequality below zero, or as low as it goes.
 pub(super) fn reduce_violation(search: &mut Search, least_gap: f64) -> bool {
     for _ in 0..45 {
         search.centre(0.2, 40);
@@ -38,12 +60,66 @@ pub(super) fn reduce_violation(search: &mut Search, least_gap: f64) -> bool {
     search.solver.level() < 0.0
 }
 
-/// A certificate of stability for these controllers and links.
-pub(in crate::synthesis) fn stability(
-    space: &Space,
-    run: &Run,
+/// Drives the storages' rate of growth well below zero, or as low as it goes.
+fn reduce_growth(search: &mut Search) -> bool {
+    /// Enough to take `μ` down by 18 decades.
+    const MOST_STAGES: usize = 30;
+    let mu = search.solver.level() / search.solver.degree().max(1.0);
+    search.solver.reset_duals(mu);
+    for _ in 0..MOST_STAGES {
+        search.centre(0.5, crate::synthesis::tuning::knob("GSTEPS", 15.0) as usize);
+        let (level, gap) = (
+            search.solver.level(),
+            search.solver.mu * search.space.size(),
+        );
+        if crate::synthesis::tuning::knob("TRACE", 0.0) > 0.0 {
+            eprintln!(
+                "growth {:?} f{} level {level:.5} gap {gap:.5}",
+                search.freedom,
+                search.space.rung.poles.len()
+            );
+        }
+        if search.is_over() || gap < -level || gap < LEAST_GAP * level {
+            break;
+        }
+        search.solver.mu /= 4.0;
+    }
+    search.solver.level() < 0.0
+}
+
+/// A joint certificate for these controllers and links or, with freedom, for some near them.
+///
+/// The storages may first grow at a high rate, as if every pole were shifted far to the left. That
+/// rate is then driven below zero. It has no units but time, and needs no scale for the multipliers.
+pub(super) fn joint_stability<'a>(
+    space: &Arc<Space<'a>>,
+    run: &'a Run<'a>,
+    controller: ControllerNetwork,
+    freedom: Freedom,
+) -> Result<Point, Obstacle> {
+    let point = Point::new(controller);
+    let mut first = FIRST_GROWTH.iter().take_while(|_| run.stopped().is_none());
+    let point = first
+        .find_map(|&growth| joint::first_multipliers(space, point.clone(), growth))
+        .ok_or(Obstacle::Feedthrough)?;
+    let mut search = Search::new(space, run, &point, Goal::Stability, freedom, START_GAP)
+        .ok_or(Obstacle::Numerical)?;
+    match reduce_growth(&mut search) {
+        true => Ok(search.point()),
+        false => Err(obstacle(&search)),
+    }
+}
+
+/// A certificate of stability for these controllers and links as they are.
+pub(super) fn stability<'a>(
+    space: &Arc<Space<'a>>,
+    run: &'a Run<'a>,
     controller: &ControllerNetwork,
 ) -> Result<Point, Obstacle> {
+    let controller = Point::new(controller.clone()).pruned_controller();
+    if !space.is_paper() {
+        return joint_stability(space, run, controller, Freedom::Multipliers);
+    }
     let own = |i: usize| {
         local::multipliers(&space.controller_conditions(i, &controller.controllers[i]))
             .ok_or(Obstacle::Controller(i))
@@ -51,53 +127,25 @@ pub(in crate::synthesis) fn stability(
     let controllers = parallel_map(space.agents(), own)
         .into_iter()
         .collect::<Result<_, _>>()?;
-    let mut point = Point::new(controller.clone(), agent_multipliers(space)?, controllers);
-    point.controller = point.pruned_controller();
-    let point = lift::with_delays(space, point).ok_or(Obstacle::Numerical)?;
-    let point = lift::to_relaxed(space, point, Freedom::Multipliers).ok_or(Obstacle::Numerical)?;
-    let mut search = Search::new(
-        space,
-        run,
-        &point,
-        Goal::Stability,
-        Freedom::Multipliers,
-        START_GAP,
-    )
-    .ok_or(Obstacle::Numerical)?;
+    let mut point = with_delays(space, Point::new(controller)).ok_or(Obstacle::Numerical)?;
+    (point.agents, point.controllers) = (agent_multipliers(space)?, controllers);
+    let mut search = paper::lift::to_relaxed(space, point, Freedom::Multipliers)
+        .and_then(|point| {
+            Search::new(
+                space,
+                run,
+                &point,
+                Goal::Stability,
+                Freedom::Multipliers,
+                START_GAP,
+            )
+        })
+        .ok_or(Obstacle::Numerical)?;
     match reduce_violation(&mut search, 1e-4) {
         true => Ok(Point {
             level: 1.0,
             ..search.point()
         }),
-        false => Err(Obstacle::network(&search)),
+        false => Err(obstacle(&search)),
     }
-}
-
-/// Certified bounds from a certificate of stability: about the least, then one with wider margins.
-pub(in crate::synthesis) fn bounds(space: &Space, run: &Run, certified: Point) -> Vec<Point> {
-    let Some(point) = lift::to_bound(space, certified, Freedom::Multipliers) else {
-        return Vec::new();
-    };
-    if point.disturbance_storage.is_empty() {
-        // Nothing enters the loop, so any positive gain holds.
-        return vec![Point {
-            level: 1e-30,
-            ..point
-        }];
-    }
-    let Some(mut search) = Search::new(
-        space,
-        run,
-        &point,
-        Goal::Bound,
-        Freedom::Multipliers,
-        CONVEX_GAP,
-    ) else {
-        return Vec::new();
-    };
-    search.descend(CONVEX_GAP);
-    let wide = search.point();
-    search.narrow(BOUND_GAP, f64::MAX);
-    search.descend(BOUND_GAP);
-    vec![search.point(), wide]
 }

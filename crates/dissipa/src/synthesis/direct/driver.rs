@@ -1,81 +1,120 @@
 //! The direct method from settings to verified designs.
 
-use super::front::{Candidate, Walk};
-use super::point::Point;
-use super::space::Space;
-use super::{certify, start};
-use crate::certificate::{Certificate, CertifiedDesign};
+use super::continuation::{Candidate, Continuation};
+use super::{bound, certify, ladder, start};
+use crate::analysis;
+use crate::certificate::{Certificate, CertifiedDesign, Design};
 use crate::network::{ControllerNetwork, Objective};
-use crate::synthesis::job::Job;
-use crate::synthesis::{Budget, SynthesisError, knee};
+use crate::synthesis::diagnosis::{self, Obstacle};
+use crate::synthesis::formulation::{Partition, Point, Rung, paper};
+use crate::synthesis::job::{Job, Proved};
+use crate::synthesis::outcome::{SynthesisError, knee};
+use crate::synthesis::settings::{Budget, misfit};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-fn first_point<'a>(job: &'a Job) -> Result<(Space<'a>, Point), SynthesisError> {
-    let Some(earlier) = &job.settings.start else {
-        return job.fresh_start(job.filter_choices(None));
-    };
-    let choices = job.filter_choices(earlier.certificate.as_ref());
-    job.with_filters(choices.clone(), Some(job.settings.budget), |space| {
-        start::continue_from(space, job.run, job.settings.budget, earlier)
-    })
-    .or_else(|_| {
-        job.run.note(
-            "No certificate was found near the start that was given, so the design began afresh."
-                .into(),
-        );
-        job.fresh_start(choices)
-    })
-}
-
-fn walk<'a>(job: &'a Job, space: &'a Space<'a>, point: Point) -> Result<Walk<'a>, SynthesisError> {
-    let floor = || job.lower_bound().unwrap_or(0.0);
-    Walk::new(
-        space,
-        job.run,
-        point,
-        job.objective,
-        job.settings.budget,
-        job.settings.seed,
-        floor,
-    )
-    .ok_or_else(|| {
+/// The centred design with the fewest links.
+fn begin<'a>(job: &'a Job) -> Result<Continuation<'a>, SynthesisError> {
+    let (space, point) = start::first(job)?;
+    Continuation::new(job, point).ok_or_else(|| {
         SynthesisError::NotFound(
             "the first certificate has too little margin for double precision".into(),
         )
     })
 }
 
-fn finish(
-    job: &Job,
-    space: &Space,
-    candidate: &Candidate,
-) -> Result<CertifiedDesign, SynthesisError> {
-    let parts = |point: &Point| {
-        let mut certificate = Certificate::new(space.poles.clone(), point.proof(space));
-        let proved = candidate.bounded.then(|| point.bound(space));
-        certificate.bound = proved.as_ref().map(|(_, bound)| bound.clone());
-        let controller = point.pruned_controller();
-        // A bound's multipliers prove stability too, unless they lean on a weight's storage.
-        if candidate.bounded
-            && !space.poles.is_empty()
-            && point
-                .output_storage
-                .iter()
-                .any(|storage| storage.nrows() > 0)
-            && let Ok(own) = certify::stability(space, &job.run.winding_up(), &controller)
-        {
-            certificate.stability = own.proof(space);
+/// The certificate of one of a candidate's points, with its bound.
+fn prove(job: &Job, candidate: &Candidate, point: &Point) -> Option<Proved> {
+    let space = &candidate.space;
+    match space.rung.partition {
+        Partition::Deferred => {
+            ladder::climb(job, &point.pruned_controller(), None, candidate.cost).ok()
         }
-        (controller, certificate, proved)
+        _ if job.objective != Objective::Certified => {
+            ladder::conclude(job, space, point.clone(), candidate.cost)
+        }
+        _ => bound::proved(job, space, point).or_else(|| {
+            // The paper's multipliers for a bound may lean on a weight's storage.
+            let (controller, run) = (point.pruned_controller(), job.run.winding_up());
+            let stable = certify::stability(
+                &std::sync::Arc::new(space.on(space.rung.clone())),
+                &run,
+                &controller,
+            )
+            .ok()
+            .filter(|_| space.is_paper())?;
+            let mut certificate = paper::proof::certificate(space, point);
+            certificate.stability = paper::proof::certificate(space, &stable).stability;
+            let proved = Proved {
+                certificate,
+                gain: point.bound.map(|bound| bound.sqrt().next_up()),
+            };
+            job.holds_clearly(&controller, &proved).then_some(proved)
+        }),
+    }
+}
+
+/// The polished design, or else the centred one, whose margins are wider.
+fn finish(job: &Job, candidate: &Candidate) -> Result<CertifiedDesign, SynthesisError> {
+    let finish = |point: &Point| {
+        let proved = |_: &ControllerNetwork| {
+            prove(job, candidate, point)
+                .ok_or_else(|| start::failure(job, true, &Obstacle::Numerical))
+        };
+        job.finish(point.pruned_controller(), proved, &candidate.hints)
     };
-    let (controller, certificate, proved) = Some(parts(&candidate.point))
-        .filter(|(controller, certificate, proved)| {
-            job.holds_clearly(controller, certificate, proved.as_ref().map(|p| p.0))
-        })
-        .unwrap_or_else(|| parts(&candidate.fallback));
-    job.finish_in(space, controller, certificate, proved, &candidate.hints)
+    finish(&candidate.point).or_else(|_| finish(&candidate.fallback))
+}
+
+/// The figures and the least bound for controllers that have the paper's certificate.
+pub(crate) fn finish_paper(
+    job: &Job,
+    controller: ControllerNetwork,
+    certificate: Certificate,
+) -> Result<CertifiedDesign, SynthesisError> {
+    let space = ladder::space(
+        job,
+        Rung::new(Partition::Paper, certificate.filter_poles.clone()),
+    );
+    let proved = |controller: &ControllerNetwork| {
+        let point = paper::proof::point(&space, controller, &certificate.stability);
+        let bounded = point.and_then(|point| ladder::conclude(job, point, 0.0));
+        Ok(bounded.unwrap_or(Proved {
+            certificate,
+            gain: None,
+        }))
+    };
+    job.finish(controller, proved, &[])
+}
+
+/// Finds a certificate for the controllers of `design`, and their figures.
+pub(crate) fn certify(job: &Job, design: &Design) -> Result<CertifiedDesign, SynthesisError> {
+    let (problem, controller) = (job.problem, &design.controller);
+    if let Some(reason) = misfit(problem, design) {
+        let reason = format!("the design does not fit its problem: {reason}");
+        return Err(SynthesisError::Settings(reason));
+    }
+    if let Some(reason) = diagnosis::unstable(problem, controller, job.settings.seed) {
+        return Err(SynthesisError::NotFound(reason));
+    }
+    let nominal = analysis::nominal_plants(problem).filter(|_| job.needs_bound());
+    let nominal =
+        nominal.and_then(|plants| analysis::loop_norm(problem, controller, &plants, &[]).ok());
+    let proved = |controller: &ControllerNetwork| {
+        ladder::climb(
+            job,
+            controller,
+            design.certificate.as_ref(),
+            nominal.map_or(0.0, |norm| norm.value),
+        )
+        .map_err(|obstacle| start::failure(job, false, &obstacle))
+    };
+    job.finish(
+        Point::new(controller.clone()).pruned_controller(),
+        proved,
+        &[],
+    )
 }
 
 /// What `--gamma` charges for: the blocks between agents, each at its link's cost.
@@ -100,9 +139,9 @@ impl Drop for OverOnPanic<'_> {
 /// Walks the front. Each point is polished and passed through `work`. On a small network every
 /// thread does that for a point of its own, and walks on when it is free.
 /// `visit` gets the results in order, and ends the walk by returning false.
-fn follow<T: Send>(
-    mut walk: Walk,
-    work: impl Fn(Candidate) -> T + Sync,
+fn follow<'a, T: Send>(
+    mut walk: Continuation<'a>,
+    work: impl Fn(Candidate<'a>) -> T + Sync,
     mut visit: impl FnMut(T) -> bool + Send,
 ) {
     let threads = if walk.is_small() {
@@ -144,7 +183,7 @@ fn follow<T: Send>(
 }
 
 /// The start as it was given, if it keeps to the budget and the rules.
-fn unchanged_start(job: &Job, space: &Space) -> Option<CertifiedDesign> {
+fn unchanged_start(job: &Job) -> Option<CertifiedDesign> {
     let earlier = job
         .settings
         .start
@@ -154,35 +193,32 @@ fn unchanged_start(job: &Job, space: &Space) -> Option<CertifiedDesign> {
     controllers
         .all(|(agent, k)| k.order() <= job.problem.controller_order(agent))
         .then_some(())?;
-    let certificate = earlier
-        .certificate
-        .clone()
-        .filter(|certificate| certificate.filter_poles == space.poles)?;
-    let proved = earlier
-        .performance
-        .certified_bound
-        .zip(certificate.bound.clone())
-        .filter(|_| job.objective == Objective::Certified);
-    crate::certificate::check_certificate(
-        job.problem,
-        &earlier.controller,
-        &certificate,
-        proved.as_ref().map(|p| p.0),
-    )
-    .ok()?;
-    job.finish_in(
-        space,
-        earlier.controller.clone(),
-        Certificate::new(space.poles.clone(), certificate.stability),
-        proved,
-        &[],
-    )
-    .ok()
+    let certificate = earlier.certificate.clone()?;
+    let is_allowed = certificate.components.is_empty() || !job.is_paper();
+    let proved = Proved {
+        gain: earlier
+            .performance
+            .certified_bound
+            .filter(|_| certificate.bound.is_some()),
+        certificate,
+    };
+    let has_filters = job
+        .filter_choices(Some(&proved.certificate))
+        .contains(&proved.certificate.filter_poles);
+    (is_allowed && has_filters).then_some(())?;
+    let given = |controller: &ControllerNetwork| {
+        let is_whole = proved.gain.is_some() || !job.needs_bound();
+        match is_whole && job.holds_clearly(controller, &proved) {
+            true => Ok(proved),
+            false => ladder::climb(job, controller, Some(&proved.certificate), 0.0)
+                .map_err(|obstacle| start::failure(job, false, &obstacle)),
+        }
+    };
+    job.finish(earlier.controller.clone(), given, &[]).ok()
 }
 
 pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, SynthesisError> {
-    let (space, point) = first_point(job)?;
-    let mut walk = walk(job, &space, point)?;
+    let mut walk = begin(job)?;
     let mut front: Vec<Candidate> = Vec::new();
     let chosen = match job.settings.budget {
         Budget::Knee => {
@@ -232,7 +268,7 @@ pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, Synthes
             0
         }
     };
-    let designed = finish(job, &space, &front[chosen]);
+    let designed = finish(job, &front[chosen]);
     let price = if let Budget::Gamma(price) = job.settings.budget {
         price
     } else {
@@ -241,7 +277,7 @@ pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, Synthes
     let total = |design: &CertifiedDesign| {
         job.cost(design) + price * charge(job, &design.design().controller)
     };
-    match (designed, unchanged_start(job, &space)) {
+    match (designed, unchanged_start(job)) {
         (Ok(designed), Some(earlier)) if total(&designed) <= total(&earlier) => Ok(designed),
         (_, Some(earlier)) => Ok(earlier),
         (designed, None) => designed,
@@ -249,12 +285,11 @@ pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, Synthes
 }
 
 pub(in crate::synthesis) fn sweep(job: &Job) -> Result<Vec<CertifiedDesign>, SynthesisError> {
-    let (space, point) = first_point(job)?;
-    let walk = walk(job, &space, point)?;
+    let walk = begin(job)?;
     let (mut designs, mut failure) = (Vec::<CertifiedDesign>::new(), None);
     follow(
         walk,
-        |candidate| finish(job, &space, &candidate),
+        |candidate| finish(job, &candidate),
         |finished| {
             match finished {
                 Ok(design)

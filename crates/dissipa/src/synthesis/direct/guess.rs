@@ -1,9 +1,9 @@
 //! Controllers to start a search from.
 
-use super::point::{Block, Point};
-use super::space::Space;
 use crate::network::ControllerNetwork;
-use crate::synthesis::Budget;
+use crate::network::interconnection::Link;
+use crate::synthesis::formulation::{Point, Space};
+use crate::synthesis::settings::Budget;
 use linalg::{Mat, diagonal, mul, parallel_map};
 use lti::StateSpace;
 use rand::{Rng, SeedableRng};
@@ -126,9 +126,15 @@ fn filled(system: &StateSpace, filler: &StateSpace) -> StateSpace {
     whole
 }
 
+/// Whether a start has no use for states: a constant supply that holds for a controller on its own
+/// holds for its `D` too.
+fn is_static(space: &Space) -> bool {
+    space.is_paper() && space.rung.poles.is_empty()
+}
+
 /// How many first guesses are worth trying.
 pub(super) fn attempts(space: &Space) -> u64 {
-    if space.poles.is_empty() { 3 } else { 6 }
+    if is_static(space) { 3 } else { 6 }
 }
 
 /// A first guess. Agents of one model get the same, so their order does not matter.
@@ -138,8 +144,7 @@ pub(super) fn controllers(space: &Space, attempt: u64, seed: u64) -> Vec<StateSp
         rng.set_stream(attempt);
         let weak = random_controller(space, agent, 2.0, [0.1, 0.0], &mut rng);
         match attempt {
-            // A constant supply that holds for a controller holds for its D too, so states add nothing.
-            _ if space.poles.is_empty() => {
+            _ if is_static(space) => {
                 let gain = if attempt == 0 {
                     0.0
                 } else {
@@ -181,13 +186,13 @@ pub(super) fn adapted(
                 .flatten();
             filled(reduced.as_ref().unwrap_or(system), &filler)
         });
-    let mut point = Point::new(earlier.clone(), Vec::new(), Vec::new());
+    let mut point = Point::new(earlier.clone());
     point.controller = point.pruned_controller();
     point.controller.controllers = resized.collect();
     let mut remote: Vec<_> = earlier
         .edges()
         .filter(|(_, e)| e.from != e.to)
-        .map(|(kind, e)| (Block::of(kind, e), e.gain.norm_l2()))
+        .map(|(kind, e)| (Link::of(kind, e), e.gain.norm_l2()))
         .collect();
     remote.sort_by(|a, b| a.1.total_cmp(&b.1));
     remote
@@ -200,4 +205,44 @@ pub(super) fn adapted(
         }
     }
     point.controller
+}
+
+/// Whether every controller's poles are within the problem's limit.
+pub(super) fn keeps_pole_limit(space: &Space, controller: &ControllerNetwork) -> bool {
+    let Some(limit) = space.problem.controller.max_pole else {
+        return true;
+    };
+    let within = |system: &StateSpace| {
+        system
+            .poles()
+            .is_ok_and(|poles| poles.iter().all(|pole| pole.norm() < limit))
+    };
+    controller.controllers.iter().all(within)
+}
+
+/// The same controllers, with states of about unit size for inputs and outputs of their usual sizes.
+pub(super) fn balanced(space: &Space, mut controller: ControllerNetwork) -> ControllerNetwork {
+    for (agent, system) in controller.controllers.iter_mut().enumerate() {
+        let units = space.controller_units(agent);
+        let scaled = |sizes: &[f64], power: i32| {
+            diagonal(
+                &sizes
+                    .iter()
+                    .map(|size| size.powi(power))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let mut unit = system.clone();
+        unit.a = &system.a / units.rate;
+        unit.b = mul(&system.b, &scaled(&units.inputs, 1)) / units.rate;
+        unit.c = mul(&scaled(&units.outputs, -1), &system.c);
+        // An idle state has no balance, and keeps its size.
+        if unit.b.norm_max() > 0.0 && unit.c.norm_max() > 0.0 {
+            let unit = unit.balanced();
+            system.a = unit.a * units.rate;
+            system.b = mul(&unit.b, &scaled(&units.inputs, -1)) * units.rate;
+            system.c = mul(&scaled(&units.outputs, 1), &unit.c);
+        }
+    }
+    controller
 }

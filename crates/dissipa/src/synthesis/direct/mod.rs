@@ -1,28 +1,18 @@
 //! The direct method: the gain is bounded on frequency samples, and the certificate alone proves
-//! stability. There is no closed-loop Lyapunov matrix, and every iterate is a certified design.
+//! stability, so there is no Lyapunov matrix of the whole loop in the search.
 
-pub(super) mod certify;
-mod component;
-mod controller;
+mod bound;
+mod budget;
+mod certify;
+mod continuation;
 mod driver;
-mod formulation;
-mod front;
-mod grid;
 mod guess;
-mod lift;
-mod links;
-mod local;
-mod network;
-mod point;
-mod sampling;
-mod schedule;
-mod search;
-mod space;
-pub(super) mod start;
+mod ladder;
+mod paper_start;
+mod start;
 
-pub(super) use driver::{design, sweep};
-pub(super) use point::Point;
-pub(super) use space::Space;
+pub(super) use driver::{certify, design, finish_paper, sweep};
+pub(super) use start::{paper_certificate, paper_design};
 
 #[cfg(test)]
 mod tests;

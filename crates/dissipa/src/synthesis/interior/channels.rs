@@ -6,6 +6,7 @@
 
 use super::program::Feedback;
 use crate::network::LinkKind;
+use crate::network::interconnection::Link;
 use linalg::c64;
 use std::ops::Range;
 
@@ -65,7 +66,7 @@ impl Channels {
                 packed.unknowns(),
             );
         }
-        for (kind, from, to, gain) in &feedback.blocks {
+        for (Link { kind, from, to }, gain) in &feedback.blocks {
             let (signals, sink, source) = match kind {
                 LinkKind::Measurement => (&layout.readings, Stage::ControllerInput, Stage::Reading),
                 LinkKind::Command => (&layout.commands, Stage::Command, Stage::ControllerOutput),

@@ -52,6 +52,27 @@ impl FormBuilder {
         }
     }
 
+    /// Adds `factor · left' right`.
+    pub fn inner_product(&mut self, factor: f64, left: &[usize], right: &[usize]) {
+        let term = |(&u, &v): (&usize, &usize)| (u.max(v), u.min(v), Param::fixed(factor / 2.0));
+        self.weights.extend(left.iter().zip(right).map(term));
+    }
+
+    /// The size of each diagonal entry when every unknown is 1 and nothing cancels. A column with no
+    /// diagonal term cannot be positive, and any size serves to find that out.
+    pub fn typical_diagonal(&self) -> Vec<f64> {
+        let mut sizes = vec![0.0; self.order];
+        for &(u, v, m) in &self.weights {
+            for &(column, left) in &self.signals[u] {
+                for (_, right) in self.signals[v].iter().filter(|entry| entry.0 == column) {
+                    sizes[column] += 2.0 * (m.factor * left.factor * right.factor).abs();
+                }
+            }
+        }
+        let usable = |size: f64| if size > 0.0 { size } else { 1.0 };
+        sizes.into_iter().map(usable).collect()
+    }
+
     /// Adds `weight · signal²`.
     pub fn square(&mut self, weight: Param, signal: Signal) {
         let u = self.signals([signal])[0];

@@ -22,7 +22,7 @@ mod step;
 mod trial;
 
 pub(super) use form::{FormBuilder, Signal};
-pub(super) use program::{Feedback, Group, Param, ParamMatrix, Program};
+pub(super) use program::{Feedback, Group, Guard, Param, ParamMatrix, Program};
 pub(super) use sample::Sample;
 pub(super) use solver::Solver;
 

@@ -1,6 +1,8 @@
 //! The quadratic model of the barrier problem around an iterate.
 
+use super::cone::Cone;
 use super::newton::Hessian;
+use super::program::Group;
 use super::sample_grams::Grams;
 use super::sample_hessian;
 use super::solver::{Held, Prepared, Solver, side_by_side};
@@ -126,6 +128,29 @@ impl Solver {
         }
     }
 
+    /// How much each group's inequalities gain from a higher level, by their duals. At an optimum
+    /// these add up to 1.
+    pub fn level_shares(&self) -> Vec<f64> {
+        let share = |(group, cones): (&Group, &Vec<Cone>)| {
+            let (x, mut out) = (group.gather(&self.x), vec![0.0; group.unknowns.len()]);
+            for (form, cone) in group.forms.iter().zip(cones) {
+                form.tangent(&x).add_adjoint(&cone.dual, &mut out);
+            }
+            if group.unknowns.first() == Some(&0) {
+                out[0]
+            } else {
+                0.0
+            }
+        };
+        self.prepared
+            .program
+            .groups
+            .iter()
+            .zip(&self.cones)
+            .map(share)
+            .collect()
+    }
+
     /// The gradient of the Lagrangian, less that of the level.
     pub fn slopes(&self) -> Vec<f64> {
         let Prepared {
@@ -222,19 +247,25 @@ impl Solver {
                     .zip(part)
                     .for_each(|(sum, value)| *sum += value);
             }
-            // The controllers' groups come in the order of the controllers.
-            let mut own = own.into_iter();
+            let owners = &channels.owners;
+            let mut starts = vec![0];
+            for owner in owners
+                .iter()
+                .take(program.feedback.as_ref().map_or(0, |f| f.controllers.len()))
+            {
+                starts.push(starts[starts.len() - 1] + owner.unknowns.len().pow(2));
+            }
             for (group, (.., local)) in program.groups.iter().zip(&mut groups) {
-                let Some(controller) = group.controller else {
-                    continue;
-                };
-                let unknowns = &channels.unknowns[channels.owners[controller].unknowns.clone()];
-                let place = |a: &usize| group.unknowns.partition_point(|b| b < a);
-                let places: Vec<usize> = unknowns.iter().map(place).collect();
-                for &a in &places {
-                    for (&b, value) in places.iter().zip(own.by_ref()) {
-                        local.reals_mut(b)[a] += value;
-                        local.reals_mut(a)[b] += value;
+                for &controller in &group.controllers {
+                    let unknowns = &channels.unknowns[owners[controller].unknowns.clone()];
+                    let place = |a: &usize| group.unknowns.partition_point(|b| b < a);
+                    let places: Vec<usize> = unknowns.iter().map(place).collect();
+                    let mut own = own[starts[controller]..].iter();
+                    for &a in &places {
+                        for (&b, value) in places.iter().zip(own.by_ref()) {
+                            local.reals_mut(b)[a] += value;
+                            local.reals_mut(a)[b] += value;
+                        }
                     }
                 }
             }
@@ -245,13 +276,13 @@ impl Solver {
         for term in &program.dampings {
             let size = term.size(&self.x);
             for a in term.unknowns.clone() {
-                (metric[a], damping[a]) = (1.0 / size, self.mu * term.strength / size);
+                (metric[a], damping[a]) = (1.0 / size, term.weight(self.x[0], self.mu) / size);
                 stiffness[a] = term.stiffness / size;
                 gradient[a] += damping[a] * term.offset(&self.x, a);
             }
         }
         let designed: Vec<usize> = (0..groups.len())
-            .filter(|&g| program.groups[g].controller.is_some())
+            .filter(|&g| !program.groups[g].controllers.is_empty())
             .collect();
         let concave = |k: usize| {
             let unknowns = &program.groups[designed[k]].unknowns[..];
@@ -294,19 +325,18 @@ impl Solver {
         }
     }
 
-    /// The Hessian and gradient in the program's last unknowns, those marked as shared, once all
-    /// others have taken their best values.
-    pub fn reduced_model(&self) -> Option<(Matrix, Vec<f64>)> {
-        let (mut model, count) = (
-            self.model(&self.prepared),
-            self.prepared.program.shared.len(),
-        );
+    /// The Hessian and gradient in the unknowns that the program marks as shared, once all others
+    /// have taken their best values, and the first of those unknowns.
+    pub fn reduced_model(&self) -> Option<(Matrix, Vec<f64>, usize)> {
+        let (mut model, marked) = (self.model(&self.prepared), &self.prepared.program.shared);
         model.convexify(self.caution.convexity);
-        let shifts = (0..40).map(|k| self.mu * self.caution.shift.max(1e-2) * 4f64.powi(k));
-        shifts.into_iter().find_map(|shift| {
+        let mut shifts = (0..40).map(|k| self.mu * self.caution.shift.max(1e-2) * 4f64.powi(k));
+        let (hessian, gradient) = shifts.find_map(|shift| {
+            let diagonal = model.diagonal(shift);
             model
                 .hessian
-                .reduced(&model.diagonal(shift), &model.gradient, count)
-        })
+                .reduced(&diagonal, &model.gradient, marked.clone())
+        })?;
+        Some((hessian, gradient, marked.start))
     }
 }

@@ -8,6 +8,7 @@
 use super::program::Program;
 use linalg::{Mat, Matrix};
 use simd::{Dense, Factor, product};
+use std::ops::Range;
 
 /// Which unknowns are shared, and where they stand in `H_ss`.
 #[derive(Clone, Debug)]
@@ -206,33 +207,36 @@ impl<'a> Hessian<'a> {
         (halves.collect(), shared)
     }
 
-    /// The Hessian and gradient of the last `count` shared unknowns, once all others have taken
+    /// The Hessian and gradient in some consecutive shared unknowns, once all others have taken
     /// their best values. `None` unless the others' Hessian is positive definite.
     pub fn reduced(
         &self,
         shift: &[f64],
         gradient: &[f64],
-        count: usize,
+        unknowns: Range<usize>,
     ) -> Option<(Matrix, Vec<f64>)> {
         let (shared, private) = self.eliminate(shift)?;
-        let kept = shared.nrows() - count;
-        let factor = Factor::new(real(kept, kept, |i, j| shared.reals(j)[i]))?;
+        let (own, others): (Vec<usize>, Vec<usize>) =
+            (0..shared.nrows()).partition(|&slot| unknowns.contains(&self.pattern.shared[slot]));
+        let entry = |i: usize, j: usize| shared.reals(i.min(j))[i.max(j)];
+        let (count, kept) = (own.len(), others.len());
+        let factor = Factor::new(real(kept, kept, |i, j| shared.reals(others[j])[others[i]]))?;
         let (_, gradient) = self.forward(&private, gradient);
         let gradient = gradient.reals(0);
         let mut border = real(count + 1, kept, |i, j| {
-            if i < count {
-                shared.reals(j)[kept + i]
-            } else {
-                gradient[j]
-            }
+            own.get(i)
+                .map_or(gradient[others[j]], |&i| entry(i, others[j]))
         });
         factor.divide(&mut border);
         let fill = simd::hermitian_product(1.0, border.view(), border.view());
         let hessian = Mat::from_fn(count, count, |i, j| {
-            shared.reals(kept + i.min(j))[kept + i.max(j)] - fill.reals(j)[i]
+            entry(own[i], own[j]) - fill.reals(j)[i]
         });
-        let slopes = gradient[kept..].iter().zip(fill.reals(count));
-        Some((hessian, slopes.map(|(slope, fill)| slope - fill).collect()))
+        let slopes = own.iter().zip(fill.reals(count));
+        Some((
+            hessian,
+            slopes.map(|(&i, fill)| gradient[i] - fill).collect(),
+        ))
     }
 }
 

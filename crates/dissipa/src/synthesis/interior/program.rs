@@ -1,11 +1,13 @@
 //! The unknowns, and the inequalities on them.
 
 use super::constraint::{self, Constraint};
-use super::form::Form;
+use super::form::{Form, FormBuilder};
+use crate::network::interconnection::Link;
 use crate::network::layout::Layout;
 use crate::network::{ControllerNetwork, Edge, LinkKind};
 use linalg::{Mat, Matrix};
 use lti::StateSpace;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -32,6 +34,15 @@ impl Param {
         Self {
             factor: self.factor * factor,
             ..self
+        }
+    }
+
+    /// The product of two, of which at most one is unknown.
+    pub fn product(self, other: Self) -> Self {
+        assert!(self.unknown.is_none() || other.unknown.is_none());
+        Self {
+            factor: self.factor * other.factor,
+            unknown: self.unknown.or(other.unknown),
         }
     }
 }
@@ -108,11 +119,20 @@ pub(crate) struct Feedback {
     pub latency: f64,
     /// Each controller's order, and its `[A B; C D]`.
     pub controllers: Vec<(usize, ParamMatrix)>,
-    /// `(kind, from, to, gain)`.
-    pub blocks: Vec<(LinkKind, usize, usize, ParamMatrix)>,
+    pub blocks: Vec<(Link, ParamMatrix)>,
 }
 
 impl Feedback {
+    /// The gain of each of these listed blocks.
+    pub fn gains(&self, links: &[Link]) -> Vec<&ParamMatrix> {
+        let listed: BTreeMap<_, _> = self
+            .blocks
+            .iter()
+            .map(|(link, gain)| (link, gain))
+            .collect();
+        links.iter().map(|link| listed[link]).collect()
+    }
+
     pub fn value(&self, x: &[f64]) -> ControllerNetwork {
         let controllers = self.controllers.iter().map(|&(n, ref packed)| {
             let part = |top: usize, left: usize, rows, columns| {
@@ -124,9 +144,9 @@ impl Feedback {
             system
         });
         let edges = |wanted: LinkKind| {
-            let blocks = self.blocks.iter().filter(|block| block.0 == wanted);
+            let blocks = self.blocks.iter().filter(|block| block.0.kind == wanted);
             blocks
-                .map(|(_, from, to, gain)| Edge::new(*from, *to, gain.value(x)))
+                .map(|(link, gain)| Edge::new(link.from, link.to, gain.value(x)))
                 .collect()
         };
         ControllerNetwork::new(
@@ -147,11 +167,11 @@ pub(crate) struct Group {
     /// The sum of their orders.
     order: usize,
     /// The weight of each form's barrier.
-    pub(super) weight: f64,
+    pub weight: f64,
     /// The damping that makes its barrier independent of scale.
     pub(super) damping: Option<usize>,
-    /// The controller whose dissipativity this is, if it is being designed.
-    pub controller: Option<usize>,
+    /// The controllers that are being designed within it.
+    pub(super) controllers: Vec<usize>,
 }
 
 impl Group {
@@ -172,8 +192,41 @@ impl Group {
             forms: forms.into_iter().map(Constraint::Single).collect(),
             weight,
             damping: None,
-            controller: None,
+            controllers: Vec::new(),
         }
+    }
+
+    /// For the inequalities of one component. Many vertices say nearly the same thing, and at full
+    /// weight they would crowd out the rest.
+    pub fn of_similar(forms: Vec<FormBuilder>) -> Self {
+        let weight = (2.0 / forms.len().max(2) as f64).sqrt();
+        Self::new(forms.into_iter().map(FormBuilder::build).collect(), weight)
+    }
+
+    /// Makes the group the home of those of these controllers that have unknowns. Their own
+    /// curvature is added to its Hessian, which is made convex as a whole.
+    pub fn hold_controllers(&mut self, feedback: &Feedback, agents: &[usize]) {
+        let own = |agent: usize| {
+            feedback.controllers[agent]
+                .1
+                .unknowns()
+                .map(|entry| entry.2)
+        };
+        self.controllers = agents.to_vec();
+        self.controllers
+            .retain(|&agent| own(agent).next().is_some());
+        let mut all = self.unknowns.clone();
+        all.extend(self.controllers.iter().flat_map(|&agent| own(agent)));
+        all.sort_unstable();
+        all.dedup();
+        for constraint in &mut self.forms {
+            if let Constraint::Single(form) = constraint {
+                for unknown in form.unknowns_mut() {
+                    *unknown = all.partition_point(|a| *a < self.unknowns[*unknown]);
+                }
+            }
+        }
+        self.unknowns = all;
     }
 
     /// How fast the barrier falls with the logarithm of a common factor on all forms.
@@ -204,9 +257,16 @@ pub(super) struct Damping {
     pub centre: Vec<f64>,
     /// The factor on the shift of the Hessian.
     pub stiffness: f64,
+    /// A part of the term that does not fade, relative to the level.
+    pub price: f64,
 }
 
 impl Damping {
+    /// The factor on the logarithm, at this level and this weight of the barrier.
+    pub fn weight(&self, level: f64, mu: f64) -> f64 {
+        mu * self.strength + self.price * level
+    }
+
     pub fn size(&self, x: &[f64]) -> f64 {
         self.floor
             + self
@@ -234,8 +294,20 @@ pub(crate) struct Program {
     pub(super) dampings: Vec<Damping>,
     /// What the samples depend on, where there are samples.
     pub feedback: Option<Feedback>,
-    /// The last unknowns, which are never eliminated: see [`Solver::reduced_model`](super::Solver).
+    /// Unknowns that are never eliminated: see [`Solver::reduced_model`](super::Solver).
     pub shared: Range<usize>,
+    /// A condition with no barrier: a step that ends where it fails is shortened.
+    pub guard: Option<Guard>,
+}
+
+/// Whether the unknowns are acceptable.
+#[derive(Clone)]
+pub(crate) struct Guard(pub Arc<dyn Fn(&[f64]) -> bool + Send + Sync>);
+
+impl std::fmt::Debug for Guard {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Guard")
+    }
 }
 
 impl Program {
@@ -252,6 +324,7 @@ impl Program {
             dampings: Vec::new(),
             feedback: None,
             shared: 0..0,
+            guard: None,
         }
     }
 
@@ -273,7 +346,16 @@ impl Program {
                 floor,
                 centre,
                 stiffness: 1.0,
+                price: 0.0,
             });
+        }
+    }
+
+    /// Damps one positive unknown, and makes the program minimise `log level + price · log unknown`.
+    pub fn charge(&mut self, unknown: usize, strength: f64, price: f64) {
+        self.damp(unknown..unknown + 1, strength, 0.0, Vec::new());
+        if let Some(term) = self.dampings.last_mut() {
+            term.price = price;
         }
     }
 

@@ -147,6 +147,16 @@ impl Solver {
         self.x[0]
     }
 
+    /// How fast the barrier of all forms falls with the logarithm of a common factor on them.
+    pub fn degree(&self) -> f64 {
+        self.prepared
+            .program
+            .groups
+            .iter()
+            .map(|group| group.degree())
+            .sum()
+    }
+
     /// The dual of a group's only form.
     pub fn dual(&self, group: usize) -> Option<&simd::Dense> {
         self.cones[group].first().map(|cone| &cone.dual.entries)

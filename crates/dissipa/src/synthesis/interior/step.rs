@@ -114,7 +114,10 @@ impl Solver {
                 self.caution.raise(model.has_concave_parts(), stiffness);
                 continue;
             }
-            let Some((trial, motions)) = self.search(&model.tangents, &factors, &direction, slope)
+            let guard = prepared.program.guard.as_ref();
+            let Some((trial, motions)) = self
+                .search(&model.tangents, &factors, &direction, slope)
+                .filter(|(trial, _)| guard.is_none_or(|guard| guard.0(&trial.x)))
             else {
                 failures += 1;
                 self.caution.shift = (self.caution.shift * 30.0).max(1.0);

@@ -19,7 +19,7 @@ fn own<T>(entry: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Every `F` at a point that may be infeasible.
 pub(super) struct Trial {
-    x: Vec<f64>,
+    pub x: Vec<f64>,
     forms: Vec<Vec<Value>>,
     pub samples: Vec<(Response, Value)>,
     /// The increase of the barrier function over the current iterate.
@@ -81,7 +81,8 @@ impl Solver {
                     .sum::<f64>();
         }
         for term in &program.dampings {
-            barrier += term.strength / 2.0 * (term.size(&x) / term.size(&self.x)).ln();
+            barrier += term.weight(self.x[0], self.mu) / self.mu / 2.0
+                * (term.size(&x) / term.size(&self.x)).ln();
         }
         let increase = x[0] - self.x[0] + self.mu * barrier;
         Some(Trial {

@@ -9,7 +9,6 @@ mod inequalities;
 mod iterate;
 mod lift;
 mod open_loop;
-mod options;
 mod point;
 mod setup;
 mod sparsity;
@@ -18,12 +17,13 @@ mod step;
 #[cfg(test)]
 mod tests;
 
-pub use options::{Options, Penalty};
+pub use super::overbounding_options::{Options, Penalty};
 
 use super::job::Job;
 use super::{Budget, Method, Settings, Silent, SynthesisError};
 use crate::certificate::CertifiedDesign;
 use crate::network::{Objective, Problem};
+use crate::synthesis::direct;
 use iterate::Driver;
 use open_loop::OpenLoop;
 use point::Point;
@@ -140,7 +140,7 @@ fn dense(job: &Job, driver: &Driver, start: &Point) -> Point {
 }
 
 fn finish(job: &Job, driver: &Driver, point: &Point) -> Result<CertifiedDesign, SynthesisError> {
-    job.finish(point.controller(), point.certificate(&driver.setup))
+    direct::finish_paper(job, point.controller(), point.certificate(&driver.setup))
 }
 
 fn over_budget(job: &Job) -> SynthesisError {

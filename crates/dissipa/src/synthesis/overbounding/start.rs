@@ -7,6 +7,7 @@ use super::point::Point;
 use super::setup::Setup;
 use crate::certificate::{Certificate, check_certificate};
 use crate::network::{ControllerNetwork, Problem};
+use crate::synthesis::direct;
 use crate::synthesis::job::Job;
 use crate::synthesis::{Stage, SynthesisError};
 use linalg::{Mat, Matrix, mul};
@@ -187,7 +188,7 @@ pub(super) fn find<'a>(
         let choices = job.filter_choices(known);
         let found = first(&choices, &|driver| driver.adopt(controller, known));
         let found = found.or_else(|| {
-            let certificate = job.find_certificate(controller)?;
+            let certificate = direct::paper_certificate(job, controller)?;
             first(&choices, &|driver| {
                 driver.adopt(controller, Some(&certificate))
             })
@@ -207,13 +208,9 @@ pub(super) fn find<'a>(
         .filter(|poles| !poles.is_empty())
         .cloned()
         .collect();
-    let (controller, certificate) = match job.general_start() {
+    let (controller, certificate) = match direct::paper_design(job, vec![Vec::new()]) {
         Err(SynthesisError::NotFound(_)) if !filtered.is_empty() => {
-            let (space, point) = job.fresh_start(filtered)?;
-            (
-                point.pruned_controller(),
-                Certificate::new(space.poles.clone(), point.proof(&space)),
-            )
+            direct::paper_design(job, filtered)?
         }
         found => found?,
     };

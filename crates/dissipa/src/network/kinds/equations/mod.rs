@@ -13,7 +13,6 @@ pub use compiled::Equations;
 use super::family::{Entry, Family};
 use crate::network::InvalidProblem;
 use crate::network::checks::{Checked, at_most, finite, require};
-use crate::network::conditions::{Conditions, Units};
 use crate::network::limits;
 use compiled::Enclosure;
 use lti::StateSpace;
@@ -154,7 +153,8 @@ impl EquationAgent {
         Some(self.compile().ok()?.linearise(&self.nominal_parameters()))
     }
 
-    pub(super) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
+    /// At each instant the equations equal some member of this family.
+    pub(super) fn family(&self) -> Family {
         let enclosure = self
             .enclose("model")
             .expect("the problem has been validated");
@@ -163,12 +163,11 @@ impl EquationAgent {
             column,
             radius: enclosure.radius[(row, column)],
         };
-        let family = Family {
+        Family {
             order: self.states.len(),
             entries: enclosure.varying().into_iter().map(entry).collect(),
             vertices: vec![enclosure.centre],
-        };
-        family.conditions(poles, units)
+        }
     }
 
     pub(super) fn validate(&self, place: &str) -> Checked {

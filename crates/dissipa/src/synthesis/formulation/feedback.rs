@@ -1,14 +1,17 @@
-//! A controller that is being designed: its unknowns, its coordinates and its poles.
+//! The controllers and links in terms of a program's unknowns.
 
-use super::component::{Component, positive};
+use super::dissipativity::positive;
+use super::space::Space;
+use crate::network::ControllerNetwork;
 use crate::network::conditions::Units;
-use crate::synthesis::interior::{Param, ParamMatrix, Program};
-use linalg::{Cholesky, Mat, Matrix, diagonal, mul, mul_nt, mul_tn};
+use crate::network::interconnection::Link;
+use crate::synthesis::interior::{Feedback, Group, Param, ParamMatrix, Program};
+use linalg::{Mat, Matrix, mul, mul_tn};
 use lti::StateSpace;
 
 /// The controller that idle states are drawn to. With `B = C = 0` a state would be dead: a saddle
 /// with no gradient. So these have distinct poles and listen to the inputs, which gives `C` one.
-pub(super) fn resting(order: usize, units: &Units) -> StateSpace {
+pub(crate) fn resting(order: usize, units: &Units) -> StateSpace {
     let speed = |k: usize| 2.0 * 6f64.powf((k as f64 + 0.5) / order as f64 - 0.5);
     let mut system = StateSpace::gain(Mat::zeros(units.outputs.len(), units.inputs.len()));
     let sign = |k: usize| if k.is_multiple_of(2) { 1.0 } else { -1.0 };
@@ -23,11 +26,7 @@ pub(super) fn resting(order: usize, units: &Units) -> StateSpace {
 }
 
 /// A controller's `[A B; C D]` as unknowns.
-pub(super) fn free_controller(
-    program: &mut Program,
-    system: &StateSpace,
-    units: &Units,
-) -> ParamMatrix {
+fn free_controller(program: &mut Program, system: &StateSpace, units: &Units) -> ParamMatrix {
     let (n, packed) = (system.order(), packed(system));
     let row = |i: usize| {
         if i < n {
@@ -67,39 +66,8 @@ pub(super) fn packed(system: &StateSpace) -> Matrix {
     linalg::block(&[&[&system.a, &system.b], &[&system.c, &system.d]])
 }
 
-/// Changes a controller's coordinates to those that [`Component::designed`] needs.
-pub(super) fn normalise(
-    system: &mut StateSpace,
-    values: &mut [Matrix],
-    units: &Units,
-) -> Option<()> {
-    let (n, storage) = (system.order(), &values[1]);
-    let own = storage.submatrix(0, 0, n, n).to_owned();
-    if n == 0 || own == diagonal(&vec![own[(0, 0)]; n]) {
-        return Some(());
-    }
-    let copies = values[0].nrows() / (units.outputs.len() + units.inputs.len());
-    let sizes = diagonal(&[units.outputs.repeat(copies), units.inputs.repeat(copies)].concat());
-    let weight = mul(&mul(&sizes, &values[0]), &sizes).norm_l2() / units.rate / 4.0;
-    // x_new = L' x, where the storage is weight · L L'.
-    let factor = Cholesky::new(own * (1.0 / weight)).ok()?;
-    let (l, inverse) = (factor.lower(), factor.lower_inverse());
-    (system.a, system.b) = (
-        mul_nt(&mul_tn(l, &system.a), &inverse),
-        mul_tn(l, &system.b),
-    );
-    system.c = mul_nt(&system.c, &inverse);
-    let rest = storage.nrows() - n;
-    let change = linalg::block_diagonal([&inverse, &Mat::identity(rest, rest)]);
-    values[1] = mul_nt(&mul(&change, storage), &change);
-    values[1]
-        .submatrix_mut(0, 0, n, n)
-        .copy_from(diagonal(&vec![weight; n]));
-    Some(())
-}
-
 /// Keeps the poles of `A` inside the disc of radius `limit`: `X - A'XA / limit² > 0`, `X > 0`.
-pub(super) fn limit_poles(program: &mut Program, (n, packed): &(usize, ParamMatrix), limit: f64) {
+fn limit_poles(program: &mut Program, (n, packed): &(usize, ParamMatrix), limit: f64) {
     let (n, first) = (*n, program.start.len());
     // X = Σ (A')ᵏ Aᵏ, by doubling.
     let mut power = Mat::from_fn(n, n, |i, j| packed.at(i, j).value(&program.start) / limit);
@@ -109,19 +77,68 @@ pub(super) fn limit_poles(program: &mut Program, (n, packed): &(usize, ParamMatr
         power = mul(&power, &power);
     }
     let weight = ParamMatrix::symmetric(n, |i, j| program.unknown(sum[(i, j)], 1.0));
-    let mut inside = positive(&weight, Vec::new());
-    let rates = inside.form.signals((0..n).map(|i| {
+    let mut inside = positive(&weight);
+    let rates = inside.signals((0..n).map(|i| {
         (0..n)
             .map(|j| (j, packed.at(i, j).times(1.0 / limit)))
             .collect()
     }));
-    inside.form.product(-1.0, &rates, &weight, &rates);
-    let inequalities = vec![inside, positive(&weight, Vec::new())];
-    Component {
-        multipliers: Vec::new(),
-        inequalities,
-        first,
-        floor: 0.0,
+    inside.product(-1.0, &rates, &weight, &rates);
+    let group = Group::of_similar(vec![inside, positive(&weight)]);
+    let strength = group.degree();
+    program.push_scale_free(group, first..program.start.len(), strength, 0.0);
+}
+
+/// Controllers and links that stay as they are.
+pub(super) fn given(space: &Space, controller: &ControllerNetwork) -> Feedback {
+    let fixed = |system: &StateSpace| (system.order(), ParamMatrix::fixed(&packed(system)));
+    let blocks = controller
+        .edges()
+        .map(|(kind, edge)| (Link::of(kind, edge), ParamMatrix::fixed(&edge.gain)));
+    Feedback {
+        layout: space.layout.clone(),
+        latency: space.problem.links.latency,
+        controllers: controller.controllers.iter().map(fixed).collect(),
+        blocks: blocks.collect(),
     }
-    .install(program, 0);
+}
+
+/// Makes every controller of `feedback` unknown, within the limit on its poles.
+pub(super) fn free_controllers(
+    program: &mut Program,
+    space: &Space,
+    feedback: &mut Feedback,
+    controllers: &[StateSpace],
+) {
+    for (agent, system) in controllers.iter().enumerate() {
+        feedback.controllers[agent].1 =
+            free_controller(program, system, &space.controller_units(agent));
+        if let Some(limit) = space.problem.controller.max_pole {
+            limit_poles(program, &feedback.controllers[agent], limit);
+        }
+    }
+}
+
+/// Makes a block of `feedback` unknown. It is drawn to its present value if it is to `stay`, and
+/// otherwise to zero.
+pub(super) fn free_block(
+    program: &mut Program,
+    space: &Space,
+    (link, gain): &mut (Link, ParamMatrix),
+    stay: bool,
+) {
+    let (rows, columns, first) = (
+        space.link_units(link.kind, link.to),
+        space.link_units(link.kind, link.from),
+        program.start.len(),
+    );
+    *gain = ParamMatrix::from_fn(rows.len(), columns.len(), |i, j| {
+        program.unknown(gain.at(i, j).factor, rows[i] / columns[j])
+    });
+    let centre = if stay {
+        program.start[first..].to_vec()
+    } else {
+        Vec::new()
+    };
+    program.damp(first..program.start.len(), 1.0, 1.0, centre);
 }

@@ -3,15 +3,17 @@
 //! A well-centred iterate is carried from one set of links to the next. Each design is a polished
 //! copy of it, because a point on the boundary is a bad place to continue from.
 
-use super::formulation::{Freedom, Goal};
-use super::lift;
-use super::point::{Block, Point};
-use super::search::Search;
-use super::space::Space;
-use super::start::allowance;
+use super::budget::allowance;
+use super::{certify, ladder};
 use crate::network::Objective;
-use crate::synthesis::Budget;
-use crate::synthesis::run::Run;
+use crate::network::interconnection::Link;
+use crate::synthesis::formulation::{self, Freedom, Goal, Partition, Point, Space, joint};
+use crate::synthesis::job::Job;
+use crate::synthesis::search::Search;
+use crate::synthesis::settings::Budget;
+use crate::synthesis::tuning::{self, CLOSE_ENOUGH, WORTHWHILE_RUNG};
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// The most times that the true peak is added to a polished design's samples.
 const MOST_CHECKS: usize = 12;
@@ -20,20 +22,19 @@ const WORTHWHILE: f64 = 2e-3;
 
 /// A design that the optimiser holds to be certified.
 #[derive(Clone, Debug)]
-pub(in crate::synthesis) struct Candidate {
+pub(super) struct Candidate<'a> {
+    pub space: Arc<Space<'a>>,
     pub point: Point,
     /// The centred point that it came from, with wider margins.
     pub fallback: Point,
-    /// Whether the multipliers prove the level as a bound.
-    pub bounded: bool,
     pub cost: f64,
     /// Frequencies near the peak.
     pub hints: Vec<f64>,
 }
 
-/// A walk along the front.
+/// A centred design, on its way from no links to many.
 #[derive(Clone)]
-pub(in crate::synthesis) struct Walk<'a> {
+pub(super) struct Continuation<'a> {
     search: Search<'a>,
     budget: Budget,
     /// No design can cost less.
@@ -42,46 +43,82 @@ pub(in crate::synthesis) struct Walk<'a> {
     history: Vec<(usize, f64)>,
 }
 
-impl<'a> Walk<'a> {
-    /// From a certified point; `None` if rounding has eaten its margins. The `floor` is dear on a
-    /// large network, so it is asked for once there is a design worth keeping.
-    pub fn new(
-        space: &'a Space<'a>,
-        run: &'a Run<'a>,
-        point: Point,
-        objective: Objective,
-        budget: Budget,
-        seed: u64,
-        floor: impl FnOnce() -> f64,
-    ) -> Option<Self> {
-        let wide = space.schedule().wide;
-        let mut search = match objective {
-            Objective::Certified => Search::new(
-                space,
-                run,
-                &lift::to_bound(space, point, Freedom::Design)?,
-                Goal::Bound,
-                Freedom::Design,
-                wide,
-            )?,
-            Objective::WorstCase if space.problem.varies() => {
-                Search::sampled(space, run, &point, Some(seed), wide)?
-            }
-            _ => Search::sampled(space, run, &point, None, wide)?,
-        };
-        search.descend(space.schedule().centred);
-        let history = vec![(point_blocks(&search), search.cost())];
+impl<'a> Continuation<'a> {
+    /// A search for the least cost from a certified point; `None` if rounding has eaten its margins.
+    fn search(job: &'a Job, space: &Arc<Space<'a>>, mut point: Point) -> Option<Search<'a>> {
+        let (wide, is_joint) = (
+            space.tuning().wide,
+            matches!(space.rung.partition, Partition::Joint(_)),
+        );
+        let is_deferred = space.rung.partition == Partition::Deferred;
+        let is_certified = job.objective == Objective::Certified && !is_deferred;
+        if is_certified || is_joint {
+            point = formulation::to_bound(space, point, Freedom::Design)?;
+        }
+        if is_certified {
+            return Search::new(space, job.run, &point, Goal::Bound, Freedom::Design, wide);
+        }
+        let is_robust = job.objective == Objective::WorstCase && job.problem.varies();
+        Search::sampled(
+            space,
+            job.run,
+            &point,
+            is_robust.then_some(job.settings.seed),
+            wide,
+        )
+    }
+
+    /// The centred design with the links of a certified point, on the highest rung that pays.
+    pub fn new(job: &'a Job, space: &Arc<Space<'a>>, point: Point) -> Option<Self> {
+        let mut search = Self::search(job, space, point)?;
+        search.descend(space.tuning().centred);
+        // The lower bound is dear on a large network, so it waits until there is a design to keep.
+        let floor = job.lower_bound().unwrap_or(0.0);
+        while search.cost() > floor * (1.0 + CLOSE_ENOUGH)
+            && !search.is_over()
+            && let Some(higher) = Self::one_rung_up(job, &search)
+            && higher.merit() < search.merit() * (1.0 - WORTHWHILE_RUNG)
+        {
+            search = higher;
+        }
         Some(Self {
+            history: vec![(point_blocks(&search), search.cost())],
             search,
-            budget,
-            floor: floor(),
-            history,
+            budget: job.settings.budget,
+            floor,
         })
+    }
+
+    /// The centred design with one more filter.
+    fn one_rung_up(job: &'a Job, search: &Search<'a>) -> Option<Search<'a>> {
+        let (point, centred) = (search.point(), search.space.tuning().centred);
+        (search.space.rung.poles.len() < tuning::knob("FILTERS", 3.0) as usize).then_some(())?;
+        let space = ladder::space(
+            job,
+            ladder::with_another_filter(job, &search.space.rung, &point.controller)?,
+        );
+        let mut higher = if point.delays.is_empty() {
+            let mut higher = search.moved_to(
+                space.clone(),
+                &joint::lift::extend(&space, point)?,
+                &BTreeSet::new(),
+            )?;
+            higher.widen(tuning::knob("REGAP", 0.02));
+            higher
+        } else {
+            Self::search(
+                job,
+                &space,
+                certify::stability(&space, job.run, &point.controller).ok()?,
+            )?
+        };
+        higher.descend(centred);
+        Some(higher)
     }
 
     /// Whether several designs are better finished side by side than one after the other.
     pub fn is_small(&self) -> bool {
-        !self.search.space.schedule().large
+        !self.search.space.tuning().large
     }
 
     /// The cost at the centred point.
@@ -90,8 +127,8 @@ impl<'a> Walk<'a> {
     }
 
     /// The best design with the links at hand.
-    pub fn polish(&self) -> Candidate {
-        let (mut copy, gap) = (self.search.clone(), self.search.space.schedule().polished);
+    pub fn polish(&self) -> Candidate<'a> {
+        let (mut copy, gap) = (self.search.clone(), self.search.space.tuning().polished);
         copy.narrow(gap, f64::MAX);
         for _ in 0..MOST_CHECKS {
             copy.descend(gap);
@@ -102,13 +139,13 @@ impl<'a> Walk<'a> {
         Candidate {
             point: copy.point(),
             fallback: self.search.point(),
-            bounded: copy.goal == Goal::Bound,
+            space: copy.space.clone(),
             cost: copy.cost(),
             hints: copy.hints(),
         }
     }
 
-    fn add(&mut self, blocks: &[Block]) -> bool {
+    fn add(&mut self, blocks: &[Link]) -> bool {
         let Some(wider) = self
             .search
             .with_blocks(blocks)
@@ -117,7 +154,7 @@ impl<'a> Walk<'a> {
             return false;
         };
         self.search = wider;
-        self.search.descend(self.search.space.schedule().centred);
+        self.search.descend(self.search.space.tuning().centred);
         self.history
             .push((point_blocks(&self.search), self.search.cost()));
         true
@@ -128,9 +165,13 @@ impl<'a> Walk<'a> {
         let (piece, left) = allowance(self.budget, &self.search.point());
         if left == 0
             || self.search.is_over()
-            || self.cost() <= self.floor * (1.0 + self.search.space.schedule().polished)
+            || self.cost() <= self.floor * (1.0 + self.search.space.tuning().polished)
         {
             return false;
+        }
+        if let Some(open) = self.search.with_all_ports() {
+            self.search = open;
+            self.search.descend(self.search.space.tuning().centred);
         }
         let offers = self.search.offers(piece, count.min(left));
         self.add(&offers.concat())
@@ -157,7 +198,7 @@ impl<'a> Walk<'a> {
         } else {
             blocks
         };
-        let count = ((pieces as f64 * self.search.space.schedule().growth) as usize)
+        let count = ((pieces as f64 * self.search.space.tuning().growth) as usize)
             .max(agents / 10)
             .max(1);
         let open_ended = matches!(self.budget, Budget::Knee | Budget::Gamma(_));
@@ -172,7 +213,7 @@ impl<'a> Walk<'a> {
             self.add(&absent.concat());
             return;
         }
-        let (batches, mut spent) = (self.search.space.schedule().batches, 0);
+        let (batches, mut spent) = (self.search.space.tuning().batches, 0);
         for batch in 1..=batches {
             // Early choices matter most, so they come in the smallest batches.
             let share = (f64::from(batch) / f64::from(batches)).powf(1.5);
@@ -194,6 +235,6 @@ fn point_blocks(search: &Search) -> usize {
         .feedback
         .blocks
         .iter()
-        .filter(|block| block.1 != block.2)
+        .filter(|block| block.0.is_remote())
         .count()
 }

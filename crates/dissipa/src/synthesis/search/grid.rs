@@ -1,12 +1,22 @@
 //! Which frequencies, and which plants, the gain is sampled at.
 
-use super::space::Space;
 use crate::analysis;
 use crate::network::{ControllerNetwork, Plant};
+use crate::synthesis::formulation::Space;
 use crate::synthesis::interior::Sample;
 use crate::synthesis::units::pole_speeds;
 use linalg::parallel_map;
 use std::sync::Arc;
+
+/// What the samples are drawn from.
+#[derive(Clone, Debug)]
+pub(super) struct Sampling {
+    pub nominal: Arc<Vec<Plant>>,
+    /// The seed of the search over the uncertainty; `None` for the nominal objective.
+    pub worst_case: Option<u64>,
+    /// The first grid.
+    pub fixed: Vec<f64>,
+}
 
 /// A sample with its gain.
 pub(super) type Probe = (Arc<Sample>, f64);
@@ -39,7 +49,8 @@ pub(super) fn first_frequencies(space: &Space) -> Vec<f64> {
         .problem
         .agent_models()
         .filter_map(|model| Some(model.dynamics.nominal()?.system));
-    let weights = super::network::weights(space)
+    let weights = space
+        .weights()
         .into_iter()
         .flatten()
         .map(|weight| weight.system());
@@ -50,7 +61,7 @@ pub(super) fn first_frequencies(space: &Space) -> Vec<f64> {
         (low.min(s), high.max(s))
     });
     let (low, high) = (low / 4.0, high * 10.0);
-    let count = (space.schedule().density * (high / low).log10())
+    let count = (space.tuning().density * (high / low).log10())
         .ceil()
         .min(24.0);
     let grid = (0..=count as u32).map(|k| low * (high / low).powf(f64::from(k) / count));
@@ -132,7 +143,7 @@ pub(super) fn peaks(
     marks.sort_by(f64::total_cmp);
     let mut frequencies = extra.to_vec();
     for pair in marks.windows(2).filter(|pair| pair[1] > pair[0] * 1.001) {
-        let parts = (if space.schedule().large { 3.0 } else { 6.0 } * (pair[1] / pair[0]).log10())
+        let parts = (if space.tuning().large { 3.0 } else { 6.0 } * (pair[1] / pair[0]).log10())
             .ceil()
             .max(2.0);
         frequencies.extend(

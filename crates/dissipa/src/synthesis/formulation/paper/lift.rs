@@ -3,14 +3,14 @@
 //! Its columns are ordered so that each group can be made positive by one scalar, given those
 //! before it. The first pivot that fails says which scalar to raise.
 
-use super::formulation::{Freedom, Goal, NETWORK, formulate};
-use super::local;
-use super::network::{self, Columns};
-use super::point::{Block, Point, scale};
-use super::space::Space;
+use super::program::constrain;
 use crate::network::Weight;
+use crate::synthesis::formulation::feedback;
+use crate::synthesis::formulation::point::{Point, scale};
+use crate::synthesis::formulation::space::Space;
+use crate::synthesis::formulation::unknowns::{Columns, Freedom, Goal, NETWORK, Unknowns};
+use crate::synthesis::interior::{Group, Program};
 use linalg::{Mat, Matrix};
-use std::collections::BTreeSet;
 
 /// Calls `raise` with the failing pivot until there is none.
 fn lift(
@@ -21,7 +21,10 @@ fn lift(
     mut raise: impl FnMut(&mut Point, &Columns, usize),
 ) -> Option<Point> {
     for _ in 0..300 {
-        let (program, unknowns) = formulate(space, &point, goal, freedom, &BTreeSet::new());
+        let mut program = Program::new(point.level);
+        program.groups.push(Group::new(Vec::new(), 1.0));
+        let mut unknowns = Unknowns::new(feedback::given(space, &point.controller));
+        constrain(&mut program, &mut unknowns, (space, &point), goal, freedom);
         match program.failing_pivot(NETWORK) {
             Some(pivot) => raise(&mut point, &unknowns.columns, pivot),
             None => return Some(point),
@@ -31,7 +34,7 @@ fn lift(
 }
 
 /// Makes a point whose components are each dissipative satisfy the relaxed inequality.
-pub(super) fn to_relaxed(space: &Space, point: Point, freedom: Freedom) -> Option<Point> {
+pub(crate) fn to_relaxed(space: &Space, point: Point, freedom: Freedom) -> Option<Point> {
     let mut point = lift(
         space,
         point,
@@ -48,63 +51,6 @@ pub(super) fn to_relaxed(space: &Space, point: Point, freedom: Freedom) -> Optio
         },
     )?;
     point.level *= 2.0;
-    Some(point)
-}
-
-/// The multipliers of a block's delay on its own.
-fn delay_multipliers(space: &Space, block: Block) -> Option<Vec<Matrix>> {
-    local::stable_multipliers(
-        space.delay_conditions(block),
-        space.copies() * space.link_units(block.kind, block.from).len(),
-    )
-}
-
-/// Gives each block's delay its own multipliers, where there is latency.
-pub(super) fn with_delays(space: &Space, mut point: Point) -> Option<Point> {
-    let delayed = point
-        .remote_blocks()
-        .filter(|_| space.problem.links.latency > 0.0);
-    point.delays = delayed
-        .map(|block| Some((block, delay_multipliers(space, block)?)))
-        .collect::<Option<_>>()?;
-    Some(point)
-}
-
-/// Lists new blocks. With latency each gets a delay, with multipliers small enough to fit in.
-pub(super) fn with_blocks(
-    space: &Space,
-    mut point: Point,
-    goal: Goal,
-    blocks: &[Block],
-) -> Option<Point> {
-    blocks.iter().for_each(|&block| point.open(space, block));
-    if space.problem.links.latency == 0.0 {
-        return Some(point);
-    }
-    for &block in blocks {
-        let mut values = delay_multipliers(space, block)?;
-        scale(
-            &mut values,
-            1e3 * point.controllers[block.from][0]
-                .norm_max()
-                .max(point.agents[block.from][0].norm_max()),
-        );
-        point.delays.insert(block, values);
-    }
-    let shrink = |point: &mut Point| {
-        scale(
-            point
-                .delays
-                .iter_mut()
-                .filter(|(block, _)| blocks.contains(block))
-                .flat_map(|(_, values)| values),
-            0.25,
-        );
-    };
-    let mut point = lift(space, point, goal, Freedom::Design, |point, _, _| {
-        shrink(point)
-    })?;
-    shrink(&mut point);
     Some(point)
 }
 
@@ -137,11 +83,11 @@ fn decaying_storage(poles: &[f64], weight: &Weight) -> Option<Matrix> {
 }
 
 /// Turns a certificate of stability into one of some, perhaps very large, gain.
-pub(super) fn to_bound(space: &Space, mut point: Point, freedom: Freedom) -> Option<Point> {
-    let [on_w, on_z] = network::weights(space);
+pub(crate) fn to_bound(space: &Space, mut point: Point, freedom: Freedom) -> Option<Point> {
+    let [on_w, on_z] = space.weights();
     point.disturbance_storage = on_w
         .iter()
-        .map(|weight| decaying_storage(&space.poles, weight))
+        .map(|weight| decaying_storage(&space.rung.poles, weight))
         .collect::<Option<_>>()?;
     let output_storage = |(k, weight): (usize, &&Weight)| {
         let own = decaying_storage(&[], weight)?;
@@ -149,7 +95,7 @@ pub(super) fn to_bound(space: &Space, mut point: Point, freedom: Freedom) -> Opt
         // commands mixes controllers, so a design that leaned on it might have no proof of stability.
         let filtered = freedom == Freedom::Multipliers || k < space.layout.errors.len();
         let copies = if filtered && own.nrows() > 0 {
-            space.poles.iter().map(|pole| 1e-3 / pole).collect()
+            space.rung.poles.iter().map(|pole| 1e-3 / pole).collect()
         } else {
             Vec::new()
         };
@@ -168,10 +114,12 @@ pub(super) fn to_bound(space: &Space, mut point: Point, freedom: Freedom) -> Opt
         } else if columns.disturbances.contains(&pivot) {
             point.level *= 8.0;
         } else {
-            scale(point.all_multipliers(), 8.0);
+            let parts = point.agents.iter_mut().chain(&mut point.controllers);
+            scale(parts.chain(point.delays.values_mut()).flatten(), 8.0);
         }
     };
     let mut point = lift(space, point, Goal::Bound, freedom, raise)?;
     point.level *= 2.0;
+    point.bound = Some(point.level);
     Some(point)
 }

@@ -1,32 +1,18 @@
 //! Keeping the samples in step with the true peaks of the gain.
 
-use super::formulation::{Freedom, Goal};
-use super::grid::{self, Probe};
-use super::point::Point;
-use super::search::Search;
-use super::space::Space;
+use super::grid::{self, Probe, Sampling};
+use super::iterate::Search;
 use crate::analysis;
-use crate::network::{ControllerNetwork, Plant};
+use crate::network::ControllerNetwork;
+use crate::synthesis::formulation::{Freedom, Goal, Point, Space};
 use crate::synthesis::run::Run;
+use crate::synthesis::tuning::MOST_FOR_NORM;
 use std::sync::Arc;
-
-/// Up to this many outputs and commands, a polished design's samples are checked by the true norm.
-const MOST_FOR_NORM: f64 = 300.0;
-
-/// What the samples are drawn from.
-#[derive(Clone, Debug)]
-pub(super) struct Sampling {
-    nominal: Arc<Vec<Plant>>,
-    /// The seed of the search over the uncertainty; `None` for the nominal objective.
-    worst_case: Option<u64>,
-    /// The first grid.
-    fixed: Vec<f64>,
-}
 
 impl<'a> Search<'a> {
     /// A search for the least gain, nominal or, given a seed, over the uncertainty.
     pub fn sampled(
-        space: &'a Space<'a>,
+        space: &Arc<Space<'a>>,
         run: &'a Run<'a>,
         point: &Point,
         worst_case: Option<u64>,
@@ -75,13 +61,13 @@ impl<'a> Search<'a> {
         held: &[Probe],
         floor: f64,
     ) -> Vec<Probe> {
-        let sharp = if self.space.schedule().large {
+        let sharp = if self.space.tuning().large {
             Vec::new()
         } else {
-            grid::resonances(self.space, controller, &sampling.nominal)
+            grid::resonances(&self.space, controller, &sampling.nominal)
         };
         grid::peaks(
-            self.space,
+            &self.space,
             controller,
             held,
             [&sampling.fixed, &sharp],
@@ -91,7 +77,7 @@ impl<'a> Search<'a> {
     }
 
     fn uncertain_peaks(&self, controller: &ControllerNetwork, held: &[Probe]) -> Vec<Probe> {
-        let space = self.space;
+        let space = &self.space;
         let starts: Vec<_> = held
             .iter()
             .map(|(sample, _)| (sample.frequency, sample.plants.to_vec()))
@@ -142,7 +128,7 @@ impl<'a> Search<'a> {
         // A nominal peak well within the slack is not worth a sample. A choice of parameters that
         // is nearly the worst soon will be.
         let least = match sampling.worst_case {
-            None => (known * (1.0 + self.space.schedule().slack * self.gap / 4.0)).sqrt(),
+            None => (known * (1.0 + self.space.tuning().slack * self.gap / 4.0)).sqrt(),
             Some(_) => floor,
         };
         peaks.retain(|peak| peak.1 > least && !covered(peak));
@@ -156,7 +142,7 @@ impl<'a> Search<'a> {
             > if sampling.worst_case.is_some() {
                 40
             } else {
-                self.space.schedule().crowd
+                self.space.tuning().crowd
             };
         let keep: Vec<bool> = held.iter().map(|probe| !(crowded && idle(probe))).collect();
         self.solver.retain_samples(&keep);
@@ -168,7 +154,7 @@ impl<'a> Search<'a> {
         let flanks: Vec<_> = sharp
             .flat_map(|(peak, top)| {
                 let beside =
-                    |f| grid::probe(self.space, &controller, &peak.plants, f * peak.frequency);
+                    |f| grid::probe(&self.space, &controller, &peak.plants, f * peak.frequency);
                 [0.85, 1.18]
                     .map(beside)
                     .into_iter()
@@ -194,10 +180,10 @@ impl<'a> Search<'a> {
             // The true norm of a large loop costs many steps, and the verifier computes it anyway.
             None if self.space.size() > MOST_FOR_NORM => {
                 let sharp = grid::probes(
-                    self.space,
+                    &self.space,
                     &controller,
                     &sampling.nominal,
-                    &grid::resonances(self.space, &controller, &sampling.nominal),
+                    &grid::resonances(&self.space, &controller, &sampling.nominal),
                 );
                 sharp
                     .into_iter()
@@ -207,15 +193,18 @@ impl<'a> Search<'a> {
             None => analysis::loop_norm(problem, &controller, &sampling.nominal, &self.hints())
                 .ok()
                 .map(|norm| (sampling.nominal.clone(), norm.frequency)),
-            Some(seed) => {
-                crate::synthesis::job::worst_case(problem, &controller, seed, &self.hints())
-                    .map(|worst| (Arc::new(worst.plants), worst.frequency))
-            }
+            Some(seed) => analysis::worst_case(
+                problem,
+                &controller,
+                &analysis::Search::near(seed, &self.hints()),
+            )
+            .ok()
+            .map(|worst| (Arc::new(worst.plants), worst.frequency)),
         };
         let Some((plants, frequency)) = peak else {
             return true;
         };
-        let probe = grid::probe(self.space, &controller, &plants, frequency);
+        let probe = grid::probe(&self.space, &controller, &plants, frequency);
         let held = probe.1 <= self.cost() * (1.0 + tolerance);
         if !held {
             self.cover(vec![probe]);

@@ -4,17 +4,17 @@
 //! `g' h⁻¹ g / 2`, once every other unknown has adapted. The candidates are screened by gradient,
 //! and then taken one by one, each time conditioning the rest on the choice.
 
-use super::lift;
-use super::point::Block;
-use super::search::Search;
+use super::iterate::Search;
 use crate::network::LinkKind;
+use crate::network::interconnection::Link;
+use crate::synthesis::formulation::{Goal, joint, with_links};
 use crate::synthesis::run::Stage;
 use linalg::{Cholesky, Mat, Matrix, mul, mul_tn};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// What is bought in one piece.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Piece {
+pub(crate) enum Piece {
     /// One block of `Hm` or `Hc`.
     Block,
     /// Both blocks from one agent to another.
@@ -38,19 +38,19 @@ fn trusted(hessian: &Matrix, gradient: &Matrix) -> Option<Cholesky> {
 
 impl Search<'_> {
     /// The allowed blocks that are not listed yet, in pieces.
-    pub fn absent(&self, piece: Piece) -> Vec<Vec<Block>> {
+    pub fn absent(&self, piece: Piece) -> Vec<Vec<Link>> {
         let listed: BTreeSet<_> = self
             .unknowns
             .feedback
             .blocks
             .iter()
-            .map(|&(kind, from, to, _)| Block { from, to, kind })
+            .map(|block| block.0)
             .collect();
         let n = self.space.agents();
         let mut pieces = Vec::new();
         for (from, to) in (0..n * n).map(|k| (k / n, k % n)) {
             let both =
-                [LinkKind::Measurement, LinkKind::Command].map(|kind| Block { from, to, kind });
+                [LinkKind::Measurement, LinkKind::Command].map(|kind| Link { from, to, kind });
             let open = both
                 .into_iter()
                 .filter(|block| self.space.offers(*block) && !listed.contains(block));
@@ -64,17 +64,15 @@ impl Search<'_> {
     }
 
     /// The same iterate with these pieces listed last, and the unknowns of each piece.
-    fn opened(&self, pieces: &[Vec<Block>]) -> Option<(Self, Vec<Vec<usize>>)> {
+    fn opened(&self, pieces: &[Vec<Link>]) -> Option<(Self, Vec<Vec<usize>>)> {
         let mut point = self.point();
         pieces
             .iter()
             .flatten()
-            .for_each(|&block| point.open(self.space, block));
+            .for_each(|&block| point.open(&self.space, block));
         let wider = self.moved(&point, &pieces.iter().flatten().copied().collect())?;
         let gains = wider.unknowns.feedback.blocks.iter();
-        let gains: BTreeMap<_, _> = gains
-            .map(|&(kind, from, to, ref gain)| (Block { from, to, kind }, gain))
-            .collect();
+        let gains: BTreeMap<_, _> = gains.map(|(link, gain)| (*link, gain)).collect();
         let unknowns = pieces
             .iter()
             .map(|blocks| {
@@ -88,7 +86,7 @@ impl Search<'_> {
     }
 
     /// A gain per cost; links that cost nothing come first.
-    fn per_cost(&self, gain: f64, blocks: &[Block]) -> f64 {
+    fn per_cost(&self, gain: f64, blocks: &[Link]) -> f64 {
         gain / self
             .space
             .problem
@@ -96,13 +94,13 @@ impl Search<'_> {
             .max(1e-12)
     }
 
-    fn screened(&self, pieces: Vec<Vec<Block>>, keep: usize) -> Option<Vec<Vec<Block>>> {
+    fn screened(&self, pieces: Vec<Vec<Link>>, keep: usize) -> Option<Vec<Vec<Link>>> {
         if pieces.len() <= keep {
             return Some(pieces);
         }
         let (wider, unknowns) = self.opened(&pieces)?;
         let slopes = wider.solver.slopes();
-        let score = |(blocks, unknowns): (Vec<Block>, Vec<usize>)| {
+        let score = |(blocks, unknowns): (Vec<Link>, Vec<usize>)| {
             (
                 self.per_cost(unknowns.iter().map(|&a| slopes[a].powi(2)).sum(), &blocks),
                 blocks,
@@ -120,25 +118,24 @@ impl Search<'_> {
     }
 
     /// The best `count` pieces to add, in the order of choice.
-    pub fn offers(&self, piece: Piece, count: usize) -> Vec<Vec<Block>> {
+    pub fn offers(&self, piece: Piece, count: usize) -> Vec<Vec<Link>> {
         self.run
             .step(Stage::Links, self.unknowns.feedback.blocks.len(), None);
         self.ranked(piece, count).unwrap_or_default()
     }
 
-    fn ranked(&self, piece: Piece, count: usize) -> Option<Vec<Vec<Block>>> {
+    fn ranked(&self, piece: Piece, count: usize) -> Option<Vec<Vec<Link>>> {
         let pieces = self.screened(self.absent(piece), (3 * count).max(200))?;
         let (wider, unknowns) = self.opened(&pieces)?;
-        let (mut hessian, gradient) = wider.solver.reduced_model()?;
-        let (n, first) = (gradient.len(), wider.solver.x().len() - gradient.len());
-        let mut gradient = Mat::from_fn(n, 1, |i, _| gradient[i]);
+        let (mut hessian, gradient, first) = wider.solver.reduced_model()?;
+        let mut gradient = Mat::from_fn(gradient.len(), 1, |i, _| gradient[i]);
         let mut left: Vec<_> = pieces.into_iter().zip(unknowns).collect();
         let mut offers = Vec::new();
         while offers.len() < count {
             let rows = |m: &Matrix, own: &[usize]| {
                 Mat::from_fn(own.len(), m.ncols(), |i, j| m[(own[i] - first, j)])
             };
-            let assess = |(k, (blocks, own)): (usize, &(Vec<Block>, Vec<usize>))| {
+            let assess = |(k, (blocks, own)): (usize, &(Vec<Link>, Vec<usize>))| {
                 let g = rows(&gradient, own);
                 let factor = trusted(
                     &Mat::from_fn(own.len(), own.len(), |i, j| {
@@ -178,10 +175,22 @@ impl Search<'_> {
         Some(offers)
     }
 
+    /// The same iterate with ports for links on every component of a joint certificate, so that the
+    /// choice of links can count what they cost or gain there. `None` if that changes nothing.
+    pub fn with_all_ports(&self) -> Option<Self> {
+        let mut point = self.point();
+        // Samples can rank links on their own, and on a large network each port is dear.
+        let needed = self.goal != Goal::Samples
+            || self.space.size() <= crate::synthesis::tuning::knob("PORTS", 0.0);
+        (needed && !point.all_ports && !point.components.is_empty()).then_some(())?;
+        point.all_ports = true;
+        self.moved(&joint::lift::extend(&self.space, point)?, &BTreeSet::new())
+    }
+
     /// The same iterate with these blocks free to move.
-    pub fn with_blocks(&self, blocks: &[Block]) -> Option<Self> {
+    pub fn with_blocks(&self, blocks: &[Link]) -> Option<Self> {
         self.moved(
-            &lift::with_blocks(self.space, self.point(), self.goal, blocks)?,
+            &with_links(&self.space, self.point(), self.goal, blocks)?,
             &BTreeSet::new(),
         )
     }

@@ -1,0 +1,276 @@
+//! The ladder of certificates: constant supplies, filters, merged agents, and the whole loop.
+//!
+//! Each rung is less conservative than the one below, and dearer. Given controllers get the lowest
+//! that holds.
+
+use super::{bound, certify};
+use crate::analysis;
+use crate::certificate::Certificate;
+use crate::network::kinds::Uncertainty;
+use crate::network::{ControllerNetwork, Dynamics, Objective, Problem};
+use crate::synthesis::diagnosis::Obstacle;
+use crate::synthesis::formulation::joint::whole_loop::WholeLoop;
+use crate::synthesis::formulation::{Partition, Point, Rung, Space, joint};
+use crate::synthesis::job::{Job, Proved};
+use crate::synthesis::settings::FilterPoles;
+use crate::synthesis::tuning::{self, FILTER_SPREAD, MOST_COMPONENT_STATES, MOST_MERGES};
+use std::sync::Arc;
+
+/// The space of a job on one rung.
+pub(super) fn space<'a>(job: &'a Job, rung: Rung) -> Arc<Space<'a>> {
+    let mut space = Space::new(job.problem, &job.units, rung);
+    space.bound_price = match job.objective {
+        Objective::Nominal => tuning::knob("PRICE", tuning::NOMINAL_BOUND_PRICE),
+        Objective::WorstCase => tuning::knob("PRICE", tuning::ROBUST_BOUND_PRICE),
+        Objective::Certified => 0.0,
+    };
+    Arc::new(space)
+}
+
+/// The lowest rungs, one for each choice of filters. `known` is an earlier certificate.
+pub(super) fn local_rungs(job: &Job, known: Option<&Certificate>) -> Vec<Rung> {
+    let rung = |poles| match job.is_paper() {
+        true => Rung::new(Partition::Paper, poles),
+        false => Rung::joint(job.problem.agents.len(), poles),
+    };
+    job.filter_choices(known).into_iter().map(rung).collect()
+}
+
+/// The same rung with one more filter, unless the user chose the filters or there are no ports.
+pub(super) fn with_another_filter(
+    job: &Job,
+    rung: &Rung,
+    controller: &ControllerNetwork,
+) -> Option<Rung> {
+    let has_ports = rung.components().len() > 1
+        || job.problem.links.latency > 0.0 && !controller.links().is_empty();
+    (has_ports && !matches!(job.settings.filter_poles, FilterPoles::Given(_))).then_some(())?;
+    let mut poles = job.automatic_poles();
+    poles.extend(FILTER_SPREAD.map(|factor| factor * poles[0]));
+    let is_new = |pole: &f64| {
+        rung.poles
+            .iter()
+            .all(|known| (known / pole).ln().abs() > 0.4)
+    };
+    let mut rung = rung.clone();
+    rung.poles.push(poles.into_iter().find(is_new)?);
+    (rung.poles.len() <= tuning::MOST_FILTERS).then_some(rung)
+}
+
+/// Whether an agent's uncertainty can only be covered vertex by vertex.
+fn has_vertices(problem: &Problem, agent: usize) -> bool {
+    let linear = match &problem.model(agent).dynamics {
+        Dynamics::Linear(linear) => linear,
+        Dynamics::Sector(agent) => &agent.linear,
+        Dynamics::Delayed(agent) => &agent.linear,
+        Dynamics::Supply(_) | Dynamics::Equations(_) => return false,
+    };
+    matches!(linear.uncertainty, Uncertainty::Vertices(_))
+}
+
+/// Whether these agents can be one component of a search. Its storage is unknown entry by entry,
+/// so its time grows with the sixth power of the states.
+pub(super) fn is_affordable(
+    problem: &Problem,
+    controller: &ControllerNetwork,
+    agents: &[usize],
+) -> bool {
+    let states = |&agent: &usize| {
+        problem.model(agent).dynamics.order() + controller.controllers[agent].order()
+    };
+    agents.iter().map(states).sum::<usize>() <= MOST_COMPONENT_STATES
+        && agents
+            .iter()
+            .filter(|&&agent| has_vertices(problem, agent))
+            .count()
+            <= 1
+}
+
+/// The same rung with each component at fault merged with its neighbours, the most strongly blamed
+/// first; `None` if none can be.
+pub(super) fn merged(
+    job: &Job,
+    rung: &Rung,
+    controller: &ControllerNetwork,
+    blame: &[f64],
+) -> Option<Rung> {
+    let (problem, mut components) = (job.problem, rung.components().to_vec());
+    let most = blame.iter().copied().fold(0.0, f64::max);
+    let coupled = problem.coupling.iter().filter(|edge| !edge.is_zero());
+    let linked = controller
+        .links()
+        .into_iter()
+        .filter(|_| problem.links.latency == 0.0);
+    let mut pairs: Vec<(usize, usize)> = coupled
+        .map(|edge| (edge.from, edge.to))
+        .chain(linked)
+        .collect();
+    pairs.retain(|&(a, b)| blame[a].max(blame[b]) > most / 20.0);
+    pairs.sort_by(|&(a, b), &(c, d)| (blame[c] * blame[d]).total_cmp(&(blame[a] * blame[b])));
+    for (a, b) in pairs {
+        let home = |agent| components.iter().position(|agents| agents.contains(&agent));
+        let (one, other) = (home(a)?, home(b)?);
+        let mut both = [&components[one][..], &components[other]].concat();
+        if one != other && is_affordable(problem, controller, &both) {
+            both.sort_unstable();
+            components[one.min(other)] = both;
+            components.remove(one.max(other));
+        }
+    }
+    (components != rung.components())
+        .then(|| Rung::new(Partition::Joint(components), rung.poles.clone()))
+}
+
+/// The top rung for exact linear agents, which exists whenever the loop is stable.
+fn whole_loop(job: &Job, controller: &ControllerNetwork) -> Option<Proved> {
+    /// Bounds are tried at these shares above the norm, until one has a clear margin.
+    const ROOM: [f64; 4] = [1e-4, 1e-3, 1e-2, 0.3];
+    let agents = (0..job.problem.agents.len()).collect();
+    let space = space(job, Rung::new(Partition::Joint(vec![agents]), Vec::new()));
+    let mut point = Point::new(controller.clone());
+    let mut stable = WholeLoop::new(&space, point.clone())?
+        .stability()
+        .find_map(|point| bound::proved(job, &space, &point))?;
+    if job.needs_bound() {
+        let plants = analysis::nominal_plants(job.problem)?;
+        let norm = analysis::loop_norm(job.problem, controller, &plants, &[])
+            .ok()?
+            .value;
+        point.bound = Some(1.0);
+        let bounded = WholeLoop::new(&space, point)?;
+        let at = |room: f64| {
+            bound::proved(
+                job,
+                &space,
+                &bounded.bound(norm, (norm * (1.0 + room)).max(1e-15))?,
+            )
+        };
+        stable = ROOM.into_iter().find_map(at).unwrap_or(stable);
+    }
+    Some(stable)
+}
+
+/// Proves the least bound for a certified point, with more filters for as long as they pay. No
+/// bound can be below `floor`.
+pub(super) fn tighten(job: &Job, space: &Arc<Space>, point: Point, floor: f64) -> Option<Proved> {
+    let run = job.run.winding_up();
+    let mut space = Arc::new(space.on(space.rung.clone()));
+    let mut points = bound::least(&space, &run, point);
+    let mut best = points
+        .iter()
+        .find_map(|point| bound::proved(job, &space, point))?;
+    while let (Some(gain), Some(wide)) = (best.gain, points.get(1).cloned())
+        && gain > floor * tuning::knob("TIGHT", tuning::TIGHT_ENOUGH)
+        && run.stopped().is_none()
+        && let Some(rung) = with_another_filter(job, &space.rung, &wide.controller)
+        && joint::step_cost(&space.on(rung.clone()), &wide)
+            <= tuning::knob("BUDGET", tuning::MOST_BOUND_STEP_COST)
+    {
+        space = Arc::new(space.on(rung));
+        let extended = wide
+            .delays
+            .is_empty()
+            .then(|| joint::lift::extend(&space, wide.clone()))
+            .flatten();
+        let Some(point) =
+            extended.or_else(|| certify::stability(&space, &run, &wide.controller).ok())
+        else {
+            break;
+        };
+        points = bound::least(&space, &run, point);
+        match points
+            .iter()
+            .find_map(|point| bound::proved(job, &space, point))
+        {
+            Some(proved) if proved.gain < Some(gain * (1.0 - tuning::WORTHWHILE_BOUND)) => {
+                best = proved
+            }
+            _ => break,
+        }
+    }
+    if run.stopped().is_some() {
+        job.run.note("The run was stopped before the certified bound had settled; it holds, but may be loose.".into());
+    }
+    Some(best)
+}
+
+/// The certificate of a certified point, with the least bound if the job needs one.
+pub(super) fn conclude(job: &Job, space: &Arc<Space>, point: Point, floor: f64) -> Option<Proved> {
+    let stable = bound::proved(job, space, &point);
+    let bounded = job
+        .needs_bound()
+        .then(|| tighten(job, space, point.clone(), floor))
+        .flatten();
+    match (stable, bounded) {
+        // The paper's multipliers for a bound may lean on a weight's storage.
+        (Some(stable), Some(mut bounded)) if space.is_paper() => {
+            bounded.certificate.stability = stable.certificate.stability;
+            Some(bounded)
+        }
+        (stable, bounded) => bounded.or(stable),
+    }
+}
+
+/// A certificate for these controllers as they are, on the lowest rung that holds. No bound can be
+/// below `floor`.
+pub(super) fn climb(
+    job: &Job,
+    controller: &ControllerNetwork,
+    known: Option<&Certificate>,
+    floor: f64,
+) -> Result<Proved, Obstacle> {
+    let (problem, mut obstacle) = (job.problem, Obstacle::Numerical);
+    let is_complete = problem.is_exact() && !job.is_paper();
+    // The whole loop proves the norm itself, so no lower rung can give a better bound.
+    if is_complete
+        && job.needs_bound()
+        && let Some(proved) = whole_loop(job, controller)
+    {
+        return Ok(proved);
+    }
+    let mut rungs = local_rungs(job, known);
+    rungs.reverse();
+    let (mut merges, mut last) = (0, None::<Rung>);
+    loop {
+        let rung = match (rungs.pop(), &last, &obstacle) {
+            (Some(rung), ..) => rung,
+            (None, Some(last), Obstacle::Network(_) | Obstacle::Feedthrough)
+                if !job.is_paper() && merges < MOST_MERGES =>
+            {
+                let equal = vec![1.0; problem.agents.len()];
+                let blame = if let Obstacle::Network(blame) = &obstacle {
+                    blame
+                } else {
+                    &equal
+                };
+                merges += 1;
+                match merged(job, last, controller, blame) {
+                    Some(rung) => rung,
+                    None => break,
+                }
+            }
+            _ => break,
+        };
+        let space = space(job, rung.clone());
+        // Where the top rung is sure to hold, a lower one is worth only so much.
+        let is_dear = || {
+            joint::step_cost(&space, &Point::new(controller.clone())) > tuning::MOST_LOCAL_STEP_COST
+        };
+        if job.run.stopped().is_some() || is_complete && (space.is_whole_loop_given() || is_dear())
+        {
+            break;
+        }
+        match certify::stability(&space, job.run, controller)
+            .map(|point| conclude(job, &space, point, floor))
+        {
+            Ok(Some(proved)) => return Ok(proved),
+            Ok(None) => obstacle = Obstacle::Numerical,
+            Err(found) => obstacle = found,
+        }
+        last = Some(rung);
+    }
+    is_complete
+        .then(|| whole_loop(job, controller))
+        .flatten()
+        .ok_or(obstacle)
+}

@@ -1,0 +1,124 @@
+//! The central path, from a wide gap to a narrow one.
+
+use super::iterate::Search;
+use crate::synthesis::formulation::Freedom;
+use crate::synthesis::interior::Solver;
+use crate::synthesis::tuning::{MOST_ROUNDS, PATIENCE};
+
+impl Search<'_> {
+    /// Centres while that pays, and refines the samples until they miss no peak by more than
+    /// `slack` gaps. If new peaks keep rising, it goes back to the iterate with the least true gain.
+    fn settle(&mut self, slack: f64) {
+        let tuning = self.space.tuning();
+        let worthwhile = tuning.worthwhile
+            / if self.gap < tuning.centred * 0.99 {
+                3.0
+            } else {
+                1.0
+            };
+        let mut allowed = if self.sampling.is_some() {
+            tuning.round
+        } else {
+            40
+        };
+        let (mut best, mut idle) = (None::<(f64, Solver)>, 0);
+        for _ in 0..MOST_ROUNDS {
+            let before = self.solver.level();
+            let steps = self.centre(0.1, allowed);
+            let pace = steps as f64 / tuning.round as f64;
+            let done = steps < allowed || self.solver.level() > before * (1.0 - worthwhile * pace);
+            if self.is_over() {
+                break;
+            }
+            let excess = self.refresh();
+            if crate::synthesis::tuning::knob("TRACE", 0.0) > 0.0 {
+                static T: std::sync::OnceLock<std::time::Instant> = std::sync::OnceLock::new();
+                eprintln!(
+                    "{:6.2} {:?} {:?} f{} b{} gap {:.4} steps {steps} cost {:.5} level {:.5} bound {:.4?} excess {excess:.4} n {} samples {}",
+                    T.get_or_init(std::time::Instant::now)
+                        .elapsed()
+                        .as_secs_f64(),
+                    self.goal,
+                    self.freedom,
+                    self.space.rung.poles.len(),
+                    self.unknowns.feedback.blocks.len(),
+                    self.gap,
+                    self.cost(),
+                    self.solver.level().sqrt(),
+                    self.bound(),
+                    self.solver.x().len(),
+                    self.solver.samples().len()
+                );
+            }
+            if excess <= slack * self.gap && done {
+                return;
+            }
+            // Long rounds give the optimiser time to exploit the gaps between samples.
+            allowed = if excess > 0.05 {
+                (allowed / 2).max(3)
+            } else {
+                allowed.max(tuning.round.min(2 * allowed))
+            };
+            let cost = self.cost();
+            idle = if best
+                .as_ref()
+                .is_none_or(|(least, _)| cost < least * (1.0 - self.gap))
+            {
+                0
+            } else {
+                idle + 1
+            };
+            if best.as_ref().is_none_or(|(least, _)| cost < *least) {
+                best = Some((cost, self.solver.clone()));
+            }
+            if idle
+                >= if excess > 0.01 {
+                    3 * PATIENCE
+                } else {
+                    PATIENCE
+                }
+            {
+                break;
+            }
+        }
+        // An iterate that a stop has cut short has peaks that nothing has looked for yet.
+        self.refresh();
+        if let Some((_, solver)) = best.filter(|(least, _)| *least < self.cost()) {
+            self.solver = solver;
+        }
+    }
+
+    /// Follows the central path down to this gap, in even strides.
+    pub fn descend(&mut self, gap: f64) {
+        let (slack, stride) = (
+            self.space.tuning().slack,
+            if self.freedom == Freedom::Design {
+                6.1f64
+            } else {
+                30.0
+            },
+        );
+        while !self.is_over() {
+            let last = self.gap <= gap * 1.001;
+            self.settle(if last { slack } else { 4.0 * slack });
+            if last {
+                break;
+            }
+            self.narrow(gap, stride);
+        }
+    }
+
+    /// Goes back to a wider gap, where the barrier leaves room for long steps.
+    pub fn widen(&mut self, gap: f64) {
+        if gap > self.gap {
+            self.gap = gap;
+            self.solver.reset_duals(self.target_mu());
+        }
+    }
+
+    /// Takes the next stride towards this gap.
+    pub fn narrow(&mut self, gap: f64, stride: f64) {
+        let strides = (self.gap / gap).log(stride).ceil().max(1.0);
+        self.gap *= (gap / self.gap).powf(1.0 / strides);
+    }
+}
