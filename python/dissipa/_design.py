@@ -158,6 +158,11 @@ class Design(_summary.Summarised):
         return float(sum(costs.get((i, j), 0) for _, i, j, _ in self._native.blocks()))
 
     @property
+    def rung(self) -> str:
+        """Which rung of the ladder of certificates holds, in a few words."""
+        return str(self._facts["rung"])
+
+    @property
     def filter_poles(self) -> tuple[float, ...]:
         """The poles of the certificate's filters, in rad/s."""
         return tuple(self._facts["filter_poles"])
@@ -349,6 +354,7 @@ class Design(_summary.Summarised):
                 "Certificate",
                 f"verified: the loop is L2-stable {scope} (least margin {least:.1e})",
             ),
+            ("Rung", self.rung),
         ]
         if self.filter_poles:
             rows.append(

@@ -16,6 +16,8 @@ class CertifyOptions(TypedDict, total=False):
     """The options of every search for a certificate.
 
     Attributes:
+        certificate: `"paper"` for one supply per agent and one per controller, in format 1. By
+            default `"auto"`: whichever rung of the ladder is needed.
         filter_poles: Filter the supply rates at these poles in rad/s, or `"auto"` or `"none"`.
             By default filters are used only if needed.
         time_limit: After this many seconds, a task returns its best certified design so far.
@@ -23,6 +25,7 @@ class CertifyOptions(TypedDict, total=False):
         threads: Per task. By default one per core for a single task, and otherwise one.
     """
 
+    certificate: Literal["auto", "paper"] | None
     filter_poles: Sequence[float] | Literal["auto", "none"] | None
     time_limit: float | None
     seed: int | None
@@ -78,6 +81,7 @@ class Settings:
     primal_tolerance: float | None = None
     dual_tolerance: float | None = None
     l1_tolerance: float | None = None
+    certificate: str = "auto"
     automatic_poles: bool = False
     filter_poles: tuple[float, ...] | None = None
     time_limit: float | None = None
@@ -115,6 +119,7 @@ _CHECKS: dict[str, Callable[[str, object], Any]] = {
     "method": partial(one_of, choices=("direct", "overbounding")),
     "penalty": partial(one_of, choices=("l1", "cardinality")),
     **dict.fromkeys(_OVERBOUNDING, partial(real, positive=True)),
+    "certificate": partial(one_of, choices=("auto", "paper")),
     "filter_poles": _poles,
     "time_limit": real,
     "seed": whole,

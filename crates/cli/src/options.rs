@@ -4,7 +4,7 @@ use crate::console::noting;
 use crate::failure::{Failure, Result};
 use clap::{Args, ValueEnum};
 use dissipa::network::Objective;
-use dissipa::synthesis::{Budget, FilterPoles, Method, Settings, overbounding};
+use dissipa::synthesis::{Budget, CertificateForm, FilterPoles, Method, Settings, overbounding};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -32,6 +32,9 @@ pub(crate) struct DesignOptions {
 /// The options of every command that looks for a certificate.
 #[derive(Args)]
 pub(crate) struct RunOptions {
+    /// The form of the certificate
+    #[arg(long, default_value = "auto")]
+    certificate: CertificateName,
     /// Filter the supply rates at these poles in rad/s, or `auto` or `none` [default: only if needed]
     #[arg(long, value_name = "A,B,..|auto|none", value_parser = filter_poles, allow_negative_numbers = true)]
     filter_poles: Option<FilterPoles>,
@@ -97,6 +100,14 @@ enum ObjectiveName {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+enum CertificateName {
+    /// Whichever rung of the ladder is needed; overbounding keeps the paper's
+    Auto,
+    /// One supply per agent and one per controller, written in format 1
+    Paper,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 enum MethodName {
     Direct,
     Overbounding,
@@ -111,6 +122,10 @@ enum PenaltyName {
 impl RunOptions {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
+        settings.certificate = match self.certificate {
+            CertificateName::Auto => CertificateForm::Auto,
+            CertificateName::Paper => CertificateForm::Paper,
+        };
         settings.filter_poles = self.filter_poles.clone().unwrap_or_default();
         settings.time_limit = self.time_limit;
         settings.seed = self.seed;

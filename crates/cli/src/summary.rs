@@ -2,7 +2,7 @@
 
 use crate::console::{Answer, counted, figure, figure_above};
 use dissipa::analysis::WorstCase;
-use dissipa::certificate::{CertifiedDesign, Design};
+use dissipa::certificate::{Certificate, CertifiedDesign, Design};
 use dissipa::network::{Objective, Problem};
 use dissipa::synthesis::{Outcome, Stop};
 use serde_json::json;
@@ -167,6 +167,10 @@ fn verdict(certified: &CertifiedDesign, answer: &mut Answer) {
         "Certificate",
         format!("verified: {claim} (least margin {least:.1e})"),
     );
+    if let Some(rung) = design.certificate.as_ref().map(Certificate::rung) {
+        answer.row("Rung", &rung);
+        answer.json["rung"] = rung.into();
+    }
     assumptions(certified, answer);
     answer.json["margin"] = least.into();
     answer.json["frequency"] = certified.peak_frequency().into();

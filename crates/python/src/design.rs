@@ -84,6 +84,7 @@ impl Design {
             "blocks": design.blocks,
             "links": links.collect::<Value>(),
             "filter_poles": design.certificate.as_ref().map(|c| &c.filter_poles),
+            "rung": design.certificate.as_ref().map(|c| c.rung()),
             "margins": margins.collect::<Value>(),
             "assumptions": self.0.assumptions(),
             "region": region,

@@ -8,8 +8,8 @@ use dissipa::certificate::CertifiedDesign;
 use dissipa::network::Objective;
 use dissipa::synthesis::overbounding::{self, Penalty};
 use dissipa::synthesis::{
-    self, Budget, FilterPoles, Method, Observer, Outcome, Progress, Settings, Stage, Stop,
-    SynthesisError,
+    self, Budget, CertificateForm, FilterPoles, Method, Observer, Outcome, Progress, Settings,
+    Stage, Stop, SynthesisError,
 };
 use pyo3::prelude::*;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -31,6 +31,7 @@ struct Options {
     primal_tolerance: Option<f64>,
     dual_tolerance: Option<f64>,
     l1_tolerance: Option<f64>,
+    certificate: String,
     automatic_poles: bool,
     filter_poles: Option<Vec<f64>>,
     time_limit: Option<f64>,
@@ -75,6 +76,9 @@ impl Options {
         ]
         .into_iter()
         .find(|&objective| self.objective.as_deref() == Some(formats::objective_name(objective)));
+        if self.certificate == "paper" {
+            settings.certificate = CertificateForm::Paper;
+        }
         settings.filter_poles = match &self.filter_poles {
             Some(poles) => FilterPoles::Given(poles.clone()),
             None if self.automatic_poles => FilterPoles::Auto,

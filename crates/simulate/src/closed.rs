@@ -6,7 +6,7 @@ use crate::label::{Kind, Label, matches};
 use crate::parameters::Parameters;
 use crate::wiring::Builder;
 use dissipa::analysis;
-use dissipa::network::{LinkKind, Plant};
+use dissipa::network::Plant;
 
 /// The true closed loop at one choice of parameters. Its signals go by their index in
 /// [`ClosedLoop::labels`].
@@ -30,35 +30,8 @@ impl<'a> ClosedLoop<'a> {
         let nominal = analysis::nominal_plants(problem).unwrap_or_default();
         analysis::singular_values(problem, network, &nominal, &[])?;
 
-        let (mut builder, mut ports, mut plants) = (Builder::default(), Vec::new(), Vec::new());
-        for (i, agent) in problem.agents.iter().enumerate() {
-            builder.agent = agent.name.clone();
-            let (own, plant) = builder.agent(
-                problem.model(i),
-                &parameters.agents[i],
-                &network.controllers[i],
-            )?;
-            ports.push(own);
-            plants.push(plant);
-        }
-        for edge in &problem.coupling {
-            builder.add_product(
-                &ports[edge.to].inputs,
-                &edge.gain,
-                &ports[edge.from].outputs,
-            );
-        }
-        for ((kind, edge), &latency) in network.edges().zip(&parameters.latencies) {
-            let (from, to) = (&ports[edge.from], &ports[edge.to]);
-            match kind {
-                LinkKind::Measurement => {
-                    builder.link(edge, latency, &from.readings, &to.controller_inputs)
-                }
-                LinkKind::Command => {
-                    builder.link(edge, latency, &from.controller_outputs, &to.commands)
-                }
-            }
-        }
+        let mut builder = Builder::default();
+        let plants = builder.interconnect(parameters)?;
         let Builder {
             mut graph,
             mut signals,

@@ -1,24 +1,18 @@
-//! The graph of each kind of agent, with its weights and its controller.
+//! From the interconnection to a graph that can be evaluated: each block gets its true dynamics.
 
 use crate::error::Error;
 use crate::graph::{Body, Delay, Graph, Node, Wire};
 use crate::label::{Kind, Label};
-use crate::parameters::{Parameter, Role, linear_part};
+use crate::parameters::{Parameter, Parameters, Role, linear_part};
 use dissipa::analysis::AnalysisError;
+use dissipa::network::interconnection::{
+    BlockName, Bus, Gain, Interconnection, Source, WeightKind,
+};
 use dissipa::network::kinds::EquationAgent;
-use dissipa::network::{Dynamics, Edge, Model, Plant, Weight};
+use dissipa::network::{Dynamics, Edge, Model, Plant};
 use linalg::Matrix;
 use lti::StateSpace;
-
-/// One agent's signals, as the others see them.
-pub(crate) struct Ports {
-    pub inputs: Vec<Wire>,
-    pub outputs: Vec<Wire>,
-    pub readings: Vec<Wire>,
-    pub controller_inputs: Vec<Wire>,
-    pub controller_outputs: Vec<Wire>,
-    pub commands: Vec<Wire>,
-}
+use std::collections::BTreeMap;
 
 #[derive(Default)]
 pub(crate) struct Builder {
@@ -26,7 +20,7 @@ pub(crate) struct Builder {
     pub signals: Vec<(Label, Wire)>,
     pub ranges: Vec<(Wire, (f64, f64))>,
     /// The name of the agent being wired.
-    pub agent: String,
+    agent: String,
 }
 
 fn numbered(count: usize) -> Vec<String> {
@@ -52,7 +46,7 @@ impl Builder {
         }
     }
 
-    pub fn add_product(&mut self, sums: &[Wire], gain: &Matrix, sources: &[Wire]) {
+    fn add_product(&mut self, sums: &[Wire], gain: &Matrix, sources: &[Wire]) {
         for (i, &sum) in sums.iter().enumerate() {
             for (j, &source) in sources.iter().enumerate() {
                 self.add(sum, source, gain[(i, j)]);
@@ -219,9 +213,11 @@ impl Builder {
             Dynamics::Equations(agent) => {
                 return self.equations(agent, parameters.iter().map(|p| p.value).collect(), inputs);
             }
-            other => other
-                .nominal()
-                .ok_or_else(|| Error::NoModel(self.agent.clone()))?,
+            Dynamics::Supply(_) => {
+                (dynamics.nominal()).ok_or_else(|| Error::NoModel(self.agent.clone()))?
+            }
+            // A kind that is not listed here must not be simulated as its linearisation.
+            _ => return Err(Error::NoModel(self.agent.clone())),
         };
         let outputs = self.fed_back(
             (&plant.system, plant.delays.len()),
@@ -231,101 +227,79 @@ impl Builder {
         Ok((outputs, plant))
     }
 
-    /// Adds an entry of `w` to each of the `ports`, or takes an entry of `z` from it.
-    fn weigh(&mut self, kind: Kind, weights: &[Weight], names: &[String], ports: &[Wire]) {
-        for ((weight, name), &port) in weights.iter().zip(names).zip(ports) {
-            if weight.is_dropped() {
-                continue;
-            }
-            let source = if kind.is_source() {
-                self.node(Node::Given)
-            } else {
-                port
+    /// Adds every block and every sum of the loop, and gives each agent's linearisation.
+    pub fn interconnect(&mut self, parameters: &Parameters) -> Result<Vec<Plant>, Error> {
+        let (problem, network) = (parameters.problem, parameters.network);
+        let edges: Vec<&Edge> = network.edges().map(|(_, edge)| edge).collect();
+        let lowered = Interconnection::of(problem, network);
+        let lags = edges.iter().zip(&parameters.latencies);
+        let lags = lags.map(|(edge, &latency)| if edge.is_zero() { 0.0 } else { latency });
+        let lags: BTreeMap<_, _> = lowered.links.iter().zip(lags).collect();
+        // The outputs of a block get their wires when it is built.
+        let first_wire = |source: &Source| match source {
+            Source::Exogenous => self.node(Node::Given),
+            Source::Sum(_) => self.node(Node::Sum(Vec::new())),
+            Source::Block(_) => Wire::MAX,
+        };
+        let mut wires: Vec<Wire> = lowered.sources.iter().map(first_wire).collect();
+        let mut plants = Vec::new();
+        for block in &lowered.blocks {
+            let inputs = &wires[block.inputs.clone()];
+            let outputs = match block.name {
+                BlockName::Agent(agent) => {
+                    self.agent = problem.agents[agent].name.clone();
+                    let dynamics = &problem.model(agent).dynamics;
+                    let (outputs, plant) =
+                        self.dynamics(dynamics, &parameters.agents[agent], inputs)?;
+                    plants.push(plant);
+                    outputs
+                }
+                BlockName::Controller(agent) => {
+                    let (states, outputs) = self.system(&network.controllers[agent], inputs);
+                    self.label(Kind::Controller, &numbered(states.len()), &states);
+                    outputs
+                }
+                BlockName::Weight(agent, kind, k) => {
+                    let weight = problem.weights(agent, kind)[k].system();
+                    self.system(&weight, inputs).1
+                }
+                BlockName::Delay(link) => {
+                    // Links that send one signal with one latency share its history.
+                    let sent = block.inputs.clone().flat_map(|sum| lowered.terms(sum));
+                    sent.map(|&(_, source)| self.delayed(wires[source], lags[&link]))
+                        .collect()
+                }
             };
-            let weighted = self.system(&weight.system(), &[source]).1[0];
-            if kind.is_source() {
-                self.add(port, weighted, 1.0);
+            wires[block.outputs.clone()].copy_from_slice(&outputs);
+        }
+        for (signal, name) in lowered.names.iter().enumerate() {
+            for &(gain, source) in lowered.terms(signal) {
+                let gain = match gain {
+                    Gain::Fixed(value) => value,
+                    Gain::Link { link, row, column } => edges[link].gain[(row, column)],
+                };
+                self.add(wires[signal], wires[source], gain);
             }
-            self.label(
-                kind,
-                [name],
-                &[if kind.is_source() { source } else { weighted }],
-            );
+            if let Some((kind, port)) = shown(problem.model(name.agent), name.bus, name.index) {
+                self.agent = problem.agents[name.agent].name.clone();
+                self.label(kind, [port], &wires[signal..=signal]);
+            }
         }
+        Ok(plants)
     }
+}
 
-    pub fn agent(
-        &mut self,
-        model: &Model,
-        parameters: &[Parameter],
-        controller: &StateSpace,
-    ) -> Result<(Ports, Plant), Error> {
-        let inputs = self.sums(model.inputs.len());
-        let (outputs, plant) = self.dynamics(&model.dynamics, parameters, &inputs)?;
-        let (readings, commands) = (
-            self.sums(model.measured.len()),
-            self.sums(model.actuated.len()),
-        );
-        for (&reading, &port) in readings.iter().zip(&model.measured) {
-            self.add(reading, outputs[port], 1.0);
-        }
-        for (&command, &port) in commands.iter().zip(&model.actuated) {
-            self.add(inputs[port], command, 1.0);
-        }
-        let controller_inputs = self.sums(readings.len());
-        let (states, controller_outputs) = self.system(controller, &controller_inputs);
-
-        let pick = |names: &[String], ports: &[usize]| -> Vec<String> {
-            ports.iter().map(|&port| names[port].clone()).collect()
-        };
-        let (driven, read) = (
-            pick(&model.inputs, &model.actuated),
-            pick(&model.outputs, &model.measured),
-        );
-        self.label(Kind::Input, &model.inputs, &inputs);
-        self.label(Kind::Output, &model.outputs, &outputs);
-        self.label(Kind::Command, &driven, &commands);
-        self.label(Kind::Controller, &numbered(states.len()), &states);
-        self.weigh(
-            Kind::Disturbance,
-            &model.weights.disturbance,
-            &model.inputs,
-            &inputs,
-        );
-        self.weigh(Kind::Noise, &model.weights.noise, &read, &readings);
-        self.weigh(
-            Kind::WeightedOutput,
-            &model.weights.output,
-            &model.outputs,
-            &outputs,
-        );
-        self.weigh(
-            Kind::WeightedCommand,
-            &model.weights.control,
-            &driven,
-            &commands,
-        );
-        let ports = Ports {
-            inputs,
-            outputs,
-            readings,
-            controller_inputs,
-            controller_outputs,
-            commands,
-        };
-        Ok((ports, plant))
-    }
-
-    pub fn link(&mut self, edge: &Edge, latency: f64, sent: &[Wire], received: &[Wire]) {
-        let latency = if edge.from == edge.to || edge.is_zero() {
-            0.0
-        } else {
-            latency
-        };
-        let arrived: Vec<_> = sent
-            .iter()
-            .map(|&wire| self.delayed(wire, latency))
-            .collect();
-        self.add_product(received, &edge.gain, &arrived);
-    }
+/// The kind and the name under which users see a signal, if they do.
+fn shown(model: &Model, bus: Bus, k: usize) -> Option<(Kind, &String)> {
+    let driven = || &model.inputs[model.actuated[k]];
+    Some(match bus {
+        Bus::Input => (Kind::Input, &model.inputs[k]),
+        Bus::Output => (Kind::Output, &model.outputs[k]),
+        Bus::Command => (Kind::Command, driven()),
+        Bus::Exogenous(WeightKind::Disturbance) => (Kind::Disturbance, &model.inputs[k]),
+        Bus::Exogenous(WeightKind::Noise) => (Kind::Noise, &model.outputs[model.measured[k]]),
+        Bus::Weighted(WeightKind::Output) => (Kind::WeightedOutput, &model.outputs[k]),
+        Bus::Weighted(WeightKind::Control) => (Kind::WeightedCommand, driven()),
+        _ => return None,
+    })
 }

@@ -34,7 +34,6 @@ impl<'a> From<&'a StateSpace> for Controller<'a> {
 /// A problem with a controller that fits it. The plants are left open.
 #[derive(Clone, Copy)]
 pub(super) struct Loop<'a> {
-    pub problem: &'a Problem,
     pub layout: &'a Layout,
     pub controller: Controller<'a>,
     /// The delay of every block between different agents; zero if there is no such block.
@@ -51,7 +50,6 @@ impl<'a> Loop<'a> {
             _ => 0.0,
         };
         Self {
-            problem,
             layout,
             controller,
             latency,
@@ -82,7 +80,7 @@ impl<'a> Loop<'a> {
             Controller::Unstructured(system) => system.clone(),
         };
         // Coupling and controller close together: either alone may be ill-posed when both are not.
-        let both = StateSpace::append([&controller, &coupling(self.problem, self.layout)]);
+        let both = StateSpace::append([&controller, &coupling(self.layout)]);
         uncoupled(self.layout, plants, order)?.lft(&both)
     }
 }
@@ -216,8 +214,8 @@ pub(super) fn selector(indices: &[usize], size: usize) -> Matrix {
     Mat::from_fn(indices.len(), size, |i, j| f64::from(indices[i] == j))
 }
 
-pub(super) fn coupling(problem: &Problem, layout: &Layout) -> StateSpace {
-    StateSpace::gain(assemble(&problem.coupling, &layout.inputs, &layout.outputs))
+fn coupling(layout: &Layout) -> StateSpace {
+    StateSpace::gain(layout.coupling_matrix())
 }
 
 /// The agents with their weights, from `(w, c, H y)` to `(z, readings, y)`.
@@ -357,7 +355,7 @@ pub fn whole_controller(problem: &Problem, controller: &ControllerNetwork) -> St
 pub fn generalised_plant(problem: &Problem, plants: &[Plant]) -> Result<StateSpace, AnalysisError> {
     let layout = checked_layout(problem)?;
     check_plants(problem, plants)?;
-    Ok(uncoupled(&layout, plants, PADE_ORDER)?.lft(&coupling(problem, &layout))?)
+    Ok(uncoupled(&layout, plants, PADE_ORDER)?.lft(&coupling(&layout))?)
 }
 
 /// As [`generalised_plant`], with the delays kept exact. Their channels are in the agents' order.
@@ -379,7 +377,7 @@ pub fn delayed_plant(problem: &Problem, plants: &[Plant]) -> Result<Plant, Analy
         ))?
         .series(&StateSpace::gain(own_first(Plant::outputs)))?;
     Ok(Plant {
-        system: weighted(&layout, &agents)?.lft(&coupling(problem, &layout))?,
+        system: weighted(&layout, &agents)?.lft(&coupling(&layout))?,
         delays: plants.iter().flat_map(|p| p.delays.clone()).collect(),
     })
 }

@@ -51,7 +51,7 @@ impl Loop<'_> {
         let (omega, k) = [omega, beside]
             .into_iter()
             .find_map(|omega| Some((omega, self.controller_at(omega)?)))?;
-        let open = OpenLoop::new(self.problem, self.layout, plants, omega);
+        let open = OpenLoop::new(self.layout, plants, omega);
         let closed = open.close(self.layout, &k)?;
         Some(Sample { k, open, closed })
     }

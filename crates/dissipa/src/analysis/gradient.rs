@@ -188,13 +188,9 @@ impl Loop<'_> {
             &mut layout.measured.iter().copied(),
             &product(&sample.k, &commands, true),
         );
-        for edge in &self.problem.coupling {
-            for (j, output) in layout.outputs.range(edge.from).enumerate() {
-                for (input, gain) in layout.inputs.range(edge.to).zip(edge.gain.col_as_slice(j)) {
-                    u[input] += y[output] * gain;
-                    nu[output] += mu[input] * gain;
-                }
-            }
+        for &(input, output, gain) in &layout.coupling {
+            u[input] += y[output] * gain;
+            nu[output] += mu[input] * gain;
         }
         let gradients = plants.iter().enumerate().map(|(i, plant)| {
             let (inputs, outputs) = (layout.inputs.range(i), layout.outputs.range(i));

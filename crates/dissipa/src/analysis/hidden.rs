@@ -1,7 +1,7 @@
 //! Unstable modes that no controller can move.
 
 use super::AnalysisError;
-use super::assemble::{checked_layout, coupling, rational, required_plants, selector};
+use super::assemble::{checked_layout, rational, required_plants, selector};
 use crate::network::Problem;
 use crate::network::layout::Partition;
 use linalg::{Mat, c64, mul, mul_nt};
@@ -79,7 +79,7 @@ fn search(problem: &Problem) -> Result<Vec<HiddenMode>, AnalysisError> {
         .map(|plant| rational(plant, 4))
         .collect::<Result<_, _>>()?;
     let states = Partition::new(agents.iter().map(StateSpace::order));
-    let mut network = StateSpace::append(&agents).feedback(&coupling(problem, &layout).d)?;
+    let mut network = StateSpace::append(&agents).feedback(&layout.coupling_matrix())?;
     network.b = mul_nt(
         &network.b,
         &selector(&layout.actuated, layout.inputs.total()),

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 /// The place of one agent-by-agent block in `Hm` or `Hc`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Link {
+pub struct Link {
     pub from: usize,
     pub to: usize,
     pub kind: LinkKind,
@@ -36,7 +36,7 @@ impl Link {
 
 /// The four kinds of weight. The first two shape `w`, and the others `z`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum WeightKind {
+pub enum WeightKind {
     Disturbance,
     Noise,
     Output,
@@ -51,7 +51,7 @@ impl WeightKind {
 
 /// One of an agent's vectors of signals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Bus {
+pub enum Bus {
     /// `u`.
     Input,
     /// `y`.
@@ -76,7 +76,7 @@ pub(crate) enum Bus {
 
 /// The name of a signal, which is the same for every pattern of links.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct SignalName {
+pub struct SignalName {
     pub agent: usize,
     pub bus: Bus,
     pub index: usize,
@@ -84,7 +84,7 @@ pub(crate) struct SignalName {
 
 /// What a block is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum BlockName {
+pub enum BlockName {
     Agent(usize),
     Controller(usize),
     /// The agent, the kind of weight and the index of its signal.
@@ -95,7 +95,7 @@ pub(crate) enum BlockName {
 
 /// A system with ports, which are indices of signals.
 #[derive(Clone, Debug)]
-pub(crate) struct Block {
+pub struct Block {
     pub name: BlockName,
     pub inputs: Range<usize>,
     pub outputs: Range<usize>,
@@ -103,7 +103,7 @@ pub(crate) struct Block {
 
 /// The factor on one term of a sum.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Gain {
+pub enum Gain {
     Fixed(f64),
     /// An entry of a block of `Hm` or `Hc`, by its position in [`Interconnection::links`].
     Link {
@@ -115,7 +115,7 @@ pub(crate) enum Gain {
 
 /// Where a signal comes from.
 #[derive(Clone, Debug)]
-pub(crate) enum Source {
+pub enum Source {
     Exogenous,
     /// An index into [`Interconnection::blocks`].
     Block(usize),
@@ -125,7 +125,7 @@ pub(crate) enum Source {
 
 /// A problem and a pattern of links, lowered.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Interconnection {
+pub struct Interconnection {
     /// Each agent's own in turn: the agent, its controller and its weights. Then the delays.
     pub blocks: Vec<Block>,
     pub links: Vec<Link>,
@@ -145,7 +145,8 @@ impl Problem {
     }
 
     /// The weights of one kind on an agent's signals.
-    pub(crate) fn weights(&self, agent: usize, kind: WeightKind) -> &[Weight] {
+    #[doc(hidden)]
+    pub fn weights(&self, agent: usize, kind: WeightKind) -> &[Weight] {
         let weights = &self.model(agent).weights;
         match kind {
             WeightKind::Disturbance => &weights.disturbance,

@@ -1,6 +1,9 @@
-//! Where each agent's signals lie in the stacked vectors.
+//! The interconnection in matrix form: its signals stacked into vectors, and the routing between them.
+//!
+//! Frequency responses, the state space and the paper's inequalities are built from this.
 
-use super::{Edge, Model, Problem, Weight};
+use super::interconnection::{BlockName, Bus, Gain, Interconnection, WeightKind};
+use super::{Edge, Problem, Weight};
 use linalg::{Mat, Matrix};
 use std::ops::Range;
 
@@ -47,6 +50,8 @@ pub(crate) struct Layout {
     pub commands: Partition,
     /// `F y` and `û`.
     pub readings: Partition,
+    /// `H`: the input, the output and the gain of each entry that is not zero.
+    pub coupling: Vec<(usize, usize, f64)>,
     /// `E`: the input that each command drives.
     pub actuated: Vec<usize>,
     /// `F`: the output behind each reading.
@@ -62,38 +67,68 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// That of the agents and their weights, which every pattern of links shares.
     pub fn new(problem: &Problem) -> Self {
-        let partition =
-            |size: fn(&Model) -> usize| Partition::new(problem.agent_models().map(size));
-        let (inputs, outputs) = (
-            partition(|m| m.inputs.len()),
-            partition(|m| m.outputs.len()),
-        );
-        let stacked = |ports: fn(&Model) -> &[usize], within: &Partition| {
-            let models = problem.agent_models().enumerate();
-            models
-                .flat_map(|(i, m)| ports(m).iter().map(move |k| within.range(i).start + k))
-                .collect()
+        let graph = Interconnection::new(problem, Vec::new(), |_| false);
+        let stacked =
+            |bus| Partition::new((0..problem.agents.len()).map(|i| graph.bus(i, bus).len()));
+        let [inputs, outputs, commands, readings] =
+            [Bus::Input, Bus::Output, Bus::Command, Bus::Reading].map(stacked);
+        let place = |within: &Partition, signal: usize| {
+            let name = graph.names[signal];
+            within.range(name.agent).start + name.index
         };
-        let kept = |weights: fn(&Model) -> &[Weight]| {
-            let all = problem
-                .agent_models()
-                .flat_map(weights)
-                .cloned()
-                .enumerate();
-            all.filter(|(_, weight)| !weight.is_dropped()).collect()
+        let mut coupling = Vec::new();
+        let (mut actuated, mut measured) = (vec![0; commands.total()], vec![0; readings.total()]);
+        for sum in 0..graph.names.len() {
+            for &(gain, source) in graph.terms(sum) {
+                match (graph.names[sum].bus, graph.names[source].bus, gain) {
+                    (Bus::Input, Bus::Output, Gain::Fixed(gain)) => {
+                        coupling.push((place(&inputs, sum), place(&outputs, source), gain));
+                    }
+                    (Bus::Input, Bus::Command, _) => {
+                        actuated[place(&commands, source)] = place(&inputs, sum);
+                    }
+                    (Bus::Reading, Bus::Output, _) => {
+                        measured[place(&readings, sum)] = place(&outputs, source);
+                    }
+                    // The other terms are the outputs of the weights on `w`.
+                    _ => {}
+                }
+            }
+        }
+        let weights = |wanted: WeightKind, within: &Partition| {
+            let names = graph.weights.iter().map(|&block| graph.blocks[block].name);
+            let of_kind = names.filter_map(|name| match name {
+                BlockName::Weight(agent, kind, k) if kind == wanted => {
+                    let weight = problem.weights(agent, kind)[k].clone();
+                    Some((within.range(agent).start + k, weight))
+                }
+                _ => None,
+            });
+            of_kind.collect()
         };
         Self {
-            commands: partition(|m| m.actuated.len()),
-            readings: partition(|m| m.measured.len()),
-            actuated: stacked(|m| &m.actuated, &inputs),
-            measured: stacked(|m| &m.measured, &outputs),
-            disturbances: kept(|m| &m.weights.disturbance),
-            noises: kept(|m| &m.weights.noise),
-            errors: kept(|m| &m.weights.output),
-            efforts: kept(|m| &m.weights.control),
+            disturbances: weights(WeightKind::Disturbance, &inputs),
+            noises: weights(WeightKind::Noise, &readings),
+            errors: weights(WeightKind::Output, &outputs),
+            efforts: weights(WeightKind::Control, &commands),
             inputs,
             outputs,
+            commands,
+            readings,
+            coupling,
+            actuated,
+            measured,
         }
+    }
+
+    /// `H`, as one matrix.
+    pub fn coupling_matrix(&self) -> Matrix {
+        let mut matrix = Mat::zeros(self.inputs.total(), self.outputs.total());
+        for &(input, output, gain) in &self.coupling {
+            matrix[(input, output)] += gain;
+        }
+        matrix
     }
 }

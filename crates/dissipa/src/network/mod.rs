@@ -8,7 +8,9 @@ mod checks;
 pub(crate) mod conditions;
 mod controller;
 pub(crate) mod controller_response;
-pub(crate) mod interconnection;
+// The simulator is another crate, and reads it too. It is not part of the stable interface.
+#[doc(hidden)]
+pub mod interconnection;
 pub mod kinds;
 pub(crate) mod layout;
 pub mod limits;

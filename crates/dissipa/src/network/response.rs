@@ -14,7 +14,7 @@
 
 use super::layout::Layout;
 use super::plant::Relation;
-use super::{Plant, Problem, Weight};
+use super::{Plant, Weight};
 use linalg::{Lu, Mat, c64};
 use simd::{Dense, Sparse};
 
@@ -84,7 +84,7 @@ fn columns(matrix: &Dense, listed: &[usize]) -> Dense {
 
 impl OpenLoop {
     /// For one plant per agent; `omega` may be infinite.
-    pub fn new(problem: &Problem, layout: &Layout, plants: &[Plant], omega: f64) -> Self {
+    pub fn new(layout: &Layout, plants: &[Plant], omega: f64) -> Self {
         let (ny, nu) = (layout.outputs.total(), layout.inputs.total());
         let mut coupled = Dense::zeros(ny, ny, omega != 0.0 && omega.is_finite());
         let (mut drive, mut relation) = (Sparse::with_capacity(ny, nu, nu), Relation::default());
@@ -100,14 +100,9 @@ impl OpenLoop {
                 drive.push(outputs.clone().map(|(i, row)| (row, relation.n(i, j))));
             }
         }
-        for edge in &problem.coupling {
-            for (j, output) in layout.outputs.range(edge.from).enumerate() {
-                for (input, gain) in layout.inputs.range(edge.to).zip(edge.gain.col_as_slice(j)) {
-                    drive
-                        .column(input)
-                        .iter()
-                        .for_each(|&(i, x)| coupled.add(i, output, -x * gain));
-                }
+        for &(input, output, gain) in &layout.coupling {
+            for &(i, x) in drive.column(input) {
+                coupled.add(i, output, -x * gain);
             }
         }
         let at =

@@ -2,7 +2,7 @@
 
 use super::outcome::SynthesisError;
 use super::run::{Run, Stage};
-use super::settings::{Budget, CertificateForm, FilterPoles, Method, Settings};
+use super::settings::{Budget, FilterPoles, Settings};
 use super::units::{geometric_mean, model_units, pole_speeds};
 use crate::analysis;
 use crate::certificate::{self, Certificate, CertifiedDesign, Design};
@@ -61,8 +61,7 @@ impl<'a> Job<'a> {
 
     /// Whether the certificate must be the paper's.
     pub fn is_paper(&self) -> bool {
-        self.settings.certificate == CertificateForm::Paper
-            || self.settings.method != Method::Direct
+        self.settings.is_paper()
     }
 
     /// A filter somewhat slower than the agents, which tells low frequencies from the rest. For a

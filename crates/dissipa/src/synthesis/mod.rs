@@ -7,7 +7,6 @@ mod entry;
 mod formulation;
 mod interior;
 mod job;
-#[allow(dead_code)]
 mod nonsmooth;
 mod outcome;
 pub mod overbounding;

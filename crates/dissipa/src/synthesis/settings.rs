@@ -154,6 +154,11 @@ pub(super) fn misfit(problem: &Problem, design: &Design) -> Option<String> {
 }
 
 impl Settings {
+    /// Whether the certificate must be the paper's.
+    pub(super) fn is_paper(&self) -> bool {
+        self.certificate == CertificateForm::Paper || self.method != Method::Direct
+    }
+
     /// Checks the settings against each other and against the problem.
     pub(super) fn check(
         &self,
@@ -180,6 +185,11 @@ impl Settings {
                     "filter poles must be up to {MOST_FILTERS} different positive numbers, not {poles:?}"
                 ));
             }
+        }
+        if problem.controller.shared && self.is_paper() {
+            return refuse(
+                "`controller.shared` needs the direct method, with the certificate `auto`".into(),
+            );
         }
         let own = problem
             .agent_models()

@@ -1,60 +1,139 @@
-//! How much work goes into each stage, by the size of the network.
+//! The constants of the direct method, each with its reason.
 //!
 //! A gap is about how far the level lies above its optimum, relatively, on the central path.
 
-/// The first gap for given controllers, where the problem is convex.
-pub(crate) const CONVEX_GAP: f64 = 0.2;
-/// The last gap of a certified bound that is not the objective.
-pub(crate) const BOUND_GAP: f64 = 7e-3;
-/// The first gap while looking for a certificate.
-pub(crate) const START_GAP: f64 = 0.5;
+/// The constants that hold for networks of every size.
+pub(crate) struct Tuning {
+    // The start.
+    /// The first gap while looking for a certificate.
+    pub start_gap: f64,
+    /// The search for a certificate is given up once its level is known to about this share.
+    pub least_gap: f64,
+    /// The rates at which the storages may first grow, in multiples of the typical rate, tried in turn.
+    pub first_growth: [f64; 3],
+    /// A first certificate is deep enough once its storages decay at this share of the typical rate.
+    pub enough_decay: f64,
+    /// The most blocks of a start that begins with all links and drops them one by one.
+    pub most_blocks_to_drop: usize,
+    /// That start ends once this many links have proved to be needed, since each failure is a long search.
+    pub most_needed_links: usize,
 
-/// The search for a certificate is given up once its level is known to about this share.
-pub(crate) const LEAST_GAP: f64 = 3e-3;
-/// A cost of this share of the agents' own gain is as good as none.
-pub(crate) const NEGLIGIBLE: f64 = 1e-6;
-/// The most rounds of steps at one gap.
-pub(crate) const MOST_ROUNDS: usize = 40;
-/// The rounds in a row that may leave the true gain no lower.
-pub(crate) const PATIENCE: usize = 3;
-/// Up to this many outputs and commands, a polished design's samples are checked by the true norm.
-pub(crate) const MOST_FOR_NORM: f64 = 300.0;
-/// The factor on the links' share of the Hessian's shift. The cost is bilinear in a link's gain and
-/// its controller, so the Hessian is strongly indefinite there. If the links take most of the shift
-/// that mends it, the other unknowns stay free to move.
-pub(crate) const LINK_STIFFNESS: f64 = 30.0;
-/// A first certificate is deep enough once its storages decay at this share of the typical rate.
-pub(crate) const ENOUGH_DECAY: f64 = 0.1;
-/// With no certificate in the search, the slowest decay is kept above this share of the fastest
-/// pole, so that a Lyapunov matrix can be proved in double precision.
-pub(crate) const LEAST_DECAY: f64 = 1e-9;
+    // The central path.
+    /// The most rounds of steps at one gap.
+    pub most_rounds: usize,
+    /// The rounds in a row that may leave the true gain no lower.
+    pub patience: usize,
+    /// The most times that the true peak is added to a polished design's samples.
+    pub most_checks: usize,
+    /// Up to this many outputs and commands, a polished design's samples are checked by the true norm.
+    pub most_for_norm: f64,
+    /// A cost of this share of the agents' own gain is as good as none.
+    pub negligible: f64,
+    /// The factor on the links' share of the Hessian's shift. The cost is bilinear in a link's gain and
+    /// its controller, so the Hessian is strongly indefinite there. If the links take most of the shift
+    /// that mends it, the other unknowns stay free to move.
+    pub link_stiffness: f64,
+    /// The front ends when doubling the blocks between agents gains less than this share of the cost.
+    pub worthwhile_links: f64,
+    /// The share of the cost that is paid for each factor `e` off the proved bound. Under the nominal
+    /// objective it only keeps the design off the edge of its certificate.
+    pub nominal_bound_price: f64,
+    /// The same under the worst-case objective: 1.4% of the cost buys half the bound.
+    pub robust_bound_price: f64,
 
-/// The rates at which the storages may first grow, in multiples of the typical rate, tried in turn.
-pub(crate) const FIRST_GROWTH: [f64; 3] = [10.0, 1e3, 1e6];
-/// The share of the cost that is paid for each factor `e` off the proved bound. Under the nominal
-/// objective it only keeps the design off the edge of its certificate.
-pub(crate) const NOMINAL_BOUND_PRICE: f64 = 1e-3;
-pub(crate) const ROBUST_BOUND_PRICE: f64 = 0.02;
-/// After the first filter, others are tried at these multiples of its pole.
-pub(crate) const FILTER_SPREAD: [f64; 2] = [8.0, 0.125];
-/// The most filters that are added unasked.
-pub(crate) const MOST_FILTERS: usize = 3;
-/// The most states of merged agents and their controllers.
-pub(crate) const MOST_COMPONENT_STATES: usize = 40;
-/// The most times that components at fault are merged with their neighbours.
-pub(crate) const MOST_MERGES: usize = 3;
-/// A bound within this factor of the cost gets no further filter.
-pub(crate) const TIGHT_ENOUGH: f64 = 1.2;
-/// The share by which a filter must lower a bound to be kept.
-pub(crate) const WORTHWHILE_BOUND: f64 = 0.03;
-/// The most operations per step that are spent on a filter for the bound alone.
-pub(crate) const MOST_BOUND_STEP_COST: f64 = 1e8;
-/// The most operations per step that are spent on a local certificate where the whole loop has one.
-pub(crate) const MOST_LOCAL_STEP_COST: f64 = 3e9;
-/// A design within this share of the lower bound gets no higher rung.
-pub(crate) const CLOSE_ENOUGH: f64 = 0.01;
-/// The share by which a higher rung must lower the cost to be kept.
-pub(crate) const WORTHWHILE_RUNG: f64 = 5e-3;
+    // Exact agents, which are certified afterwards.
+    /// The most states of a loop that is certified afterwards. Each step finds all its poles, and its
+    /// Lyapunov matrix goes into the design file.
+    pub most_deferred_states: usize,
+    /// With no certificate in the search, the slowest decay is kept above this share of the fastest
+    /// pole, so that a Lyapunov matrix can be proved in double precision.
+    pub least_decay: f64,
+    /// The most operations per step that are spent on a local certificate where the whole loop has one.
+    pub most_local_step_cost: f64,
+
+    // Effort that follows the gap.
+    /// A design within this share of the lower bound gets no higher rung.
+    pub close_enough: f64,
+    /// The share by which a higher rung must lower the cost to be kept.
+    pub worthwhile_rung: f64,
+    /// The share by which a filter must lower the cost for yet another to be tried.
+    pub promising_rung: f64,
+    /// The gap at which a design goes on after it gets a filter. At a narrow one the filter can hardly move.
+    pub reopened_gap: f64,
+    /// The most operations per step that a design with a further filter may take: about a second.
+    pub most_design_step_cost: f64,
+    /// A design that is this share above the lower bound is worth other starts.
+    pub large_gap: f64,
+    /// How many of those are tried. Each costs as much as the first.
+    pub other_starts: usize,
+    /// From this share above the lower bound, the user is told what may limit the design.
+    pub reported_gap: f64,
+
+    // The ladder.
+    /// After the first filter, others are tried at these multiples of its pole.
+    pub filter_spread: [f64; 2],
+    /// The most filters that are added unasked.
+    pub most_filters: usize,
+    /// The most states of merged agents and their controllers.
+    pub most_component_states: usize,
+    /// The most times that components at fault are merged with their neighbours.
+    pub most_merges: usize,
+
+    // The least bound for given controllers.
+    /// The first gap for given controllers, where the problem is convex.
+    pub convex_gap: f64,
+    /// The last gap of a certified bound that is not the objective.
+    pub bound_gap: f64,
+    /// A bound within this factor of the cost gets no further filter.
+    pub tight_enough: f64,
+    /// The share by which a filter must lower a bound to be kept.
+    pub worthwhile_bound: f64,
+    /// The most operations per step that are spent on a filter for the bound alone.
+    pub most_bound_step_cost: f64,
+}
+
+pub(crate) const TUNING: Tuning = Tuning {
+    start_gap: 0.5,
+    least_gap: 3e-3,
+    first_growth: [10.0, 1e3, 1e6],
+    enough_decay: 0.1,
+    most_blocks_to_drop: 120,
+    most_needed_links: 6,
+
+    most_rounds: 40,
+    patience: 3,
+    most_checks: 12,
+    most_for_norm: 300.0,
+    negligible: 1e-6,
+    link_stiffness: 30.0,
+    worthwhile_links: 2e-3,
+    nominal_bound_price: 1e-3,
+    robust_bound_price: 0.02,
+
+    most_deferred_states: 500,
+    least_decay: 1e-9,
+    most_local_step_cost: 3e9,
+
+    close_enough: 0.01,
+    worthwhile_rung: 5e-3,
+    promising_rung: 0.02,
+    reopened_gap: 0.02,
+    most_design_step_cost: 3e10,
+    large_gap: 0.5,
+    other_starts: 2,
+    reported_gap: 0.25,
+
+    filter_spread: [8.0, 0.125],
+    most_filters: 3,
+    most_component_states: 40,
+    most_merges: 3,
+
+    convex_gap: 0.2,
+    bound_gap: 7e-3,
+    tight_enough: 1.2,
+    worthwhile_bound: 0.03,
+    most_bound_step_cost: 1e8,
+};
 
 pub(crate) fn knob(name: &str, default: f64) -> f64 {
     std::env::var(name)
@@ -63,8 +142,9 @@ pub(crate) fn knob(name: &str, default: f64) -> f64 {
         .unwrap_or(default)
 }
 
+/// The gaps and batches of a search, which are coarser where a step is dearer.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tuning {
+pub(crate) struct Schedule {
     /// The first gap, at which the barrier leaves room for long steps.
     pub wide: f64,
     /// The gap at which links are chosen. At a narrow one, a new link can hardly move.
@@ -94,7 +174,7 @@ pub(crate) struct Tuning {
     pub large: bool,
 }
 
-impl Tuning {
+impl Schedule {
     /// For a network with this many outputs and commands.
     pub fn for_size(size: f64) -> Self {
         let small = Self {

@@ -55,6 +55,7 @@ impl Folder {
             &settings.method,
             objective,
             &settings.filter_poles,
+            settings.certificate,
             settings.seed,
             start,
         );

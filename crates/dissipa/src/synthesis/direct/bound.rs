@@ -4,7 +4,7 @@ use crate::synthesis::formulation::{self, Freedom, Goal, Point, Space};
 use crate::synthesis::job::{Job, Proved};
 use crate::synthesis::run::Run;
 use crate::synthesis::search::Search;
-use crate::synthesis::tuning::{BOUND_GAP, CONVEX_GAP};
+use crate::synthesis::tuning::TUNING;
 use std::sync::Arc;
 
 /// The certificate of a point, if it holds with a clear margin.
@@ -41,14 +41,14 @@ pub(super) fn least<'a>(space: &Arc<Space<'a>>, run: &'a Run<'a>, point: Point) 
         &point,
         Goal::Bound,
         Freedom::Multipliers,
-        CONVEX_GAP,
+        TUNING.convex_gap,
     ) else {
         return vec![point];
     };
-    search.descend(CONVEX_GAP);
+    search.descend(TUNING.convex_gap);
     let wide = search.point();
-    search.narrow(BOUND_GAP, f64::MAX);
-    search.descend(BOUND_GAP);
+    search.narrow(TUNING.bound_gap, f64::MAX);
+    search.descend(TUNING.bound_gap);
     let mut points = vec![search.point(), wide, point];
     points.sort_by(|a, b| a.level.total_cmp(&b.level));
     points

@@ -4,33 +4,12 @@
 //! copy of it, because a point on the boundary is a bad place to continue from.
 
 use super::budget::allowance;
-use super::{certify, ladder};
-use crate::network::Objective;
+use super::finish::Candidate;
 use crate::network::interconnection::Link;
-use crate::synthesis::formulation::{self, Freedom, Goal, Partition, Point, Space, joint};
 use crate::synthesis::job::Job;
 use crate::synthesis::search::Search;
 use crate::synthesis::settings::Budget;
-use crate::synthesis::tuning::{self, CLOSE_ENOUGH, WORTHWHILE_RUNG};
-use std::collections::BTreeSet;
-use std::sync::Arc;
-
-/// The most times that the true peak is added to a polished design's samples.
-const MOST_CHECKS: usize = 12;
-/// The front ends when doubling the blocks between agents gains less than this share of the cost.
-const WORTHWHILE: f64 = 2e-3;
-
-/// A design that the optimiser holds to be certified.
-#[derive(Clone, Debug)]
-pub(super) struct Candidate<'a> {
-    pub space: Arc<Space<'a>>,
-    pub point: Point,
-    /// The centred point that it came from, with wider margins.
-    pub fallback: Point,
-    pub cost: f64,
-    /// Frequencies near the peak.
-    pub hints: Vec<f64>,
-}
+use crate::synthesis::tuning::TUNING;
 
 /// A centred design, on its way from no links to many.
 #[derive(Clone)]
@@ -41,84 +20,25 @@ pub(super) struct Continuation<'a> {
     floor: f64,
     /// The blocks between agents and the cost, at each point so far.
     history: Vec<(usize, f64)>,
+    /// A design that another method found with the first links. None that is worse is given out.
+    incumbent: Option<Candidate<'a>>,
 }
 
 impl<'a> Continuation<'a> {
-    /// A search for the least cost from a certified point; `None` if rounding has eaten its margins.
-    fn search(job: &'a Job, space: &Arc<Space<'a>>, mut point: Point) -> Option<Search<'a>> {
-        let (wide, is_joint) = (
-            space.tuning().wide,
-            matches!(space.rung.partition, Partition::Joint(_)),
-        );
-        let is_deferred = space.rung.partition == Partition::Deferred;
-        let is_certified = job.objective == Objective::Certified && !is_deferred;
-        if is_certified || is_joint {
-            point = formulation::to_bound(space, point, Freedom::Design)?;
-        }
-        if is_certified {
-            return Search::new(space, job.run, &point, Goal::Bound, Freedom::Design, wide);
-        }
-        let is_robust = job.objective == Objective::WorstCase && job.problem.varies();
-        Search::sampled(
-            space,
-            job.run,
-            &point,
-            is_robust.then_some(job.settings.seed),
-            wide,
-        )
-    }
-
-    /// The centred design with the links of a certified point, on the highest rung that pays.
-    pub fn new(job: &'a Job, space: &Arc<Space<'a>>, point: Point) -> Option<Self> {
-        let mut search = Self::search(job, space, point)?;
-        search.descend(space.tuning().centred);
-        // The lower bound is dear on a large network, so it waits until there is a design to keep.
-        let floor = job.lower_bound().unwrap_or(0.0);
-        while search.cost() > floor * (1.0 + CLOSE_ENOUGH)
-            && !search.is_over()
-            && let Some(higher) = Self::one_rung_up(job, &search)
-            && higher.merit() < search.merit() * (1.0 - WORTHWHILE_RUNG)
-        {
-            search = higher;
-        }
-        Some(Self {
+    /// From a centred design.
+    pub fn new(job: &'a Job, search: Search<'a>, incumbent: Option<Candidate<'a>>) -> Self {
+        Self {
             history: vec![(point_blocks(&search), search.cost())],
             search,
             budget: job.settings.budget,
-            floor,
-        })
-    }
-
-    /// The centred design with one more filter.
-    fn one_rung_up(job: &'a Job, search: &Search<'a>) -> Option<Search<'a>> {
-        let (point, centred) = (search.point(), search.space.tuning().centred);
-        (search.space.rung.poles.len() < tuning::knob("FILTERS", 3.0) as usize).then_some(())?;
-        let space = ladder::space(
-            job,
-            ladder::with_another_filter(job, &search.space.rung, &point.controller)?,
-        );
-        let mut higher = if point.delays.is_empty() {
-            let mut higher = search.moved_to(
-                space.clone(),
-                &joint::lift::extend(&space, point)?,
-                &BTreeSet::new(),
-            )?;
-            higher.widen(tuning::knob("REGAP", 0.02));
-            higher
-        } else {
-            Self::search(
-                job,
-                &space,
-                certify::stability(&space, job.run, &point.controller).ok()?,
-            )?
-        };
-        higher.descend(centred);
-        Some(higher)
+            floor: job.lower_bound().unwrap_or(0.0),
+            incumbent,
+        }
     }
 
     /// Whether several designs are better finished side by side than one after the other.
     pub fn is_small(&self) -> bool {
-        !self.search.space.tuning().large
+        !self.search.space.schedule().large
     }
 
     /// The cost at the centred point.
@@ -128,21 +48,29 @@ impl<'a> Continuation<'a> {
 
     /// The best design with the links at hand.
     pub fn polish(&self) -> Candidate<'a> {
-        let (mut copy, gap) = (self.search.clone(), self.search.space.tuning().polished);
+        let (mut copy, gap) = (self.search.clone(), self.search.space.schedule().polished);
         copy.narrow(gap, f64::MAX);
-        for _ in 0..MOST_CHECKS {
+        for _ in 0..TUNING.most_checks {
             copy.descend(gap);
             if copy.is_over() || copy.confirm(gap) {
                 break;
             }
         }
-        Candidate {
+        let polished = Candidate {
             point: copy.point(),
-            fallback: self.search.point(),
+            fallbacks: vec![self.search.point()],
             space: copy.space.clone(),
             cost: copy.cost(),
             hints: copy.hints(),
-        }
+        };
+        let (mut best, other) = match self.incumbent.clone() {
+            None => return polished,
+            Some(incumbent) if incumbent.cost <= polished.cost => (incumbent, polished),
+            Some(incumbent) => (polished, incumbent),
+        };
+        best.fallbacks.insert(0, other.point);
+        best.fallbacks.extend(other.fallbacks);
+        best
     }
 
     fn add(&mut self, blocks: &[Link]) -> bool {
@@ -154,7 +82,7 @@ impl<'a> Continuation<'a> {
             return false;
         };
         self.search = wider;
-        self.search.descend(self.search.space.tuning().centred);
+        self.search.descend(self.search.space.schedule().centred);
         self.history
             .push((point_blocks(&self.search), self.search.cost()));
         true
@@ -165,13 +93,13 @@ impl<'a> Continuation<'a> {
         let (piece, left) = allowance(self.budget, &self.search.point());
         if left == 0
             || self.search.is_over()
-            || self.cost() <= self.floor * (1.0 + self.search.space.tuning().polished)
+            || self.cost() <= self.floor * (1.0 + self.search.space.schedule().polished)
         {
             return false;
         }
         if let Some(open) = self.search.with_all_ports() {
             self.search = open;
-            self.search.descend(self.search.space.tuning().centred);
+            self.search.descend(self.search.space.schedule().centred);
         }
         let offers = self.search.offers(piece, count.min(left));
         self.add(&offers.concat())
@@ -186,8 +114,9 @@ impl<'a> Continuation<'a> {
             .rev()
             .find(|(earlier, _)| 2 * earlier <= blocks);
         let enough = blocks >= self.search.space.agents().max(4);
-        cost <= self.floor * (1.0 + WORTHWHILE)
-            || enough && half.is_some_and(|(_, before)| before - cost < WORTHWHILE * cost)
+        cost <= self.floor * (1.0 + TUNING.worthwhile_links)
+            || enough
+                && half.is_some_and(|(_, before)| before - cost < TUNING.worthwhile_links * cost)
     }
 
     /// Moves to the next point of the front. Returns whether there is one.
@@ -198,7 +127,7 @@ impl<'a> Continuation<'a> {
         } else {
             blocks
         };
-        let count = ((pieces as f64 * self.search.space.tuning().growth) as usize)
+        let count = ((pieces as f64 * self.search.space.schedule().growth) as usize)
             .max(agents / 10)
             .max(1);
         let open_ended = matches!(self.budget, Budget::Knee | Budget::Gamma(_));
@@ -213,7 +142,7 @@ impl<'a> Continuation<'a> {
             self.add(&absent.concat());
             return;
         }
-        let (batches, mut spent) = (self.search.space.tuning().batches, 0);
+        let (batches, mut spent) = (self.search.space.schedule().batches, 0);
         for batch in 1..=batches {
             // Early choices matter most, so they come in the smallest batches.
             let share = (f64::from(batch) / f64::from(batches)).powf(1.5);

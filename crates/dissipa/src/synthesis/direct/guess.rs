@@ -8,6 +8,7 @@ use linalg::{Mat, diagonal, mul, parallel_map};
 use lti::StateSpace;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use std::collections::BTreeMap;
 
 /// A stable controller with distinct real poles, and random gains of about this size.
 fn random_controller(
@@ -167,6 +168,28 @@ pub(super) fn controllers(space: &Space, attempt: u64, seed: u64) -> Vec<StateSp
     parallel_map(space.agents(), for_agent)
 }
 
+/// Stable controllers of low gain, with no links.
+pub(super) fn weak(space: &Space, seed: u64) -> ControllerNetwork {
+    ControllerNetwork::decentralised(controllers(space, 0, seed))
+}
+
+/// The pairs of agents that listed blocks join, the weakest first, in the units of their signals.
+pub(super) fn links_by_strength(
+    space: &Space,
+    controller: &ControllerNetwork,
+) -> Vec<(usize, usize)> {
+    let mut strengths = BTreeMap::<_, f64>::new();
+    for (kind, edge) in controller.edges().filter(|(_, edge)| edge.from != edge.to) {
+        let [rows, columns] = [edge.to, edge.from].map(|agent| space.link_units(kind, agent));
+        let scaled = |i: usize, j: usize| edge.gain[(i, j)] * columns[j] / rows[i];
+        *strengths.entry((edge.from, edge.to)).or_default() +=
+            Mat::from_fn(rows.len(), columns.len(), scaled).squared_norm_l2();
+    }
+    let mut pairs: Vec<_> = strengths.keys().copied().collect();
+    pairs.sort_by(|a, b| strengths[a].total_cmp(&strengths[b]));
+    pairs
+}
+
 /// The controllers of an earlier design at this problem's orders, less the links that are not
 /// allowed, and less the weakest ones beyond the budget.
 pub(super) fn adapted(
@@ -188,7 +211,9 @@ pub(super) fn adapted(
         });
     let mut point = Point::new(earlier.clone());
     point.controller = point.pruned_controller();
-    point.controller.controllers = resized.collect();
+    let resized: Vec<_> = resized.collect();
+    let own = |agent: usize| resized[space.leader(agent).unwrap_or(agent)].clone();
+    point.controller.controllers = (0..resized.len()).map(own).collect();
     let mut remote: Vec<_> = earlier
         .edges()
         .filter(|(_, e)| e.from != e.to)

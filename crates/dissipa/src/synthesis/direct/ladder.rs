@@ -3,7 +3,7 @@
 //! Each rung is less conservative than the one below, and dearer. Given controllers get the lowest
 //! that holds.
 
-use super::{bound, certify};
+use super::{bound, stability};
 use crate::analysis;
 use crate::certificate::Certificate;
 use crate::network::kinds::Uncertainty;
@@ -13,15 +13,15 @@ use crate::synthesis::formulation::joint::whole_loop::WholeLoop;
 use crate::synthesis::formulation::{Partition, Point, Rung, Space, joint};
 use crate::synthesis::job::{Job, Proved};
 use crate::synthesis::settings::FilterPoles;
-use crate::synthesis::tuning::{self, FILTER_SPREAD, MOST_COMPONENT_STATES, MOST_MERGES};
+use crate::synthesis::tuning::{TUNING, knob};
 use std::sync::Arc;
 
 /// The space of a job on one rung.
 pub(super) fn space<'a>(job: &'a Job, rung: Rung) -> Arc<Space<'a>> {
     let mut space = Space::new(job.problem, &job.units, rung);
     space.bound_price = match job.objective {
-        Objective::Nominal => tuning::knob("PRICE", tuning::NOMINAL_BOUND_PRICE),
-        Objective::WorstCase => tuning::knob("PRICE", tuning::ROBUST_BOUND_PRICE),
+        Objective::Nominal => knob("PRICE", TUNING.nominal_bound_price),
+        Objective::WorstCase => knob("PRICE", TUNING.robust_bound_price),
         Objective::Certified => 0.0,
     };
     Arc::new(space)
@@ -46,7 +46,7 @@ pub(super) fn with_another_filter(
         || job.problem.links.latency > 0.0 && !controller.links().is_empty();
     (has_ports && !matches!(job.settings.filter_poles, FilterPoles::Given(_))).then_some(())?;
     let mut poles = job.automatic_poles();
-    poles.extend(FILTER_SPREAD.map(|factor| factor * poles[0]));
+    poles.extend(TUNING.filter_spread.map(|factor| factor * poles[0]));
     let is_new = |pole: &f64| {
         rung.poles
             .iter()
@@ -54,7 +54,7 @@ pub(super) fn with_another_filter(
     };
     let mut rung = rung.clone();
     rung.poles.push(poles.into_iter().find(is_new)?);
-    (rung.poles.len() <= tuning::MOST_FILTERS).then_some(rung)
+    (rung.poles.len() <= TUNING.most_filters).then_some(rung)
 }
 
 /// Whether an agent's uncertainty can only be covered vertex by vertex.
@@ -78,7 +78,7 @@ pub(super) fn is_affordable(
     let states = |&agent: &usize| {
         problem.model(agent).dynamics.order() + controller.controllers[agent].order()
     };
-    agents.iter().map(states).sum::<usize>() <= MOST_COMPONENT_STATES
+    agents.iter().map(states).sum::<usize>() <= TUNING.most_component_states
         && agents
             .iter()
             .filter(|&&agent| has_vertices(problem, agent))
@@ -160,11 +160,11 @@ pub(super) fn tighten(job: &Job, space: &Arc<Space>, point: Point, floor: f64) -
         .iter()
         .find_map(|point| bound::proved(job, &space, point))?;
     while let (Some(gain), Some(wide)) = (best.gain, points.get(1).cloned())
-        && gain > floor * tuning::knob("TIGHT", tuning::TIGHT_ENOUGH)
+        && gain > floor * knob("TIGHT", TUNING.tight_enough)
         && run.stopped().is_none()
         && let Some(rung) = with_another_filter(job, &space.rung, &wide.controller)
         && joint::step_cost(&space.on(rung.clone()), &wide)
-            <= tuning::knob("BUDGET", tuning::MOST_BOUND_STEP_COST)
+            <= knob("BUDGET", TUNING.most_bound_step_cost)
     {
         space = Arc::new(space.on(rung));
         let extended = wide
@@ -173,7 +173,7 @@ pub(super) fn tighten(job: &Job, space: &Arc<Space>, point: Point, floor: f64) -
             .then(|| joint::lift::extend(&space, wide.clone()))
             .flatten();
         let Some(point) =
-            extended.or_else(|| certify::stability(&space, &run, &wide.controller).ok())
+            extended.or_else(|| stability::given(&space, &run, &wide.controller).ok())
         else {
             break;
         };
@@ -182,7 +182,7 @@ pub(super) fn tighten(job: &Job, space: &Arc<Space>, point: Point, floor: f64) -
             .iter()
             .find_map(|point| bound::proved(job, &space, point))
         {
-            Some(proved) if proved.gain < Some(gain * (1.0 - tuning::WORTHWHILE_BOUND)) => {
+            Some(proved) if proved.gain < Some(gain * (1.0 - TUNING.worthwhile_bound)) => {
                 best = proved
             }
             _ => break,
@@ -235,7 +235,7 @@ pub(super) fn climb(
         let rung = match (rungs.pop(), &last, &obstacle) {
             (Some(rung), ..) => rung,
             (None, Some(last), Obstacle::Network(_) | Obstacle::Feedthrough)
-                if !job.is_paper() && merges < MOST_MERGES =>
+                if !job.is_paper() && merges < TUNING.most_merges =>
             {
                 let equal = vec![1.0; problem.agents.len()];
                 let blame = if let Obstacle::Network(blame) = &obstacle {
@@ -254,13 +254,13 @@ pub(super) fn climb(
         let space = space(job, rung.clone());
         // Where the top rung is sure to hold, a lower one is worth only so much.
         let is_dear = || {
-            joint::step_cost(&space, &Point::new(controller.clone())) > tuning::MOST_LOCAL_STEP_COST
+            joint::step_cost(&space, &Point::new(controller.clone())) > TUNING.most_local_step_cost
         };
         if job.run.stopped().is_some() || is_complete && (space.is_whole_loop_given() || is_dear())
         {
             break;
         }
-        match certify::stability(&space, job.run, controller)
+        match stability::given(&space, job.run, controller)
             .map(|point| conclude(job, &space, point, floor))
         {
             Ok(Some(proved)) => return Ok(proved),

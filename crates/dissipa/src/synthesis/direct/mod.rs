@@ -3,15 +3,20 @@
 
 mod bound;
 mod budget;
-mod certify;
 mod continuation;
 mod driver;
+mod effort;
+mod exact;
+mod finish;
+mod front;
 mod guess;
 mod ladder;
 mod paper_start;
+mod stability;
 mod start;
 
-pub(super) use driver::{certify, design, finish_paper, sweep};
+pub(super) use driver::{design, sweep};
+pub(super) use finish::{certify, finish_paper};
 pub(super) use start::{paper_certificate, paper_design};
 
 #[cfg(test)]

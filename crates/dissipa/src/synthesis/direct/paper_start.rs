@@ -5,8 +5,8 @@
 //! first guesses are tried.
 
 use super::budget::allowance;
-use super::certify::{self, agent_multipliers, obstacle, reduce_violation, with_delays};
 use super::guess;
+use super::stability::{self, agent_multipliers, obstacle, reduce_violation, with_delays};
 use crate::certificate::{Certificate, Design, check_certificate};
 use crate::network::conditions::{STORAGE, SUPPLY};
 use crate::network::interconnection::Link;
@@ -18,9 +18,8 @@ use crate::synthesis::formulation::{
 use crate::synthesis::run::{Run, Stage};
 use crate::synthesis::search::{Piece, Search};
 use crate::synthesis::settings::Budget;
-use crate::synthesis::tuning::{LEAST_GAP, START_GAP};
+use crate::synthesis::tuning::TUNING;
 use linalg::{Cholesky, Mat, diagonal, mul, mul_tn, parallel_map};
-use lti::StateSpace;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -63,7 +62,7 @@ fn relaxed<'a>(
         &point,
         Goal::Stability,
         Freedom::Design,
-        START_GAP,
+        TUNING.start_gap,
     )
 }
 
@@ -143,7 +142,7 @@ fn link_up(
             let Some(mut wider) = relinked(&search, agents, &pieces, seed) else {
                 continue;
             };
-            if reduce_violation(&mut wider, LEAST_GAP) {
+            if reduce_violation(&mut wider, TUNING.least_gap) {
                 return Ok(Point {
                     level: 1.0,
                     ..wider.point()
@@ -195,7 +194,7 @@ fn with_states(space: &Space, mut point: Point) -> Option<Point> {
 
 /// Goes on past a violation of zero, where the loop is on the edge of stability and its gain huge.
 fn deepen(search: &mut Search) {
-    for _ in 0..search.space.tuning().deepening {
+    for _ in 0..search.space.schedule().deepening {
         let mut next = search.solver.clone();
         if search.run.stopped().is_some() || next.step().is_none() || next.level() >= 0.0 {
             break;
@@ -224,7 +223,7 @@ pub(super) fn find<'a>(
         let Some(mut search) = relaxed(space, run, &agents, controller) else {
             continue;
         };
-        if reduce_violation(&mut search, LEAST_GAP) {
+        if reduce_violation(&mut search, TUNING.least_gap) {
             deepen(&mut search);
             found = Some(Point {
                 level: 1.0,
@@ -264,13 +263,13 @@ pub(super) fn continue_from<'a>(
         .as_ref()
         .filter(holds)
         .and_then(|c| paper::proof::point(space, &controller, &c.stability));
-    let certified = given.or_else(|| certify::stability(space, run, &controller).ok());
+    let certified = given.or_else(|| stability::given(space, run, &controller).ok());
     if let Some(point) = certified.and_then(|point| normalised(space, point)) {
         return Ok(point);
     }
     let mut search =
         relaxed(space, run, &agent_multipliers(space)?, controller).ok_or(Obstacle::Numerical)?;
-    match reduce_violation(&mut search, LEAST_GAP) {
+    match reduce_violation(&mut search, TUNING.least_gap) {
         true => Ok(Point {
             level: 1.0,
             ..search.point()

@@ -113,6 +113,10 @@ pub(super) fn free_controllers(
     for (agent, system) in controllers.iter().enumerate() {
         feedback.controllers[agent].1 =
             free_controller(program, system, &space.controller_units(agent));
+        if let Some(leader) = space.leader(agent) {
+            let unknowns = |agent: usize| feedback.controllers[agent].1.unknowns().map(|e| e.2);
+            program.ties.extend(unknowns(agent).zip(unknowns(leader)));
+        }
         if let Some(limit) = space.problem.controller.max_pole {
             limit_poles(program, &feedback.controllers[agent], limit);
         }

@@ -9,7 +9,7 @@ use crate::analysis;
 use crate::certificate::Certificate;
 use crate::network::interconnection::Link;
 use crate::synthesis::interior::{Feedback, Group, Guard, Program};
-use crate::synthesis::tuning;
+use crate::synthesis::tuning::TUNING;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -36,7 +36,8 @@ fn keep_stable(program: &mut Program, space: &Space, feedback: &Feedback) {
                 .fold(1.0, f64::min),
         )
     };
-    let least = tuning::LEAST_DECAY
+    let least = TUNING
+        .least_decay
         .min(damping(&program.start).unwrap_or(0.0) / 2.0)
         .max(0.0);
     program.guard = Some(Guard(Arc::new(move |x| {
@@ -76,7 +77,7 @@ pub(crate) fn formulate(
                 feedback::free_block(&mut program, space, block, goal == Goal::Stability);
             }
             if goal == Goal::Samples {
-                program.stiffen(first, tuning::LINK_STIFFNESS);
+                program.stiffen(first, TUNING.link_stiffness);
             }
             last = first..program.start.len();
         }

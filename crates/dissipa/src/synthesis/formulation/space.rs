@@ -6,7 +6,7 @@ use crate::network::interconnection::{Bus, Link, SignalName, WeightKind};
 use crate::network::kinds::Inclusion;
 use crate::network::layout::Layout;
 use crate::network::{LinearAgent, LinkKind, Problem, Uncertainty, Weight, kinds};
-use crate::synthesis::tuning::Tuning;
+use crate::synthesis::tuning::Schedule;
 use crate::synthesis::units::geometric_mean;
 use lti::StateSpace;
 use std::sync::{Arc, OnceLock};
@@ -66,6 +66,13 @@ impl<'a> Space<'a> {
     /// Whether the certificate is that of the whole exact loop, which is found for given controllers.
     pub fn is_whole_loop_given(&self) -> bool {
         self.rung.components().len() == 1 && self.problem.is_exact()
+    }
+
+    /// The earlier agent whose controller this one must share, if there is one.
+    pub fn leader(&self, agent: usize) -> Option<usize> {
+        let agents = &self.problem.agents;
+        self.problem.controller.shared.then_some(())?;
+        (0..agent).find(|&other| agents[other].model == agents[agent].model)
     }
 
     pub fn component_of(&self, agent: usize) -> usize {
@@ -131,8 +138,8 @@ impl<'a> Space<'a> {
         (self.layout.outputs.total() + self.layout.commands.total()).max(2) as f64
     }
 
-    pub fn tuning(&self) -> Tuning {
-        Tuning::for_size(self.size())
+    pub fn schedule(&self) -> Schedule {
+        Schedule::for_size(self.size())
     }
 
     /// The least weighted gain of any agent on its own, near its rate, that is not zero.

@@ -11,7 +11,7 @@ pub(super) struct Block {
 
 /// The Cholesky factor of a [`Block`].
 #[derive(Clone, Debug)]
-pub(super) enum Root {
+pub(super) enum CholeskyFactor {
     Whole(Factor),
     Stacked(Stack, Dense),
 }
@@ -64,15 +64,15 @@ impl Block {
     }
 
     /// `None` unless it is positive definite.
-    pub fn root(self) -> Option<Root> {
+    pub fn cholesky(self) -> Option<CholeskyFactor> {
         Some(match self.stack {
-            None => Root::Whole(Factor::new(self.entries)?),
-            Some(stack) => Root::Stacked(stack, stack.factor(self.entries)?),
+            None => CholeskyFactor::Whole(Factor::new(self.entries)?),
+            Some(stack) => CholeskyFactor::Stacked(stack, stack.factor(self.entries)?),
         })
     }
 }
 
-impl Root {
+impl CholeskyFactor {
     pub fn log_det(&self) -> f64 {
         match self {
             Self::Whole(factor) => factor.log_det(),

@@ -1,6 +1,6 @@
 //! One inequality `F > 0` with its dual `Z`.
 
-use super::block::{Block, Root};
+use super::block::{Block, CholeskyFactor};
 
 /// `α first + α² second`.
 #[derive(Clone, Debug)]
@@ -30,7 +30,7 @@ impl Curve {
         loop {
             let mut moved = from.clone();
             self.add_to(&mut moved, 1.0 / reach, step);
-            if step < 1e-12 || moved.root().is_some() {
+            if step < 1e-12 || moved.cholesky().is_some() {
                 return step;
             }
             step *= if step > 0.1 { 0.7 } else { 0.4 };
@@ -40,7 +40,7 @@ impl Curve {
 
 /// How one cone moves with the step's length, to first or second order.
 #[derive(Clone, Debug)]
-pub(super) struct Motion {
+pub(super) struct Direction {
     primal: Curve,
     dual: Curve,
     /// The part of the primal's second-order term that the dual's does not account for yet.
@@ -51,18 +51,20 @@ pub(super) struct Motion {
 #[derive(Clone, Debug)]
 pub(super) struct Value {
     pub matrix: Block,
-    root: Option<Root>,
+    cholesky: Option<CholeskyFactor>,
     /// `-log det F`, which is infinite outside the cone.
     pub barrier: f64,
 }
 
 impl Value {
     pub fn new(matrix: Block) -> Self {
-        let root = matrix.clone().root();
-        let barrier = root.as_ref().map_or(f64::INFINITY, |root| -root.log_det());
+        let cholesky = matrix.clone().cholesky();
+        let barrier = cholesky
+            .as_ref()
+            .map_or(f64::INFINITY, |cholesky| -cholesky.log_det());
         Self {
             matrix,
-            root,
+            cholesky,
             barrier,
         }
     }
@@ -82,7 +84,7 @@ pub(super) struct Cone {
 impl Cone {
     /// With the dual on the central path; `None` outside the cone.
     pub fn new(value: Value, mu: f64) -> Option<Self> {
-        let inverse = value.root?.inverse();
+        let inverse = value.cholesky?.inverse();
         let mut cone = Self {
             dual: inverse.clone(),
             value: value.matrix,
@@ -104,11 +106,11 @@ impl Cone {
     }
 
     /// Newton's step for `Z F = μ I`, given the change of `F`.
-    pub fn motion(&self, change: Block, mu: f64) -> Motion {
+    pub fn direction(&self, change: Block, mu: f64) -> Direction {
         let mut dual = self.weigh(&self.dual.times(&change));
         dual.blend(1.0, mu, &self.inverse);
         dual.blend(1.0, -1.0, &self.dual);
-        Motion {
+        Direction {
             primal: Curve::straight(change),
             dual: Curve::straight(dual),
             correction: None,
@@ -116,59 +118,81 @@ impl Cone {
     }
 
     /// How far `F` may move, up to a full step.
-    pub fn longest_step(&self, motion: &Motion) -> f64 {
-        motion.primal.longest(&self.value, 1.0, 0.9)
+    pub fn longest_step(&self, direction: &Direction) -> f64 {
+        direction.primal.longest(&self.value, 1.0, 0.9)
     }
 
-    /// `factor` times what the motion fails to predict of `F` at a trial.
-    fn surprise(&self, motion: &Motion, trial: &Value, step: f64, factor: f64) -> Block {
-        let mut surprise = trial.matrix.clone();
-        surprise.blend(factor, -factor, &self.value);
-        motion.primal.add_to(&mut surprise, -factor, step);
-        surprise
+    /// `factor` times what the direction fails to predict of `F` at a trial.
+    fn linearisation_error(
+        &self,
+        direction: &Direction,
+        trial: &Value,
+        step: f64,
+        factor: f64,
+    ) -> Block {
+        let mut linearisation_error = trial.matrix.clone();
+        linearisation_error.blend(factor, -factor, &self.value);
+        direction
+            .primal
+            .add_to(&mut linearisation_error, -factor, step);
+        linearisation_error
     }
 
     /// Takes the curvature of `F`, unless it is `linear`, from its value after a straight step.
     /// Returns the second-order change of `Z` that the unknowns have to cancel.
-    pub fn bend<'m>(
+    pub fn corrector<'m>(
         &self,
-        motion: &'m mut Motion,
+        direction: &'m mut Direction,
         trial: &Value,
         step: f64,
         linear: bool,
     ) -> &'m Block {
-        let mut error = motion.dual.first.times(&motion.primal.first);
+        let mut error = direction.dual.first.times(&direction.primal.first);
         if !linear {
-            let curvature = self.surprise(motion, trial, step, step.powi(-2));
+            let curvature = self.linearisation_error(direction, trial, step, step.powi(-2));
             error.add_product(&self.dual, &curvature);
-            motion.primal.second = Some(curvature);
+            direction.primal.second = Some(curvature);
         }
-        motion.dual.second.insert(self.weigh(&error))
+        direction.dual.second.insert(self.weigh(&error))
     }
 
-    /// The change of `Z` that goes with what the motion failed to predict at a trial.
-    pub fn stray(&self, motion: &Motion, trial: &Value, step: f64) -> Block {
-        self.weigh(&self.dual.times(&self.surprise(motion, trial, step, 1.0)))
+    /// The change of `Z` that goes with what the direction failed to predict at a trial.
+    pub fn dual_error(&self, direction: &Direction, trial: &Value, step: f64) -> Block {
+        self.weigh(
+            &self
+                .dual
+                .times(&self.linearisation_error(direction, trial, step, 1.0)),
+        )
     }
 
     /// Moves to an accepted trial. The dual may take a longer step than the unknowns did.
-    pub fn advance(&mut self, trial: Value, mut motion: Motion, step: f64, bent: bool, mu: f64) {
-        let Some(root) = trial.root else { return };
-        motion.dual.second.take_if(|_| !bent);
-        if let (Some(second), Some(change)) = (&mut motion.dual.second, &motion.correction) {
+    pub fn advance(
+        &mut self,
+        trial: Value,
+        mut direction: Direction,
+        step: f64,
+        curved: bool,
+        mu: f64,
+    ) {
+        let Some(cholesky) = trial.cholesky else {
+            return;
+        };
+        direction.dual.second.take_if(|_| !curved);
+        if let (Some(second), Some(change)) = (&mut direction.dual.second, &direction.correction) {
             second.blend(1.0, 1.0, &self.weigh(&self.dual.times(change)));
         }
-        let limit = if bent { step.sqrt() } else { 1.0 };
-        let step = motion.dual.longest(&self.dual, limit, 0.95);
-        motion.dual.add_to(&mut self.dual, 1.0, step);
-        (self.barrier, self.inverse, self.value) = (trial.barrier, root.inverse(), trial.matrix);
+        let limit = if curved { step.sqrt() } else { 1.0 };
+        let step = direction.dual.longest(&self.dual, limit, 0.95);
+        direction.dual.add_to(&mut self.dual, 1.0, step);
+        (self.barrier, self.inverse, self.value) =
+            (trial.barrier, cholesky.inverse(), trial.matrix);
         // A share of μW keeps the dual from vanishing where the primal nears the boundary.
         let share = 0.02;
         self.dual.blend(1.0 - share, share * mu, &self.inverse);
     }
 }
 
-impl Motion {
+impl Direction {
     /// Adds the change of `F` from the unknowns' second-order term.
     pub fn correct(&mut self, change: Block) {
         match &mut self.primal.second {

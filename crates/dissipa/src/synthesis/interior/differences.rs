@@ -16,8 +16,13 @@ impl Solver {
             .collect();
         program.dampings.clear();
         let mut moved = Self::new(program, self.mu).expect("the step is small");
-        moved.add_samples(self.held.iter().map(|held| held.sample.clone()).collect());
-        assert_eq!(moved.held.len(), self.held.len());
+        moved.add_samples(
+            self.active
+                .iter()
+                .map(|active| active.sample.clone())
+                .collect(),
+        );
+        assert_eq!(moved.active.len(), self.active.len());
         moved
     }
 
@@ -26,7 +31,14 @@ impl Solver {
         let forms: f64 = groups
             .flat_map(|(group, cones)| cones.iter().map(|cone| group.weight * cone.barrier))
             .sum();
-        self.x[0] + self.mu * (forms + self.held.iter().map(|held| held.cone.barrier).sum::<f64>())
+        self.x[0]
+            + self.mu
+                * (forms
+                    + self
+                        .active
+                        .iter()
+                        .map(|active| active.cone.barrier)
+                        .sum::<f64>())
     }
 
     /// Panics unless the gradient, the Hessian and the first-order changes match differences.
@@ -75,7 +87,7 @@ impl Solver {
             };
             for (k, tangent) in model.tangents.samples.iter().enumerate() {
                 let change = tangent.change(&here.prepared.channels, &along);
-                assert_change(change, &ahead.held[k].cone, &behind.held[k].cone);
+                assert_change(change, &ahead.active[k].cone, &behind.active[k].cone);
             }
             let network = &here.prepared.program.groups[0];
             let change = model.tangents.forms[0][0].change(&network.gather(&along));

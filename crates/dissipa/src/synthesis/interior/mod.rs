@@ -5,7 +5,6 @@
 
 mod affine;
 mod block;
-mod caution;
 mod channels;
 mod cone;
 mod constraint;
@@ -13,6 +12,7 @@ mod form;
 mod model;
 mod newton;
 mod program;
+mod regularisation;
 mod sample;
 mod sample_grams;
 mod sample_hessian;

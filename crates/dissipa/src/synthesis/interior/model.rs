@@ -5,7 +5,7 @@ use super::newton::Hessian;
 use super::program::Group;
 use super::sample_grams::Grams;
 use super::sample_hessian;
-use super::solver::{Held, Prepared, Solver, side_by_side};
+use super::solver::{ActiveSample, Prepared, Solver, side_by_side};
 use super::{constraint, sample};
 use crate::network::response::Sensitivities;
 use linalg::{Mat, Matrix, parallel_map};
@@ -115,9 +115,9 @@ impl Solver {
             .as_ref()
             .map(|feedback| feedback.value(&self.x));
         move |k| {
-            let Held {
+            let ActiveSample {
                 sample, response, ..
-            } = &self.held[k];
+            } = &self.active[k];
             Some(sample::Tangent::new(
                 sample,
                 response,
@@ -171,12 +171,12 @@ impl Solver {
             Some(
                 tangent(k)?
                     .0
-                    .adjoint(channels, &self.held[k].cone.dual, self.x.len()),
+                    .adjoint(channels, &self.active[k].cone.dual, self.x.len()),
             )
         };
         let (groups, samples) = side_by_side(
             (program.groups.len(), on_group),
-            (self.held.len(), on_sample),
+            (self.active.len(), on_sample),
         );
         self.scatter(groups.iter(), samples.iter().flatten())
             .into_iter()
@@ -217,7 +217,8 @@ impl Solver {
         let tangent = self.sample_tangents();
         let structure = (channels, prepared.plan());
         let on_sample = |k: usize| {
-            let ((tangent, maps), Held { response, cone, .. }) = (tangent(k)?, &self.held[k]);
+            let ((tangent, maps), ActiveSample { response, cone, .. }) =
+                (tangent(k)?, &self.active[k]);
             let (feedback, k) = (program.feedback.as_ref()?, &response.controller);
             let grams = Grams::new((&tangent, maps), &k.local, cone, structure, n);
             let own = sample_hessian::own_curvature(
@@ -230,7 +231,7 @@ impl Solver {
         };
         let (mut groups, samples) = side_by_side(
             (program.groups.len(), on_group),
-            (self.held.len(), on_sample),
+            (self.active.len(), on_sample),
         );
         let samples: Vec<_> = samples.into_iter().flatten().collect();
 
@@ -329,8 +330,9 @@ impl Solver {
     /// have taken their best values, and the first of those unknowns.
     pub fn reduced_model(&self) -> Option<(Matrix, Vec<f64>, usize)> {
         let (mut model, marked) = (self.model(&self.prepared), &self.prepared.program.shared);
-        model.convexify(self.caution.convexity);
-        let mut shifts = (0..40).map(|k| self.mu * self.caution.shift.max(1e-2) * 4f64.powi(k));
+        model.convexify(self.regularisation.convexity);
+        let mut shifts =
+            (0..40).map(|k| self.mu * self.regularisation.shift.max(1e-2) * 4f64.powi(k));
         let (hessian, gradient) = shifts.find_map(|shift| {
             let diagonal = model.diagonal(shift);
             model

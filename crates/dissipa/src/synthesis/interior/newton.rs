@@ -4,6 +4,8 @@
 //! [ H_pp  H_ps ] [ d_p ]   [ r_p ]
 //! [ H_sp  H_ss ] [ d_s ] = [ r_s ]        H_pp is block diagonal, one block per group.
 //! ```
+//!
+//! Unknowns that are tied take one step together, so their rows and columns of `H_ss` are added up.
 
 use super::program::Program;
 use linalg::{Mat, Matrix};
@@ -15,6 +17,10 @@ use std::ops::Range;
 pub(super) struct Pattern {
     shared: Vec<usize>,
     slots: Vec<Option<usize>>,
+    /// The shared unknowns that are not tied to an earlier one.
+    leaders: Vec<usize>,
+    /// For each shared unknown, the position in `leaders` of the one that it moves with.
+    classes: Vec<usize>,
 }
 
 impl Pattern {
@@ -26,14 +32,39 @@ impl Pattern {
             .iter()
             .flat_map(|group| &group.unknowns)
             .for_each(|&a| uses[a] += 1);
-        common.chain([0]).for_each(|a| uses[a] = 2);
+        let tied = program.ties.iter().flat_map(|(&a, &leader)| [a, leader]);
+        common.chain([0]).chain(tied).for_each(|a| uses[a] = 2);
         let shared: Vec<usize> = (0..uses.len()).filter(|&a| uses[a] != 1).collect();
         let mut slots = vec![None; uses.len()];
         shared
             .iter()
             .enumerate()
             .for_each(|(slot, &a)| slots[a] = Some(slot));
-        Self { shared, slots }
+        let mut leaders = shared.clone();
+        leaders.retain(|a| !program.ties.contains_key(a));
+        let class = |a: &usize| leaders.partition_point(|b| b < program.ties.get(a).unwrap_or(a));
+        Self {
+            classes: shared.iter().map(class).collect(),
+            shared,
+            slots,
+            leaders,
+        }
+    }
+
+    /// The lower triangle of `T' H_ss T`, where `T` copies each leader's step to those tied to it.
+    fn tied(&self, matrix: Dense) -> Dense {
+        let count = self.leaders.len();
+        if count == self.shared.len() {
+            return matrix;
+        }
+        let mut sum = Dense::zeros(count, count, false);
+        for (j, &b) in self.classes.iter().enumerate() {
+            for (i, &a) in self.classes.iter().enumerate().skip(j) {
+                let mirrored = if a == b && i != j { 2.0 } else { 1.0 };
+                sum.reals_mut(a.min(b))[a.max(b)] += mirrored * matrix.reals(j)[i];
+            }
+        }
+        sum
     }
 }
 
@@ -174,7 +205,7 @@ impl<'a> Hessian<'a> {
             }
             private.push(eliminated);
         }
-        Some((shared, private))
+        Some((self.pattern.tied(shared), private))
     }
 
     /// Factors `H + diag(shift)`, if it is positive definite.
@@ -204,7 +235,12 @@ impl<'a> Hessian<'a> {
                     .for_each(|(&a, value)| to[a] -= value);
                 half
             });
-        (halves.collect(), shared)
+        let halves = halves.collect();
+        let mut tied = Dense::zeros(self.pattern.leaders.len(), 1, false);
+        for (&class, value) in self.pattern.classes.iter().zip(shared.reals(0)) {
+            tied.reals_mut(0)[class] += value;
+        }
+        (halves, tied)
     }
 
     /// The Hessian and gradient in some consecutive shared unknowns, once all others have taken
@@ -217,7 +253,7 @@ impl<'a> Hessian<'a> {
     ) -> Option<(Matrix, Vec<f64>)> {
         let (shared, private) = self.eliminate(shift)?;
         let (own, others): (Vec<usize>, Vec<usize>) =
-            (0..shared.nrows()).partition(|&slot| unknowns.contains(&self.pattern.shared[slot]));
+            (0..shared.nrows()).partition(|&slot| unknowns.contains(&self.pattern.leaders[slot]));
         let entry = |i: usize, j: usize| shared.reals(i.min(j))[i.max(j)];
         let (count, kept) = (own.len(), others.len());
         let factor = Factor::new(real(kept, kept, |i, j| shared.reals(others[j])[others[i]]))?;
@@ -246,6 +282,7 @@ impl Factors<'_> {
         let (halves, mut shared) = hessian.forward(&self.private, rhs);
         self.shared.solve_lower(&mut shared);
         self.shared.solve_upper(&mut shared);
+        let shared = column(&hessian.pattern.classes, shared.reals(0));
         let mut solution = vec![0.0; rhs.len()];
         let mut scatter = |unknowns: &[usize], values: &Dense| {
             unknowns

@@ -296,6 +296,8 @@ pub(crate) struct Program {
     pub feedback: Option<Feedback>,
     /// Unknowns that are never eliminated: see [`Solver::reduced_model`](super::Solver).
     pub shared: Range<usize>,
+    /// Unknowns that always equal an earlier one, which is not tied itself.
+    pub ties: BTreeMap<usize, usize>,
     /// A condition with no barrier: a step that ends where it fails is shortened.
     pub guard: Option<Guard>,
 }
@@ -324,6 +326,7 @@ impl Program {
             dampings: Vec::new(),
             feedback: None,
             shared: 0..0,
+            ties: BTreeMap::new(),
             guard: None,
         }
     }

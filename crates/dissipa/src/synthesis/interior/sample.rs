@@ -8,7 +8,7 @@ use super::program::Feedback;
 use crate::network::controller_response::ControllerResponse;
 use crate::network::plant::delay_response;
 use crate::network::response::{ClosedResponse, OpenLoop, Sensitivities};
-use crate::network::{ControllerNetwork, Plant, Problem, layout::Layout};
+use crate::network::{ControllerNetwork, Plant, layout::Layout};
 use linalg::c64;
 use simd::{Dense, Sparse, View, WIDTH, hermitian_product, product};
 use std::ops::Range;
@@ -31,14 +31,9 @@ pub(super) struct Response {
 }
 
 impl Sample {
-    pub fn new(
-        problem: &Problem,
-        layout: &Layout,
-        plants: Arc<Vec<Plant>>,
-        frequency: f64,
-    ) -> Self {
+    pub fn new(layout: &Layout, plants: Arc<Vec<Plant>>, frequency: f64) -> Self {
         Self {
-            open: OpenLoop::new(problem, layout, &plants, frequency),
+            open: OpenLoop::new(layout, &plants, frequency),
             frequency,
             plants,
         }
@@ -106,11 +101,11 @@ pub(super) struct Tangent {
 
 /// The vectors `a` and `b`.
 fn ends(channels: &Channels, k: &ControllerResponse) -> [Sparse; 2] {
-    let heard = k.measurement.adjoint();
-    let answered = heard.compose(&k.local.adjoint());
+    let from_inputs = k.measurement.adjoint();
+    let from_outputs = from_inputs.compose(&k.local.adjoint());
     let maps = [
         (k.local.nrows(), [&k.onward, &k.command]),
-        (k.local.ncols(), [&heard, &answered]),
+        (k.local.ncols(), [&from_inputs, &from_outputs]),
     ];
     [SINK, SOURCE].map(|side| {
         let ((rows, [input, output]), points) = (maps[side], &channels.points[side]);

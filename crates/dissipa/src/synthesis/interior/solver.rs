@@ -1,11 +1,11 @@
 //! The iterate: the unknowns, the samples, and every inequality's value and dual.
 
-use super::caution::Caution;
 use super::channels::Channels;
 use super::cone::{Cone, Value};
 use super::constraint::Constraint;
 use super::newton::Pattern;
 use super::program::Program;
+use super::regularisation::Regularisation;
 use super::sample::{Response, Sample};
 use super::sample_plan::Plan;
 use linalg::{parallel_map, parallel_map_mut};
@@ -13,7 +13,7 @@ use std::sync::{Arc, OnceLock};
 
 /// A sample at the current iterate.
 #[derive(Clone, Debug)]
-pub(super) struct Held {
+pub(super) struct ActiveSample {
     pub sample: Arc<Sample>,
     pub response: Response,
     pub cone: Cone,
@@ -41,10 +41,10 @@ pub(crate) struct Solver {
     pub(super) prepared: Arc<Prepared>,
     pub(super) x: Vec<f64>,
     pub(super) cones: Vec<Vec<Cone>>,
-    pub(super) held: Vec<Held>,
+    pub(super) active: Vec<ActiveSample>,
     /// The weight `μ` of the barrier.
     pub mu: f64,
-    pub(super) caution: Caution,
+    pub(super) regularisation: Regularisation,
 }
 
 /// Runs one job per group and one per sample, sharing both kinds between the threads.
@@ -107,16 +107,16 @@ impl Solver {
             prepared,
             x,
             cones,
-            held: Vec::new(),
+            active: Vec::new(),
             mu,
-            caution: Caution::default(),
+            regularisation: Regularisation::default(),
         })
     }
 
     /// Moves to a program with other unknowns, keeping the samples and every dual that still fits.
     pub fn continued(&self, program: Program) -> Option<Self> {
         let mut next = Self::new(program, self.mu)?;
-        next.caution = self.caution;
+        next.regularisation = self.regularisation;
         for (new, old) in next
             .cones
             .iter_mut()
@@ -127,11 +127,16 @@ impl Solver {
                 new.dual = old.dual.clone();
             }
         }
-        next.add_samples(self.held.iter().map(|held| held.sample.clone()).collect());
-        if next.held.len() == self.held.len() {
-            next.held
+        next.add_samples(
+            self.active
+                .iter()
+                .map(|active| active.sample.clone())
+                .collect(),
+        );
+        if next.active.len() == self.active.len() {
+            next.active
                 .iter_mut()
-                .zip(&self.held)
+                .zip(&self.active)
                 .for_each(|(new, old)| new.cone.dual = old.cone.dual.clone());
         }
         Some(next)
@@ -170,33 +175,36 @@ impl Solver {
                 .iter_mut()
                 .for_each(|cone| cone.reset_dual(mu * group.weight));
         }
-        self.held
+        self.active
             .iter_mut()
-            .for_each(|held| held.cone.reset_dual(mu));
+            .for_each(|active| active.cone.reset_dual(mu));
     }
 
     /// Each sample, with its gain.
     pub fn samples(&self) -> Vec<(Arc<Sample>, f64)> {
-        parallel_map(self.held.len(), |k| {
-            (self.held[k].sample.clone(), self.held[k].response.gain())
+        parallel_map(self.active.len(), |k| {
+            (
+                self.active[k].sample.clone(),
+                self.active[k].response.gain(),
+            )
         })
     }
 
     /// Keeps the samples for which `keep` is true.
     pub fn retain_samples(&mut self, keep: &[bool]) {
         let mut keep = keep.iter();
-        self.held.retain(|_| keep.next().is_none_or(|&keep| keep));
+        self.active.retain(|_| keep.next().is_none_or(|&keep| keep));
     }
 
     /// Sets the level, where no form depends on it; samples that it does not cover are dropped.
     pub fn set_level(&mut self, level: f64) {
-        let (mu, held) = (self.mu, std::mem::take(&mut self.held));
+        let (mu, active) = (self.mu, std::mem::take(&mut self.active));
         self.x[0] = level;
-        let cones = parallel_map(held.len(), |k| {
-            Cone::new(Value::new(held[k].response.value(level)), mu)
+        let cones = parallel_map(active.len(), |k| {
+            Cone::new(Value::new(active[k].response.value(level)), mu)
         });
-        let renew = |(old, cone): (Held, Option<Cone>)| {
-            Some(Held {
+        let renew = |(old, cone): (ActiveSample, Option<Cone>)| {
+            Some(ActiveSample {
                 cone: Cone {
                     dual: old.cone.dual,
                     ..cone?
@@ -204,7 +212,7 @@ impl Solver {
                 ..old
             })
         };
-        self.held = held.into_iter().zip(cones).filter_map(renew).collect();
+        self.active = active.into_iter().zip(cones).filter_map(renew).collect();
     }
 
     /// Adds those of the samples that the level covers.
@@ -213,15 +221,15 @@ impl Solver {
             return;
         };
         let controller = feedback.value(&self.x);
-        let held = parallel_map(samples.len(), |k| {
+        let active = parallel_map(samples.len(), |k| {
             let response = samples[k].response(&feedback.layout, feedback.latency, &controller)?;
             let cone = Cone::new(Value::new(response.value(self.x[0])), self.mu)?;
-            Some(Held {
+            Some(ActiveSample {
                 sample: samples[k].clone(),
                 response,
                 cone,
             })
         });
-        self.held.extend(held.into_iter().flatten());
+        self.active.extend(active.into_iter().flatten());
     }
 }

@@ -1,15 +1,15 @@
-//! One step: a shifted Newton direction, bent to follow the boundary.
+//! One step: a shifted Newton direction, curved to follow the boundary.
 //!
 //! The shift makes the Hessian positive definite and acts as a trust region. A straight step along
 //! the boundary soon leaves the cone, which is curved, as are the inequalities. So where it falls
 //! short, the search runs along `x + α d + α² c`, where `c` cancels the second-order error of
 //! `F Z = μ I` (Mehrotra's corrector, with the curvature of `F` added).
 
-use super::caution::Caution;
 use super::model::Tangents;
 use super::newton::Factors;
+use super::regularisation::Regularisation;
 use super::solver::Solver;
-use super::trial::{Motions, Trial};
+use super::trial::{Directions, Trial};
 
 /// The share of the promised decrease that makes a trial acceptable.
 const SUFFICIENT: f64 = 0.05;
@@ -37,8 +37,8 @@ impl Solver {
         factors: &Factors,
         direction: &[f64],
         slope: f64,
-    ) -> Option<(Trial, Motions)> {
-        let (motions, longest) = self.motions(tangents, direction);
+    ) -> Option<(Trial, Directions)> {
+        let (directions, longest) = self.directions(tangents, direction);
         let along = |length: f64, second: Option<&[f64]>| {
             let moved = |(a, x): (usize, &f64)| {
                 x + length * (direction[a] + second.map_or(0.0, |c| length * c[a]))
@@ -55,9 +55,9 @@ impl Solver {
         };
         let straight = along(longest, None)?;
         if longest >= 0.6 && gains(&straight, 0.6) {
-            return Some((straight, motions));
+            return Some((straight, directions));
         }
-        let (second, mut length) = self.bend(tangents, factors, &motions, &straight);
+        let (second, mut length) = self.corrector(tangents, factors, &directions, &straight);
         let mut best = Some(straight).filter(|trial| gains(trial, SUFFICIENT));
         // Restoring the forms is cheap; restoring the samples too is done once.
         let mut dear = 1;
@@ -74,7 +74,7 @@ impl Solver {
                     break;
                 }
                 *left -= 1;
-                trial = self.restore(tangents, factors, &motions, failed);
+                trial = self.restore(tangents, factors, &directions, failed);
             }
             if let Some(trial) = trial.filter(|trial| gains(trial, SUFFICIENT)) {
                 best = best
@@ -84,7 +84,7 @@ impl Solver {
             }
             length *= 0.6;
         }
-        Some((best?, motions))
+        Some((best?, directions))
     }
 
     /// Takes one step; `None` if rounding leaves no way down.
@@ -93,14 +93,14 @@ impl Solver {
         let mut model = self.model(&prepared);
         let descent: Vec<f64> = model.gradient.iter().map(|g| -g).collect();
         let (mut first_try, mut failures) = (true, 0);
-        while failures < 4 && self.caution.shift < 1e30 {
-            model.convexify(self.caution.convexity);
+        while failures < 4 && self.regularisation.shift < 1e30 {
+            model.convexify(self.regularisation.convexity);
             let first_try = std::mem::replace(&mut first_try, false);
             let Some(factors) = model
                 .hessian
-                .factor(&model.diagonal(self.caution.shift * self.mu))
+                .factor(&model.diagonal(self.regularisation.shift * self.mu))
             else {
-                self.caution.raise(model.has_concave_parts(), 0.0);
+                self.regularisation.raise(model.has_concave_parts(), 0.0);
                 continue;
             };
             let direction = factors.solve(&descent);
@@ -111,31 +111,32 @@ impl Solver {
             );
             let stiffness = slope / self.mu / squares().sum::<f64>();
             if radius > LONGEST {
-                self.caution.raise(model.has_concave_parts(), stiffness);
+                self.regularisation
+                    .raise(model.has_concave_parts(), stiffness);
                 continue;
             }
             let guard = prepared.program.guard.as_ref();
-            let Some((trial, motions)) = self
+            let Some((trial, directions)) = self
                 .search(&model.tangents, &factors, &direction, slope)
                 .filter(|(trial, _)| guard.is_none_or(|guard| guard.0(&trial.x)))
             else {
                 failures += 1;
-                self.caution.shift = (self.caution.shift * 30.0).max(1.0);
+                self.regularisation.shift = (self.regularisation.shift * 30.0).max(1.0);
                 continue;
             };
             let length = trial.length;
             if length < 0.3 && radius > 0.2 {
-                self.caution.shorten(3.0, stiffness);
+                self.regularisation.shorten(3.0, stiffness);
             } else if first_try {
-                self.caution.relax(!self.held.is_empty());
+                self.regularisation.relax(!self.active.is_empty());
             }
-            self.accept(trial, motions);
+            self.accept(trial, directions);
             return Some(Step {
                 promised: slope / self.mu / 2.0,
                 length,
             });
         }
-        self.caution = Caution::default();
+        self.regularisation = Regularisation::default();
         None
     }
 }

@@ -1,6 +1,6 @@
 //! Trial points, and how every cone moves on the way to them.
 
-use super::cone::{Motion, Value};
+use super::cone::{Direction, Value};
 use super::model::Tangents;
 use super::newton::Factors;
 use super::sample::Response;
@@ -8,9 +8,9 @@ use super::solver::{Prepared, Solver, side_by_side};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// How every cone moves. Each job takes its own entry, so no lock is ever contended.
-pub(super) struct Motions {
-    forms: Vec<Mutex<Vec<Motion>>>,
-    samples: Vec<Mutex<Motion>>,
+pub(super) struct Directions {
+    forms: Vec<Mutex<Vec<Direction>>>,
+    samples: Vec<Mutex<Direction>>,
 }
 
 fn own<T>(entry: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -26,12 +26,12 @@ pub(super) struct Trial {
     pub increase: f64,
     /// The step that led here, and whether it was curved.
     pub length: f64,
-    bent: bool,
+    curved: bool,
 }
 
 impl Solver {
     /// On the curve, the samples are left out if a form already fails.
-    pub(super) fn trial(&self, x: Vec<f64>, length: f64, bent: bool) -> Option<Trial> {
+    pub(super) fn trial(&self, x: Vec<f64>, length: f64, curved: bool) -> Option<Trial> {
         let program = &self.prepared.program;
         let on_group = |g: usize| {
             let local = program.groups[g].gather(&x);
@@ -48,7 +48,7 @@ impl Solver {
         let on_sample = |k: usize| {
             let (feedback, controller) = controller.as_ref()?;
             let response =
-                self.held[k]
+                self.active[k]
                     .sample
                     .response(&feedback.layout, feedback.latency, controller)?;
             let value = Value::new(response.value(x[0]));
@@ -56,20 +56,20 @@ impl Solver {
         };
         let (forms, mut samples) = side_by_side(
             (program.groups.len(), on_group),
-            (if bent { 0 } else { self.held.len() }, &on_sample),
+            (if curved { 0 } else { self.active.len() }, &on_sample),
         );
-        if bent
+        if curved
             && forms
                 .iter()
                 .flatten()
                 .all(|value| value.barrier.is_finite())
         {
-            samples = linalg::parallel_map(self.held.len(), on_sample);
+            samples = linalg::parallel_map(self.active.len(), on_sample);
         }
         let samples: Vec<_> = samples.into_iter().collect::<Option<_>>()?;
         let mut barrier: f64 = samples
             .iter()
-            .zip(&self.held)
+            .zip(&self.active)
             .map(|((_, new), old)| new.barrier - old.cone.barrier)
             .sum();
         for ((group, new), old) in program.groups.iter().zip(&forms).zip(&self.cones) {
@@ -87,7 +87,7 @@ impl Solver {
         let increase = x[0] - self.x[0] + self.mu * barrier;
         Some(Trial {
             length,
-            bent,
+            curved,
             x,
             forms,
             samples,
@@ -99,39 +99,42 @@ impl Solver {
         })
     }
 
-    /// The motions along `direction`, and the longest step that they allow.
-    pub(super) fn motions(&self, tangents: &Tangents, direction: &[f64]) -> (Motions, f64) {
+    /// The directions along `step`, and the longest step that they allow.
+    pub(super) fn directions(&self, tangents: &Tangents, step: &[f64]) -> (Directions, f64) {
         let Prepared {
             program, channels, ..
         } = &*self.prepared;
         let on_group = |g: usize| {
             let (local, mu) = (
-                program.groups[g].gather(direction),
+                program.groups[g].gather(step),
                 self.mu * program.groups[g].weight,
             );
             let cones = self.cones[g].iter();
-            let motions: Vec<_> = cones
+            let directions: Vec<_> = cones
                 .clone()
                 .zip(&tangents.forms[g])
-                .map(|(cone, tangent)| cone.motion(tangent.change(&local), mu))
+                .map(|(cone, tangent)| cone.direction(tangent.change(&local), mu))
                 .collect();
             (
                 cones
-                    .zip(&motions)
-                    .map(|(cone, motion)| cone.longest_step(motion))
+                    .zip(&directions)
+                    .map(|(cone, direction)| cone.longest_step(direction))
                     .fold(1.0, f64::min),
-                Mutex::new(motions),
+                Mutex::new(directions),
             )
         };
         let on_sample = |k: usize| {
-            let motion = self.held[k]
+            let direction = self.active[k]
                 .cone
-                .motion(tangents.samples[k].change(channels, direction), self.mu);
-            (self.held[k].cone.longest_step(&motion), Mutex::new(motion))
+                .direction(tangents.samples[k].change(channels, step), self.mu);
+            (
+                self.active[k].cone.longest_step(&direction),
+                Mutex::new(direction),
+            )
         };
         let (forms, samples) = side_by_side(
             (program.groups.len(), on_group),
-            (self.held.len(), on_sample),
+            (self.active.len(), on_sample),
         );
         let longest = forms
             .iter()
@@ -139,7 +142,7 @@ impl Solver {
             .chain(samples.iter().map(|s| s.0))
             .fold(1.0, f64::min);
         (
-            Motions {
+            Directions {
                 forms: forms.into_iter().map(|f| f.1).collect(),
                 samples: samples.into_iter().map(|s| s.1).collect(),
             },
@@ -148,23 +151,23 @@ impl Solver {
     }
 
     /// The second-order term `c`, from a straight trial, and the longest step along the curve.
-    pub(super) fn bend(
+    pub(super) fn corrector(
         &self,
         tangents: &Tangents,
         factors: &Factors,
-        motions: &Motions,
+        directions: &Directions,
         trial: &Trial,
     ) -> (Vec<f64>, f64) {
         let Prepared {
             program, channels, ..
         } = &*self.prepared;
-        let counts = (program.groups.len(), self.held.len());
+        let counts = (program.groups.len(), self.active.len());
         let on_group = |g: usize| {
             let mut out = vec![0.0; program.groups[g].unknowns.len()];
-            for (f, motion) in own(&motions.forms[g]).iter_mut().enumerate() {
+            for (f, direction) in own(&directions.forms[g]).iter_mut().enumerate() {
                 tangents.forms[g][f].add_adjoint(
-                    self.cones[g][f].bend(
-                        motion,
+                    self.cones[g][f].corrector(
+                        direction,
                         &trial.forms[g][f],
                         trial.length,
                         program.groups[g].forms[f].is_linear(),
@@ -175,10 +178,11 @@ impl Solver {
             out
         };
         let on_sample = |k: usize| {
-            let motion = &mut own(&motions.samples[k]);
-            let error = self.held[k]
-                .cone
-                .bend(motion, &trial.samples[k].1, trial.length, false);
+            let direction = &mut own(&directions.samples[k]);
+            let error =
+                self.active[k]
+                    .cone
+                    .corrector(direction, &trial.samples[k].1, trial.length, false);
             tangents.samples[k].adjoint(channels, error, self.x.len())
         };
         let (groups, samples) = side_by_side((counts.0, on_group), (counts.1, on_sample));
@@ -186,20 +190,20 @@ impl Solver {
 
         let on_group = |g: usize| {
             let (local, mut longest) = (program.groups[g].gather(&second), 1.0);
-            for ((cone, tangent), motion) in self.cones[g]
+            for ((cone, tangent), direction) in self.cones[g]
                 .iter()
                 .zip(&tangents.forms[g])
-                .zip(own(&motions.forms[g]).iter_mut())
+                .zip(own(&directions.forms[g]).iter_mut())
             {
-                motion.correct(tangent.change(&local));
-                longest = cone.longest_step(motion).min(longest);
+                direction.correct(tangent.change(&local));
+                longest = cone.longest_step(direction).min(longest);
             }
             longest
         };
         let on_sample = |k: usize| {
-            let (cone, mut motion) = (&self.held[k].cone, own(&motions.samples[k]));
-            motion.correct(tangents.samples[k].change(channels, &second));
-            cone.longest_step(&motion)
+            let (cone, mut direction) = (&self.active[k].cone, own(&directions.samples[k]));
+            direction.correct(tangents.samples[k].change(channels, &second));
+            cone.longest_step(&direction)
         };
         let (groups, samples) = side_by_side((counts.0, on_group), (counts.1, on_sample));
         (
@@ -213,7 +217,7 @@ impl Solver {
         &self,
         tangents: &Tangents,
         factors: &Factors,
-        motions: &Motions,
+        directions: &Directions,
         trial: &Trial,
     ) -> Option<Trial> {
         let Prepared {
@@ -221,25 +225,25 @@ impl Solver {
         } = &*self.prepared;
         let on_group = |g: usize| {
             let mut out = vec![0.0; program.groups[g].unknowns.len()];
-            for (f, motion) in own(&motions.forms[g])
+            for (f, direction) in own(&directions.forms[g])
                 .iter()
                 .enumerate()
                 .filter(|(f, _)| !program.groups[g].forms[*f].is_linear())
             {
                 tangents.forms[g][f].add_adjoint(
-                    &self.cones[g][f].stray(motion, &trial.forms[g][f], trial.length),
+                    &self.cones[g][f].dual_error(direction, &trial.forms[g][f], trial.length),
                     &mut out,
                 );
             }
             out
         };
         let on_sample = |k: usize| {
-            let stray = self.held[k].cone.stray(
-                &own(&motions.samples[k]),
+            let dual_error = self.active[k].cone.dual_error(
+                &own(&directions.samples[k]),
                 &trial.samples[k].1,
                 trial.length,
             );
-            tangents.samples[k].adjoint(channels, &stray, self.x.len())
+            tangents.samples[k].adjoint(channels, &dual_error, self.x.len())
         };
         let (groups, samples) = side_by_side(
             (program.groups.len(), on_group),
@@ -253,32 +257,39 @@ impl Solver {
         )
     }
 
-    pub(super) fn accept(&mut self, trial: Trial, motions: Motions) {
+    pub(super) fn accept(&mut self, trial: Trial, directions: Directions) {
         fn once<T>(items: impl Iterator<Item = T>) -> Vec<Mutex<Option<T>>> {
             items.map(|item| Mutex::new(Some(item))).collect()
         }
         fn inner<T>(entry: Mutex<T>) -> T {
             entry.into_inner().unwrap_or_else(PoisonError::into_inner)
         }
-        let (mu, groups, length, bent) = (
+        let (mu, groups, length, curved) = (
             self.mu,
             &self.prepared.program.groups,
             trial.length,
-            trial.bent,
+            trial.curved,
         );
-        let forms = once(self.cones.iter_mut().zip(trial.forms).zip(motions.forms));
-        let samples = once(self.held.iter_mut().zip(trial.samples).zip(motions.samples));
+        let forms = once(self.cones.iter_mut().zip(trial.forms).zip(directions.forms));
+        let samples = once(
+            self.active
+                .iter_mut()
+                .zip(trial.samples)
+                .zip(directions.samples),
+        );
         let on_group = |g: usize| {
-            let ((cones, values), motions) = own(&forms[g]).take()?;
-            for ((cone, value), motion) in cones.iter_mut().zip(values).zip(inner(motions)) {
-                cone.advance(value, motion, length, bent, mu * groups[g].weight);
+            let ((cones, values), directions) = own(&forms[g]).take()?;
+            for ((cone, value), direction) in cones.iter_mut().zip(values).zip(inner(directions)) {
+                cone.advance(value, direction, length, curved, mu * groups[g].weight);
             }
             Some(())
         };
         let on_sample = |k: usize| {
-            let ((held, (response, value)), motion) = own(&samples[k]).take()?;
-            held.response = response;
-            held.cone.advance(value, inner(motion), length, bent, mu);
+            let ((active, (response, value)), direction) = own(&samples[k]).take()?;
+            active.response = response;
+            active
+                .cone
+                .advance(value, inner(direction), length, curved, mu);
             Some(())
         };
         side_by_side((forms.len(), on_group), (samples.len(), on_sample));

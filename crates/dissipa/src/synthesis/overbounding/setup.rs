@@ -3,7 +3,6 @@
 use super::lift::{Moving, select};
 use super::open_loop::{Block, OpenLoop};
 use crate::network::conditions::{Conditions, Units};
-use crate::network::layout::assemble;
 use crate::network::{ControllerNetwork, LinearAgent, LinkKind, Problem, Uncertainty, kinds};
 use linalg::{Mat, Matrix};
 use lti::StateSpace;
@@ -164,12 +163,7 @@ impl<'a> Setup<'a> {
                 &select(columns.iter().copied(), shape.1),
             )
         };
-        let mut routing = Moving::from(assemble(
-            &self.problem.coupling,
-            &layout.inputs,
-            &layout.outputs,
-        ))
-        .placed(shape, (0, 0));
+        let mut routing = Moving::from(layout.coupling_matrix()).placed(shape, (0, 0));
         for kind in [LinkKind::Measurement, LinkKind::Command] {
             let (rows, columns) = ends(kind);
             routing = routing + wired(&open.own_blocks(kind, controller).into(), &rows, &columns);

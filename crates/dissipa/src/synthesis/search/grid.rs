@@ -27,7 +27,7 @@ pub(super) fn probe(
     plants: &Arc<Vec<Plant>>,
     frequency: f64,
 ) -> Probe {
-    let sample = Sample::new(space.problem, &space.layout, plants.clone(), frequency);
+    let sample = Sample::new(&space.layout, plants.clone(), frequency);
     let gain = sample.gain(&space.layout, space.problem.links.latency, controller);
     (Arc::new(sample), gain)
 }
@@ -61,7 +61,7 @@ pub(super) fn first_frequencies(space: &Space) -> Vec<f64> {
         (low.min(s), high.max(s))
     });
     let (low, high) = (low / 4.0, high * 10.0);
-    let count = (space.tuning().density * (high / low).log10())
+    let count = (space.schedule().density * (high / low).log10())
         .ceil()
         .min(24.0);
     let grid = (0..=count as u32).map(|k| low * (high / low).powf(f64::from(k) / count));
@@ -143,7 +143,7 @@ pub(super) fn peaks(
     marks.sort_by(f64::total_cmp);
     let mut frequencies = extra.to_vec();
     for pair in marks.windows(2).filter(|pair| pair[1] > pair[0] * 1.001) {
-        let parts = (if space.tuning().large { 3.0 } else { 6.0 } * (pair[1] / pair[0]).log10())
+        let parts = (if space.schedule().large { 3.0 } else { 6.0 } * (pair[1] / pair[0]).log10())
             .ceil()
             .max(2.0);
         frequencies.extend(

@@ -5,7 +5,7 @@ use crate::network::interconnection::Link;
 use crate::synthesis::formulation::{Freedom, Goal, Point, Space, Unknowns, formulate};
 use crate::synthesis::interior::Solver;
 use crate::synthesis::run::{Run, Stage};
-use crate::synthesis::tuning::{ENOUGH_DECAY, NEGLIGIBLE};
+use crate::synthesis::tuning::TUNING;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -39,9 +39,9 @@ impl<'a> Search<'a> {
         let solver = Solver::new(program, gap * point.level.abs() / space.size())?;
         // With no price on control the cost can fall for ever, and the gains overflow.
         let least = match (goal, freedom) {
-            (Goal::Stability, _) if !space.is_paper() => -ENOUGH_DECAY,
+            (Goal::Stability, _) if !space.is_paper() => -TUNING.enough_decay,
             (Goal::Stability, _) | (_, Freedom::Multipliers) => 0.0,
-            _ => (NEGLIGIBLE * space.typical_gain()).powi(2),
+            _ => (TUNING.negligible * space.typical_gain()).powi(2),
         };
         Some(Self {
             space: space.clone(),

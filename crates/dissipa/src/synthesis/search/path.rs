@@ -3,35 +3,35 @@
 use super::iterate::Search;
 use crate::synthesis::formulation::Freedom;
 use crate::synthesis::interior::Solver;
-use crate::synthesis::tuning::{MOST_ROUNDS, PATIENCE};
+use crate::synthesis::tuning::{TUNING, knob};
 
 impl Search<'_> {
     /// Centres while that pays, and refines the samples until they miss no peak by more than
     /// `slack` gaps. If new peaks keep rising, it goes back to the iterate with the least true gain.
     fn settle(&mut self, slack: f64) {
-        let tuning = self.space.tuning();
-        let worthwhile = tuning.worthwhile
-            / if self.gap < tuning.centred * 0.99 {
+        let schedule = self.space.schedule();
+        let worthwhile = schedule.worthwhile
+            / if self.gap < schedule.centred * 0.99 {
                 3.0
             } else {
                 1.0
             };
         let mut allowed = if self.sampling.is_some() {
-            tuning.round
+            schedule.round
         } else {
             40
         };
         let (mut best, mut idle) = (None::<(f64, Solver)>, 0);
-        for _ in 0..MOST_ROUNDS {
+        for _ in 0..TUNING.most_rounds {
             let before = self.solver.level();
             let steps = self.centre(0.1, allowed);
-            let pace = steps as f64 / tuning.round as f64;
+            let pace = steps as f64 / schedule.round as f64;
             let done = steps < allowed || self.solver.level() > before * (1.0 - worthwhile * pace);
             if self.is_over() {
                 break;
             }
             let excess = self.refresh();
-            if crate::synthesis::tuning::knob("TRACE", 0.0) > 0.0 {
+            if knob("TRACE", 0.0) > 0.0 {
                 static T: std::sync::OnceLock<std::time::Instant> = std::sync::OnceLock::new();
                 eprintln!(
                     "{:6.2} {:?} {:?} f{} b{} gap {:.4} steps {steps} cost {:.5} level {:.5} bound {:.4?} excess {excess:.4} n {} samples {}",
@@ -57,7 +57,7 @@ impl Search<'_> {
             allowed = if excess > 0.05 {
                 (allowed / 2).max(3)
             } else {
-                allowed.max(tuning.round.min(2 * allowed))
+                allowed.max(schedule.round.min(2 * allowed))
             };
             let cost = self.cost();
             idle = if best
@@ -73,9 +73,9 @@ impl Search<'_> {
             }
             if idle
                 >= if excess > 0.01 {
-                    3 * PATIENCE
+                    3 * TUNING.patience
                 } else {
-                    PATIENCE
+                    TUNING.patience
                 }
             {
                 break;
@@ -91,7 +91,7 @@ impl Search<'_> {
     /// Follows the central path down to this gap, in even strides.
     pub fn descend(&mut self, gap: f64) {
         let (slack, stride) = (
-            self.space.tuning().slack,
+            self.space.schedule().slack,
             if self.freedom == Freedom::Design {
                 6.1f64
             } else {

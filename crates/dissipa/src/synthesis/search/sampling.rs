@@ -6,7 +6,7 @@ use crate::analysis;
 use crate::network::ControllerNetwork;
 use crate::synthesis::formulation::{Freedom, Goal, Point, Space};
 use crate::synthesis::run::Run;
-use crate::synthesis::tuning::MOST_FOR_NORM;
+use crate::synthesis::tuning::TUNING;
 use std::sync::Arc;
 
 impl<'a> Search<'a> {
@@ -58,10 +58,10 @@ impl<'a> Search<'a> {
         &self,
         sampling: &Sampling,
         controller: &ControllerNetwork,
-        held: &[Probe],
+        active: &[Probe],
         floor: f64,
     ) -> Vec<Probe> {
-        let sharp = if self.space.tuning().large {
+        let sharp = if self.space.schedule().large {
             Vec::new()
         } else {
             grid::resonances(&self.space, controller, &sampling.nominal)
@@ -69,16 +69,16 @@ impl<'a> Search<'a> {
         grid::peaks(
             &self.space,
             controller,
-            held,
+            active,
             [&sampling.fixed, &sharp],
             floor,
             self.gap / 50.0,
         )
     }
 
-    fn uncertain_peaks(&self, controller: &ControllerNetwork, held: &[Probe]) -> Vec<Probe> {
+    fn uncertain_peaks(&self, controller: &ControllerNetwork, active: &[Probe]) -> Vec<Probe> {
         let space = &self.space;
-        let starts: Vec<_> = held
+        let starts: Vec<_> = active
             .iter()
             .map(|(sample, _)| (sample.frequency, sample.plants.to_vec()))
             .collect();
@@ -100,16 +100,17 @@ impl<'a> Search<'a> {
             return 0.0;
         };
         let controller = self.unknowns.feedback.value(self.solver.x());
-        let held = self.solver.samples();
+        let active = self.solver.samples();
         let (level, known) = (
             self.solver.level(),
-            held.iter()
+            active
+                .iter()
                 .fold(0.0, |most, (_, gain)| f64::max(most, gain * gain)),
         );
         let floor = (known - (level - known)).max(0.0).sqrt();
         let mut peaks = match sampling.worst_case {
-            None => self.nominal_peaks(sampling, &controller, &held, floor),
-            Some(_) => self.uncertain_peaks(&controller, &held),
+            None => self.nominal_peaks(sampling, &controller, &active, floor),
+            Some(_) => self.uncertain_peaks(&controller, &active),
         };
         // A peak is new unless a sample nearby has nearly as little room below the level.
         let covered = |(peak, gain): &Probe| {
@@ -120,7 +121,7 @@ impl<'a> Search<'a> {
                     && level - other * other < 1.2 * (level - gain * gain)
                     && sample.plants == peak.plants
             };
-            held.iter().any(near)
+            active.iter().any(near)
         };
         let excess = peaks.iter().fold(0.0, |most, (_, gain)| {
             f64::max(most, gain * gain / known - 1.0)
@@ -128,7 +129,7 @@ impl<'a> Search<'a> {
         // A nominal peak well within the slack is not worth a sample. A choice of parameters that
         // is nearly the worst soon will be.
         let least = match sampling.worst_case {
-            None => (known * (1.0 + self.space.tuning().slack * self.gap / 4.0)).sqrt(),
+            None => (known * (1.0 + self.space.schedule().slack * self.gap / 4.0)).sqrt(),
             Some(_) => floor,
         };
         peaks.retain(|peak| peak.1 > least && !covered(peak));
@@ -138,13 +139,16 @@ impl<'a> Search<'a> {
             !fixed && level - gain * gain > (0.1 * level).max(20.0 * (level - known))
         };
         // Where a sample is dropped, a peak soon grows again, so they go only in a crowd.
-        let crowded = held.len()
+        let crowded = active.len()
             > if sampling.worst_case.is_some() {
                 40
             } else {
-                self.space.tuning().crowd
+                self.space.schedule().crowd
             };
-        let keep: Vec<bool> = held.iter().map(|probe| !(crowded && idle(probe))).collect();
+        let keep: Vec<bool> = active
+            .iter()
+            .map(|probe| !(crowded && idle(probe)))
+            .collect();
         self.solver.retain_samples(&keep);
         // A narrow peak that rose far between two samples would only move aside for one more.
         let sharp = peaks
@@ -178,7 +182,7 @@ impl<'a> Search<'a> {
         );
         let peak = match sampling.worst_case {
             // The true norm of a large loop costs many steps, and the verifier computes it anyway.
-            None if self.space.size() > MOST_FOR_NORM => {
+            None if self.space.size() > TUNING.most_for_norm => {
                 let sharp = grid::probes(
                     &self.space,
                     &controller,

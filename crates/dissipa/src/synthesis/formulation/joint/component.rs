@@ -86,7 +86,9 @@ impl Loop<'_> {
         let (states, value) = (&start.rows, &start.matrix);
         let scales: Vec<f64> = states.iter().map(|&s| self.storage_scale(s)).collect();
         let controller = |k: usize| match states[k] {
-            Variable::State(BlockName::Controller(agent), _) if free => Some(agent),
+            Variable::State(BlockName::Controller(agent), _) if free => {
+                Some(agent).filter(|_| self.space.leader(agent).is_none())
+            }
             _ => None,
         };
         // The unknown size of the latest controller's block, for a value of 1.

@@ -82,10 +82,6 @@ impl<M> JointMultipliers<M> {
             slack: named(&self.slack),
         }
     }
-
-    pub fn matrices(&mut self) -> [&mut M; 3] {
-        [&mut self.supply, &mut self.storage, &mut self.slack].map(|part| &mut part.matrix)
-    }
 }
 
 impl Default for JointMultipliers<Matrix> {

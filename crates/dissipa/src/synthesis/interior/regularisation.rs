@@ -2,14 +2,14 @@
 
 /// Carried from one step to the next.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Caution {
+pub(super) struct Regularisation {
     /// The Levenberg-Marquardt shift, in multiples of `μ`.
     pub shift: f64,
     /// The share of each controller's own negative curvature that is cancelled; 2 mirrors it.
     pub convexity: f64,
 }
 
-impl Default for Caution {
+impl Default for Regularisation {
     fn default() -> Self {
         Self {
             shift: 1.0,
@@ -18,7 +18,7 @@ impl Default for Caution {
     }
 }
 
-impl Caution {
+impl Regularisation {
     /// `stiffness` is the shift that would match the Hessian along the last direction.
     pub fn shorten(&mut self, factor: f64, stiffness: f64) {
         self.shift = (self.shift * factor).max(0.3 * stiffness).max(0.3);

@@ -7,7 +7,7 @@ use crate::synthesis::formulation::{
 };
 use crate::synthesis::run::Run;
 use crate::synthesis::search::Search;
-use crate::synthesis::tuning::{FIRST_GROWTH, LEAST_GAP, START_GAP};
+use crate::synthesis::tuning::{TUNING, knob};
 use linalg::parallel_map;
 use std::sync::Arc;
 
@@ -67,19 +67,19 @@ fn reduce_growth(search: &mut Search) -> bool {
     let mu = search.solver.level() / search.solver.degree().max(1.0);
     search.solver.reset_duals(mu);
     for _ in 0..MOST_STAGES {
-        search.centre(0.5, crate::synthesis::tuning::knob("GSTEPS", 15.0) as usize);
+        search.centre(0.5, knob("GSTEPS", 15.0) as usize);
         let (level, gap) = (
             search.solver.level(),
             search.solver.mu * search.space.size(),
         );
-        if crate::synthesis::tuning::knob("TRACE", 0.0) > 0.0 {
+        if knob("TRACE", 0.0) > 0.0 {
             eprintln!(
                 "growth {:?} f{} level {level:.5} gap {gap:.5}",
                 search.freedom,
                 search.space.rung.poles.len()
             );
         }
-        if search.is_over() || gap < -level || gap < LEAST_GAP * level {
+        if search.is_over() || gap < -level || gap < TUNING.least_gap * level {
             break;
         }
         search.solver.mu /= 4.0;
@@ -91,19 +91,29 @@ fn reduce_growth(search: &mut Search) -> bool {
 ///
 /// The storages may first grow at a high rate, as if every pole were shifted far to the left. That
 /// rate is then driven below zero. It has no units but time, and needs no scale for the multipliers.
-pub(super) fn joint_stability<'a>(
+pub(super) fn joint<'a>(
     space: &Arc<Space<'a>>,
     run: &'a Run<'a>,
     controller: ControllerNetwork,
     freedom: Freedom,
 ) -> Result<Point, Obstacle> {
     let point = Point::new(controller);
-    let mut first = FIRST_GROWTH.iter().take_while(|_| run.stopped().is_none());
+    let mut first = TUNING
+        .first_growth
+        .iter()
+        .take_while(|_| run.stopped().is_none());
     let point = first
         .find_map(|&growth| joint::first_multipliers(space, point.clone(), growth))
         .ok_or(Obstacle::Feedthrough)?;
-    let mut search = Search::new(space, run, &point, Goal::Stability, freedom, START_GAP)
-        .ok_or(Obstacle::Numerical)?;
+    let mut search = Search::new(
+        space,
+        run,
+        &point,
+        Goal::Stability,
+        freedom,
+        TUNING.start_gap,
+    )
+    .ok_or(Obstacle::Numerical)?;
     match reduce_growth(&mut search) {
         true => Ok(search.point()),
         false => Err(obstacle(&search)),
@@ -111,14 +121,14 @@ pub(super) fn joint_stability<'a>(
 }
 
 /// A certificate of stability for these controllers and links as they are.
-pub(super) fn stability<'a>(
+pub(super) fn given<'a>(
     space: &Arc<Space<'a>>,
     run: &'a Run<'a>,
     controller: &ControllerNetwork,
 ) -> Result<Point, Obstacle> {
     let controller = Point::new(controller.clone()).pruned_controller();
     if !space.is_paper() {
-        return joint_stability(space, run, controller, Freedom::Multipliers);
+        return joint(space, run, controller, Freedom::Multipliers);
     }
     let own = |i: usize| {
         local::multipliers(&space.controller_conditions(i, &controller.controllers[i]))
@@ -137,7 +147,7 @@ pub(super) fn stability<'a>(
                 &point,
                 Goal::Stability,
                 Freedom::Multipliers,
-                START_GAP,
+                TUNING.start_gap,
             )
         })
         .ok_or(Obstacle::Numerical)?;

@@ -1,0 +1,162 @@
+//! Effort that follows the gap. While the cost is well above the lower bound, what may close the gap
+//! is tried: more filters, and other starts. Each ends when it no longer pays.
+
+use super::start::{self, Start};
+use super::{ladder, stability};
+use crate::certificate::CertifiedDesign;
+use crate::network::{Objective, Weight};
+use crate::synthesis::formulation::{self, Freedom, Goal, Partition, joint};
+use crate::synthesis::job::Job;
+use crate::synthesis::search::Search;
+use crate::synthesis::settings::Budget;
+use crate::synthesis::tuning::{TUNING, knob};
+use std::collections::BTreeSet;
+
+/// The centred design that a start leads to; `None` if rounding has eaten its margins.
+fn centred<'a>(job: &'a Job, (space, mut point): Start<'a>) -> Option<Search<'a>> {
+    let (wide, partition) = (space.schedule().wide, &space.rung.partition);
+    let is_certified = job.objective == Objective::Certified && *partition != Partition::Deferred;
+    if is_certified || matches!(partition, Partition::Joint(_)) {
+        point = formulation::to_bound(&space, point, Freedom::Design)?;
+    }
+    let is_robust = job.objective == Objective::WorstCase && job.problem.varies();
+    let seed = is_robust.then_some(job.settings.seed);
+    let mut search = match is_certified {
+        true => Search::new(&space, job.run, &point, Goal::Bound, Freedom::Design, wide),
+        false => Search::sampled(&space, job.run, &point, seed, wide),
+    }?;
+    search.descend(space.schedule().centred);
+    Some(search)
+}
+
+/// The centred design with one more filter.
+fn one_rung_up<'a>(job: &'a Job, search: &Search<'a>) -> Option<Search<'a>> {
+    let point = search.point();
+    (search.space.rung.poles.len() < knob("FILTERS", 3.0) as usize).then_some(())?;
+    let rung = ladder::with_another_filter(job, &search.space.rung, &point.controller)?;
+    let space = ladder::space(job, rung);
+    (joint::step_cost(&space, &point) <= knob("DBUDGET", TUNING.most_design_step_cost))
+        .then_some(())?;
+    if !point.delays.is_empty() {
+        let point = stability::given(&space, job.run, &point.controller).ok()?;
+        return centred(job, (space, point));
+    }
+    let point = joint::lift::extend(&space, point)?;
+    let mut higher = search.moved_to(space.clone(), &point, &BTreeSet::new())?;
+    higher.widen(knob("REGAP", TUNING.reopened_gap));
+    higher.descend(space.schedule().centred);
+    Some(higher)
+}
+
+/// Whether a design is within this share of the lower bound, or the run has to end.
+fn is_within(job: &Job, search: &Search, share: f64) -> bool {
+    search.is_over() || search.cost() <= job.lower_bound().unwrap_or(0.0) * (1.0 + share)
+}
+
+/// The same design on the highest rung that pays.
+fn with_filters<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
+    while !is_within(job, &search, knob("CLOSE", TUNING.close_enough))
+        && let Some(higher) = one_rung_up(job, &search)
+    {
+        let gain = 1.0 - higher.merit() / search.merit();
+        if gain > TUNING.worthwhile_rung {
+            search = higher;
+        }
+        if gain <= knob("PROMISING", TUNING.promising_rung) {
+            break;
+        }
+    }
+    search
+}
+
+/// The best centred design with about the links of `first`.
+pub(super) fn best_centred<'a>(job: &'a Job, first: Start<'a>) -> Option<Search<'a>> {
+    let is_joint = matches!(first.0.rung.partition, Partition::Joint(_));
+    let mut best = centred(job, first);
+    if !is_joint {
+        return best;
+    }
+    best = best.map(|search| with_filters(job, search));
+    let mut others = start::others(job);
+    while !(best.as_ref()).is_some_and(|best| is_within(job, best, knob("LARGE", TUNING.large_gap)))
+        && let Some(start) = others.next()
+    {
+        let Some(other) = centred(job, start).map(|search| with_filters(job, search)) else {
+            continue;
+        };
+        match best.as_ref().map(|best| other.merit() / best.merit()) {
+            // Two starts that agree have probably found the best that a local search can.
+            Some(ratio) if (ratio - 1.0).abs() < TUNING.worthwhile_rung => break,
+            Some(ratio) if ratio > 1.0 => {}
+            _ => best = Some(other),
+        }
+    }
+    best
+}
+
+/// Says what may limit a design whose nominal norm is far above the lower bound.
+pub(super) fn explain_gap(job: &Job, certified: &CertifiedDesign) {
+    let (problem, design) = (job.problem, certified.design());
+    let figures = &design.performance;
+    let Some(ratio) = (figures.nominal.zip(figures.lower_bound))
+        .map(|(nominal, floor)| nominal / floor)
+        .filter(|ratio| ratio.is_finite() && *ratio > 1.0 + TUNING.reported_gap)
+    else {
+        return;
+    };
+    let is_reduced = |agent: usize| {
+        let model = problem.model(agent);
+        let has_loop = !model.actuated.is_empty() && !model.measured.is_empty();
+        let w = &model.weights;
+        let weights = [&w.disturbance, &w.noise, &w.output, &w.control]
+            .into_iter()
+            .flatten();
+        let full = model.dynamics.order() + weights.map(Weight::order).sum::<usize>();
+        has_loop && problem.controller_order(agent) < full
+    };
+    let (agents, links) = (problem.agents.len(), design.controller.links().len());
+    let is_spent = matches!(
+        job.settings.budget,
+        Budget::MaxLinks(_) | Budget::MaxBlocks(_)
+    );
+    let causes = [
+        (
+            job.run.stopped().is_some(),
+            "the run was cut short (give it more time)",
+        ),
+        (
+            job.is_paper(),
+            "the paper's certificate confines each controller (try --certificate auto, with the direct method)",
+        ),
+        (
+            is_spent && links < agents * (agents - 1),
+            "the budget of links (try --all-links)",
+        ),
+        (
+            (0..agents).any(is_reduced),
+            "the controllers' order (raise controller.order)",
+        ),
+        (
+            problem.controller.max_pole.is_some(),
+            "the limit controller.max_pole",
+        ),
+        (problem.controller.shared, "the rule controller.shared"),
+        (
+            problem.varies(),
+            "the price of robustness, since the lower bound is for the nominal model alone",
+        ),
+        (
+            agents > 1 && !is_spent,
+            "the network's structure, since the lower bound is for a central controller",
+        ),
+        (true, "a local optimum (try another --seed)"),
+    ];
+    let causes = causes
+        .into_iter()
+        .filter(|cause| cause.0)
+        .map(|cause| cause.1);
+    job.run.note(format!(
+        "The nominal norm is {ratio:.2} times the lower bound. What may limit it: {}.",
+        causes.collect::<Vec<_>>().join("; ")
+    ));
+}
