@@ -31,6 +31,14 @@ pub(super) fn hopeless(problem: &Problem) -> Option<String> {
     (!modes.is_empty()).then(|| modes.join("; "))
 }
 
+/// Whether these controllers stabilise the nominal loop.
+pub(super) fn is_stable(problem: &Problem, controller: &ControllerNetwork) -> bool {
+    let plants = analysis::nominal_plants(problem).unwrap_or_default();
+    let system = analysis::closed_loop(problem, controller, &plants).ok();
+    let poles = system.and_then(|system| system.poles().ok());
+    poles.is_some_and(|poles| poles.iter().all(|pole| pole.re < 0.0))
+}
+
 /// Why these controllers cannot be certified, if some admissible loop is found to be unstable.
 pub(super) fn unstable(
     problem: &Problem,

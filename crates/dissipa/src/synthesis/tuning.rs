@@ -119,7 +119,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     promising_rung: 0.02,
     reopened_gap: 0.02,
     most_design_step_cost: 3e10,
-    large_gap: 0.5,
+    large_gap: 0.1,
     other_starts: 2,
     reported_gap: 0.25,
 

@@ -1,7 +1,7 @@
 //! A problem as a JSON value. Keys at their defaults are left out.
 
 use super::{edge, ends, kinds, put};
-use crate::schema::{self, objective_name};
+use crate::schema::objective_name;
 use dissipa::network::{AllowedLinks, Model, Problem, Weight};
 use serde_json::{Value, json};
 

@@ -8,7 +8,9 @@ use crate::certificate::CertifiedDesign;
 use crate::network::ControllerNetwork;
 use crate::synthesis::job::Job;
 use crate::synthesis::outcome::{SynthesisError, knee};
+use crate::synthesis::search::Search;
 use crate::synthesis::settings::Budget;
+use crate::synthesis::tuning::TUNING;
 
 /// The design with the fewest links.
 enum Sparsest<'a> {
@@ -20,20 +22,33 @@ enum Sparsest<'a> {
 
 fn sparsest<'a>(job: &'a Job) -> Result<Sparsest<'a>, SynthesisError> {
     start::refuse_hopeless(job)?;
-    let searched = exact::optimum(job);
-    let start = match searched.clone() {
-        Some(found) if exact::is_final(job, &found) => return Ok(Sparsest::Final(found.into())),
-        Some(found) => (found.space, found.point),
-        None => start::first(job)?,
+    // On one plant of fixed order, the search with no certificate does better than Newton steps.
+    let is_single = job.problem.agents.len() == 1;
+    if let Some(found) = is_single.then(|| exact::optimum(job, None)).flatten() {
+        return Ok(Sparsest::Final(found.into()));
+    }
+    let centred = effort::best_centred(job);
+    let is_close = |search: &Search| effort::is_within(job, search, TUNING.large_gap);
+    let searched = (!is_single && !centred.as_ref().is_ok_and(is_close))
+        .then(|| exact::optimum(job, centred.as_ref().ok().map(Search::point)))
+        .flatten();
+    let recentred = (searched.iter())
+        .filter(|found| {
+            !centred
+                .as_ref()
+                .is_ok_and(|search| search.cost() <= found.cost)
+        })
+        .find_map(|found| effort::centred(job, (found.space.clone(), found.point.clone())));
+    let best = match (centred, recentred) {
+        (Ok(first), Some(second)) if first.cost() <= second.cost() => Ok(first),
+        (first, second) => second.map_or(first, Ok),
     };
-    match (effort::best_centred(job, start), searched) {
-        (Some(search), searched) => Ok(Sparsest::Centred(
-            Continuation::new(job, search, searched).into(),
+    match (best, searched) {
+        (Ok(search), found) => Ok(Sparsest::Centred(
+            Continuation::new(job, search, found).into(),
         )),
-        (None, Some(found)) => Ok(Sparsest::Final(found.into())),
-        (None, None) => Err(SynthesisError::NotFound(
-            "the first certificate has too little margin for double precision".into(),
-        )),
+        (Err(_), Some(found)) => Ok(Sparsest::Final(found.into())),
+        (Err(error), None) => Err(error),
     }
 }
 

@@ -1,19 +1,21 @@
 //! Effort that follows the gap. While the cost is well above the lower bound, what may close the gap
 //! is tried: more filters, and other starts. Each ends when it no longer pays.
 
-use super::start::{self, Start};
+use super::start::{self, Start, Starts};
 use super::{ladder, stability};
 use crate::certificate::CertifiedDesign;
 use crate::network::{Objective, Weight};
+use crate::synthesis::diagnosis::Obstacle;
 use crate::synthesis::formulation::{self, Freedom, Goal, Partition, joint};
 use crate::synthesis::job::Job;
+use crate::synthesis::outcome::SynthesisError;
 use crate::synthesis::search::Search;
 use crate::synthesis::settings::Budget;
 use crate::synthesis::tuning::{TUNING, knob};
 use std::collections::BTreeSet;
 
 /// The centred design that a start leads to; `None` if rounding has eaten its margins.
-fn centred<'a>(job: &'a Job, (space, mut point): Start<'a>) -> Option<Search<'a>> {
+pub(super) fn centred<'a>(job: &'a Job, (space, mut point): Start<'a>) -> Option<Search<'a>> {
     let (wide, partition) = (space.schedule().wide, &space.rung.partition);
     let is_certified = job.objective == Objective::Certified && *partition != Partition::Deferred;
     if is_certified || matches!(partition, Partition::Joint(_)) {
@@ -49,7 +51,7 @@ fn one_rung_up<'a>(job: &'a Job, search: &Search<'a>) -> Option<Search<'a>> {
 }
 
 /// Whether a design is within this share of the lower bound, or the run has to end.
-fn is_within(job: &Job, search: &Search, share: f64) -> bool {
+pub(super) fn is_within(job: &Job, search: &Search, share: f64) -> bool {
     search.is_over() || search.cost() <= job.lower_bound().unwrap_or(0.0) * (1.0 + share)
 }
 
@@ -69,29 +71,31 @@ fn with_filters<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
     search
 }
 
-/// The best centred design with about the links of `first`.
-pub(super) fn best_centred<'a>(job: &'a Job, first: Start<'a>) -> Option<Search<'a>> {
-    let is_joint = matches!(first.0.rung.partition, Partition::Joint(_));
-    let mut best = centred(job, first);
-    if !is_joint {
-        return best;
-    }
-    best = best.map(|search| with_filters(job, search));
-    let mut others = start::others(job);
-    while !(best.as_ref()).is_some_and(|best| is_within(job, best, knob("LARGE", TUNING.large_gap)))
-        && let Some(start) = others.next()
-    {
-        let Some(other) = centred(job, start).map(|search| with_filters(job, search)) else {
+/// The best centred design with the fewest links, from as many starts as the gap is worth.
+pub(super) fn best_centred<'a>(job: &'a Job) -> Result<Search<'a>, SynthesisError> {
+    let from = |start: Start<'a>| centred(job, start).map(|search| with_filters(job, search));
+    let mut starts = Starts::new(job);
+    let mut best = from(starts.first()?);
+    for _ in 0..TUNING.other_starts {
+        let is_good = |best: &Search| is_within(job, best, knob("LARGE", TUNING.large_gap));
+        if best.as_ref().is_some_and(is_good) || job.run.stopped().is_some() {
+            break;
+        }
+        let Some(other) = starts.another().and_then(from) else {
             continue;
         };
-        match best.as_ref().map(|best| other.merit() / best.merit()) {
-            // Two starts that agree have probably found the best that a local search can.
-            Some(ratio) if (ratio - 1.0).abs() < TUNING.worthwhile_rung => break,
-            Some(ratio) if ratio > 1.0 => {}
-            _ => best = Some(other),
+        let ratio = best
+            .as_ref()
+            .map_or(0.0, |best| other.merit() / best.merit());
+        if ratio < 1.0 {
+            best = Some(other);
+        }
+        // Two starts that agree have probably found the best that a local search can.
+        if (ratio - 1.0).abs() < TUNING.worthwhile_rung {
+            break;
         }
     }
-    best
+    best.ok_or_else(|| start::failure(job, true, &Obstacle::Numerical))
 }
 
 /// Says what may limit a design whose nominal norm is far above the lower bound.

@@ -65,19 +65,22 @@ pub(super) fn with_few_links(job: &Job, space: &Space) -> Option<ControllerNetwo
     Some(point.controller).filter(|controller| job.settings.budget.allows(controller))
 }
 
-/// The best local optimum of the norm with the links of the start, or else with none, or else with few.
-pub(super) fn optimum<'a>(job: &'a Job) -> Option<Candidate<'a>> {
+/// The best local optimum of the norm that many starts lead to, with the links of `known`, or else
+/// of the design that the user gave, or else with none.
+pub(super) fn optimum<'a>(job: &'a Job, known: Option<Point>) -> Option<Candidate<'a>> {
     let (space, settings) = (space(job)?, job.settings);
-    let floor = job.lower_bound().unwrap_or(0.0);
-    let minimised = |structure: ControllerNetwork| {
-        let found = nonsmooth::minimise(job.problem, &structure, job.run, settings.seed, floor);
-        Some(found).filter(|found| !found.is_empty())
+    let given = || {
+        Some(guess::adapted(
+            &space,
+            settings.budget,
+            &settings.start.as_ref()?.controller,
+        ))
     };
-    let given = settings.start.as_ref().map(|start| &start.controller);
-    let given = given.map(|given| guess::adapted(&space, settings.budget, given));
-    let found = minimised(given.unwrap_or_else(|| guess::weak(&space, settings.seed)))
-        .or_else(|| minimised(with_few_links(job, &space)?))?;
-    let cost = found[0].0;
+    let structure = known.map(|point| point.controller).or_else(given);
+    let structure = structure.unwrap_or_else(|| guess::weak(&space, settings.seed));
+    let floor = job.lower_bound().unwrap_or(0.0);
+    let found = nonsmooth::minimise(job.problem, &structure, job.run, settings.seed, floor);
+    let cost = found.first()?.0;
     let mut points = found.into_iter().map(|(_, found)| Point::new(found));
     Some(Candidate {
         point: points.next()?,
@@ -86,13 +89,4 @@ pub(super) fn optimum<'a>(job: &'a Job) -> Option<Candidate<'a>> {
         cost,
         hints: Vec::new(),
     })
-}
-
-/// Whether neither links nor Newton steps are likely to improve on that optimum.
-pub(super) fn is_final(job: &Job, found: &Candidate) -> bool {
-    let floor = job.lower_bound().unwrap_or(0.0);
-    let wants_all = job.settings.budget == Budget::AllLinks;
-    job.problem.agents.len() == 1
-        || job.run.stopped().is_some()
-        || !wants_all && found.cost <= floor * (1.0 + TUNING.worthwhile_links)
 }

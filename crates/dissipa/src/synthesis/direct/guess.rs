@@ -133,9 +133,12 @@ fn is_static(space: &Space) -> bool {
     space.is_paper() && space.rung.poles.is_empty()
 }
 
+/// The number of different guesses of controllers with states.
+pub(super) const ATTEMPTS: u64 = 6;
+
 /// How many first guesses are worth trying.
 pub(super) fn attempts(space: &Space) -> u64 {
-    if is_static(space) { 3 } else { 6 }
+    if is_static(space) { 3 } else { ATTEMPTS }
 }
 
 /// A first guess. Agents of one model get the same, so their order does not matter.

@@ -8,7 +8,7 @@ use crate::synthesis::formulation::{Freedom, Partition, Point, Rung, Space, pape
 use crate::synthesis::job::Job;
 use crate::synthesis::nonsmooth;
 use crate::synthesis::outcome::SynthesisError;
-use crate::synthesis::tuning::TUNING;
+use crate::synthesis::settings::Budget;
 use std::sync::Arc;
 
 /// A point, with the space that it lies in.
@@ -71,18 +71,80 @@ fn near<'a>(
     })
 }
 
-/// Controllers that stabilise the nominal loop, found with no certificate.
-fn stabilised(job: &Job, space: &Space) -> Vec<ControllerNetwork> {
-    let (structure, seed) = (guess::weak(space, job.settings.seed), job.settings.seed);
-    nonsmooth::stabilise(job.problem, &structure, job.run, seed)
+/// Where a start comes from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Origin {
+    /// Static gains with the paper's certificate. That problem is nearly convex, so it is quick,
+    /// and it seldom ends in a poor local optimum.
+    Static,
+    /// One of the numbered guesses, moved until it has a joint certificate.
+    Guess(u64),
+    /// A stable nominal loop, found with no certificate.
+    Stabilised,
+    /// The paper's certificate, with links where it needs them.
+    PaperWithLinks,
+    /// A stable nominal loop with all links, less those that it can do without.
+    StabilisedWithLinks,
 }
 
-/// A first design with a joint certificate, from the cheapest kind of guess that leads to one.
-fn afresh<'a>(job: &'a Job) -> Result<Start<'a>, Obstacle> {
-    let (rungs, seed) = (ladder::local_rungs(job, None), job.settings.seed);
-    let guessed = |rungs: &[Rung], attempts: std::ops::Range<u64>| {
-        lowest(job, rungs.to_vec(), |space| {
-            let from = |attempt| {
+/// The starts of the direct method, the cheapest first. Each is found when it is asked for.
+pub(super) struct Starts<'a> {
+    job: &'a Job<'a>,
+    origins: std::vec::IntoIter<Origin>,
+    /// What stood in the way of the best-informed attempt so far.
+    obstacle: Obstacle,
+}
+
+impl<'a> Starts<'a> {
+    pub fn new(job: &'a Job) -> Self {
+        use Origin::{Guess, PaperWithLinks, Stabilised, StabilisedWithLinks, Static};
+        let mut origins = match (job.is_paper(), exact::space(job)) {
+            (true, _) => vec![PaperWithLinks],
+            (_, Some(_)) => vec![Static, Stabilised, PaperWithLinks, StabilisedWithLinks],
+            _ => [Static, Stabilised]
+                .into_iter()
+                .chain((0..guess::ATTEMPTS).map(Guess))
+                .chain([PaperWithLinks, StabilisedWithLinks])
+                .collect(),
+        };
+        // The paper's certificate gives each controller coordinates of its own.
+        origins.retain(|origin| {
+            !(job.problem.controller.shared && matches!(origin, Static | PaperWithLinks))
+        });
+        Self {
+            job,
+            origins: origins.into_iter(),
+            obstacle: Obstacle::Numerical,
+        }
+    }
+
+    /// The start at or near controllers that stabilise the nominal loop.
+    fn at(&self, controller: ControllerNetwork) -> Result<Start<'a>, Obstacle> {
+        match exact::space(self.job).filter(|_| diagnosis::is_stable(self.job.problem, &controller))
+        {
+            Some(space) => Ok((
+                space.clone(),
+                Point::new(guess::balanced(&space, controller)),
+            )),
+            None => near(self.job, None, &controller),
+        }
+    }
+
+    /// `None` if the origin has nothing to offer.
+    fn attempt(&self, origin: Origin) -> Option<Result<Start<'a>, Obstacle>> {
+        let (job, seed) = (self.job, self.job.settings.seed);
+        let rungs = ladder::local_rungs(job, None);
+        let space = ladder::space(job, rungs[0].clone());
+        if crate::synthesis::tuning::knob("TRACE", 0.0) > 0.0 {
+            eprintln!("{origin:?}");
+        }
+        Some(match origin {
+            Origin::Static => {
+                let space = ladder::space(job, Rung::new(Partition::Paper, Vec::new()));
+                let found = paper_start::find(&space, job.run, Budget::MaxLinks(0), seed);
+                self.at(found.ok()?.pruned_controller())
+            }
+            Origin::Guess(attempt) => lowest(job, rungs, |space| {
                 let guess =
                     ControllerNetwork::decentralised(guess::controllers(space, attempt, seed));
                 stability::joint(
@@ -91,50 +153,55 @@ fn afresh<'a>(job: &'a Job) -> Result<Start<'a>, Obstacle> {
                     guess::balanced(space, guess),
                     Freedom::Design,
                 )
-            };
-            let later = attempts
-                .clone()
-                .skip(1)
-                .take_while(|_| job.run.stopped().is_none());
-            later.fold(from(attempts.start), |found, attempt| {
-                found.or_else(|_| from(attempt))
-            })
-        })
-    };
-    let obstacle = match guessed(&rungs[..1], 0..1) {
-        Ok(start) => return Ok(start),
-        Err(obstacle) => obstacle,
-    };
-    let space = ladder::space(job, rungs[0].clone());
-    let certified = |controller: ControllerNetwork| near(job, None, &controller).ok();
-    let found = (stabilised(job, &space).into_iter().find_map(certified))
-        .or_else(|| guessed(&rungs, 1..guess::attempts(&space)).ok());
-    if let Some(start) = found {
-        return Ok(start);
-    }
-    // The paper's start adds links where they are needed, and its certificate is a joint one too.
-    let linked =
-        (!job.problem.controller.shared).then(|| afresh_on_paper(job, job.filter_choices(None)));
-    match linked {
-        Some(Ok((_, point))) => near(job, None, &point.pruned_controller()),
-        linked => exact::with_few_links(job, &space)
-            .and_then(certified)
-            .ok_or(match linked {
-                Some(Err(found @ Obstacle::Agent(_))) => found,
-                _ => obstacle,
             }),
+            Origin::Stabilised => {
+                let found =
+                    nonsmooth::stabilise(job.problem, &guess::weak(&space, seed), job.run, seed);
+                let mut starts = found.into_iter().map(|controller| self.at(controller));
+                let first = starts.next()?;
+                first.or_else(|obstacle| starts.find(Result::is_ok).unwrap_or(Err(obstacle)))
+            }
+            Origin::PaperWithLinks => match afresh_on_paper(job, job.filter_choices(None)) {
+                Ok((_, point)) if !job.is_paper() => self.at(point.pruned_controller()),
+                found => found,
+            },
+            Origin::StabilisedWithLinks => self.at(exact::with_few_links(job, &space)?),
+        })
     }
-}
 
-/// Further starts with a joint certificate, each found when it is asked for: the local optima of
-/// the nominal norm.
-pub(super) fn others<'a>(job: &'a Job) -> impl Iterator<Item = Start<'a>> {
-    let optima = std::iter::once_with(move || {
-        let space = ladder::space(job, ladder::local_rungs(job, None).remove(0));
-        stabilised(job, &space)
-    });
-    let optima = optima.flatten().take(TUNING.other_starts);
-    optima.filter_map(move |controller| near(job, None, &controller).ok())
+    /// The first start: at or near the earlier design that the user gave, or else of any origin.
+    pub fn first(&mut self) -> Result<Start<'a>, SynthesisError> {
+        let job = self.job;
+        match (job.settings.start.as_ref()).map(|earlier| continued(job, earlier)) {
+            Some(Some(start)) => {
+                self.origins = Vec::new().into_iter();
+                return Ok(start);
+            }
+            Some(None) => job.run.note("No certificate was found near the start that was given, so the design began afresh.".into()),
+            None => {}
+        }
+        while let Some(origin) = self.origins.next() {
+            match (self.attempt(origin), &self.obstacle) {
+                (Some(Ok(start)), _) => return Ok(start),
+                (Some(Err(found @ Obstacle::Agent(_))), _)
+                | (Some(Err(found)), Obstacle::Numerical) => self.obstacle = found,
+                _ => {}
+            }
+            if job.run.stopped().is_some() {
+                break;
+            }
+        }
+        Err(failure(job, true, &self.obstacle))
+    }
+
+    /// Tries the next origin that adds no links.
+    pub fn another(&mut self) -> Option<Start<'a>> {
+        let is_unlinked = |origin: &Origin| {
+            !matches!(origin, Origin::PaperWithLinks | Origin::StabilisedWithLinks)
+        };
+        let origin = self.origins.next().filter(is_unlinked)?;
+        self.attempt(origin)?.ok()
+    }
 }
 
 /// Refuses a problem that no controller at all can stabilise.
@@ -153,33 +220,13 @@ fn continued<'a>(job: &'a Job, earlier: &Design) -> Option<Start<'a>> {
     }
     let space = ladder::space(job, rungs[0].clone());
     let controller = guess::adapted(&space, budget, &earlier.controller);
-    guess::keeps_pole_limit(&space, &controller).then(|| near(job, known, &controller).ok())?
-}
-
-/// A certified point for the direct method to start from.
-pub(super) fn first<'a>(job: &'a Job) -> Result<Start<'a>, SynthesisError> {
-    let given = job
-        .settings
-        .start
-        .as_ref()
-        .map(|earlier| continued(job, earlier));
-    if matches!(given, Some(None)) {
-        job.run.note(
-            "No certificate was found near the start that was given, so the design began afresh."
-                .into(),
-        );
+    guess::keeps_pole_limit(&space, &controller).then_some(())?;
+    match exact::space(job) {
+        Some(space) => {
+            diagnosis::is_stable(job.problem, &controller).then(|| (space, Point::new(controller)))
+        }
+        None => near(job, known, &controller).ok(),
     }
-    let found = match given.flatten() {
-        Some(start) => Ok(start),
-        None if job.is_paper() => afresh_on_paper(job, job.filter_choices(None)),
-        None => afresh(job),
-    };
-    let (space, point) = found.map_err(|obstacle| failure(job, true, &obstacle))?;
-    // Where the certificate can wait, it has done its part by giving a stable loop.
-    Ok(match exact::space(job) {
-        Some(space) => (space, Point::new(point.controller)),
-        None => (space, point),
-    })
 }
 
 /// A first design with the paper's certificate, for overbounding.
