@@ -1,13 +1,13 @@
 //! The derivatives of each formulation, on a network that has every feature, and with all links
 //! enough channels for two strips of the Hessian.
 
-use super::formulation::{Freedom, Goal};
-use super::links::Piece;
-use super::search::Search;
-use super::{Space, lift, start};
+use super::start;
 use crate::network::{Agent, Dynamics, Edge, LinearAgent, Model, Problem, Uncertainty, Weight};
+use crate::synthesis::formulation::{Freedom, Goal, Point, joint, paper, to_bound};
+use crate::synthesis::job::Job;
 use crate::synthesis::run::{Run, Silent};
-use crate::synthesis::{Budget, units::model_units};
+use crate::synthesis::search::{Piece, Search};
+use crate::synthesis::{CertificateForm, FilterPoles, Settings};
 use linalg::from_rows;
 use lti::StateSpace;
 
@@ -65,24 +65,27 @@ fn network(latency: f64) -> Problem {
 
 #[test]
 fn derivatives_match_differences() {
-    for (latency, poles) in [(0.0, vec![]), (0.05, vec![0.6])] {
+    let cases = [(0.0, vec![]), (0.05, vec![0.6])].into_iter();
+    let forms = [CertificateForm::Paper, CertificateForm::Auto];
+    for ((latency, poles), certificate) in cases.flat_map(|case| forms.map(|form| (case.clone(), form))) {
         let (problem, run) = (network(latency), Run::new(&Silent, None));
-        let units = model_units(&problem);
-        let space = Space::new(&problem, &units, poles);
-        let point = start::find(&space, &run, Budget::Knee, 0).unwrap();
-        let relaxed = lift::to_relaxed(&space, point.clone(), Freedom::Design).unwrap();
-        let bounded = lift::to_bound(&space, point.clone(), Freedom::Design).unwrap();
+        let settings = Settings {
+            certificate,
+            filter_poles: FilterPoles::Given(poles),
+            ..Settings::default()
+        };
+        let job = Job::new(&problem, &settings, &run).unwrap();
+        let (space, point) = start::Starts::new(&job).first().unwrap();
+        let relaxed = match certificate {
+            CertificateForm::Paper => paper::lift::to_relaxed(&space, point.clone(), Freedom::Design),
+            _ => joint::first_multipliers(&space, Point::new(point.controller.clone()), 10.0),
+        };
+        let bounded = to_bound(&space, point.clone(), Freedom::Design).unwrap();
+        let sampled = if space.is_paper() { &point } else { &bounded };
         let searches = [
-            Search::new(
-                &space,
-                &run,
-                &relaxed,
-                Goal::Stability,
-                Freedom::Design,
-                20.0,
-            ),
+            Search::new(&space, &run, &relaxed.unwrap(), Goal::Stability, Freedom::Design, 20.0),
             Search::new(&space, &run, &bounded, Goal::Bound, Freedom::Design, 0.2),
-            Search::sampled(&space, &run, &point, None, 0.1),
+            Search::sampled(&space, &run, sampled, None, 0.1),
         ];
         for mut search in searches.map(Option::unwrap) {
             if search.goal != Goal::Stability {
