@@ -5,10 +5,17 @@ use crate::{Desk, shared};
 /// Each change leaves a well-formed file with a false claim.
 fn rejects_changes(desk: &Desk, name: &str) {
     desk.expect(&format!("verify {name}"), 0, "verified");
+    // In a joint certificate, an agent's own blocks lie inside its component.
+    let is_joint = desk.read_json(name)["format"] == 2;
+    let home = if is_joint {
+        "with its controller"
+    } else {
+        "network"
+    };
     for (pointer, change, words) in [
         ("/controllers/0/D/0/0", 1e3_f64, "controller"),
-        ("/measurement_links/0/gain/0/0", -1e3, "network"),
-        ("/command_links/0/gain/0/0", -1e3, "network"),
+        ("/measurement_links/0/gain/0/0", -1e3, home),
+        ("/command_links/0/gain/0/0", -1e3, home),
         ("/certificate/agents/0/P/0/0", -1.0, "agent `a"),
         ("/certificate/agents/1/R/0/0", -1e6, "agent `"),
         ("/performance/nominal", 0.999, "performance.nominal"),
@@ -42,8 +49,14 @@ fn a_saved_design_holds_until_it_is_changed() {
 #[test]
 fn a_new_design_holds_until_it_is_changed() {
     let desk = Desk::new();
-    desk.json("design pair.toml -o made.json --all-links");
-    rejects_changes(&desk, "made.json");
+    for form in ["auto", "paper"] {
+        desk.json(&format!(
+            "design pair.toml -o {form}.json --all-links --certificate {form}"
+        ));
+        rejects_changes(&desk, &format!("{form}.json"));
+    }
+    assert_eq!(desk.read_json("auto.json")["format"], 2);
+    assert_eq!(desk.read_json("paper.json")["format"], 1);
 }
 
 #[test]

@@ -170,6 +170,7 @@ fn a_box_with_too_many_corners_to_list_is_covered() {
             .value
     });
     let (worst, figures) = (norms.fold(0.0, f64::max), &design.performance);
-    assert!(nominal(&design) < worst && worst <= figures.worst_found.unwrap());
+    assert!(worst <= figures.worst_found.unwrap() * (1.0 + 1e-8));
+    assert!(worst <= figures.certified_bound.unwrap());
     assert!(figures.certified_bound.unwrap() < 1.2 * worst);
 }

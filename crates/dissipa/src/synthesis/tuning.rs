@@ -13,6 +13,10 @@ pub(crate) struct Tuning {
     pub first_growth: [f64; 3],
     /// A first certificate is deep enough once its storages decay at this share of the typical rate.
     pub enough_decay: f64,
+    /// The most steps at one weight of the barrier, while that rate is driven down.
+    pub growth_steps: usize,
+    /// Given controllers have no certificate on a rung once the gap is this share of a positive rate.
+    pub hopeless_gap: f64,
     /// The most blocks of a start that begins with all links and drops them one by one.
     pub most_blocks_to_drop: usize,
     /// That start ends once this many links have proved to be needed, since each failure is a long search.
@@ -97,6 +101,8 @@ pub(crate) const TUNING: Tuning = Tuning {
     least_gap: 3e-3,
     first_growth: [10.0, 1e3, 1e6],
     enough_decay: 0.1,
+    growth_steps: 15,
+    hopeless_gap: 0.02,
     most_blocks_to_drop: 120,
     most_needed_links: 6,
 

@@ -60,7 +60,7 @@ fn faults_in_a_problem_are_placed() {
             "it is 3×2, but must be 2×2",
         ),
         (
-            format!("format = 2\nnew_key = 1\n{PAIR}"),
+            format!("format = 3\nnew_key = 1\n{PAIR}"),
             1,
             "upgrade dissipa",
         ),

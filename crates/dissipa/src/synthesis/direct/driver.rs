@@ -6,6 +6,7 @@ use super::front::follow;
 use super::{effort, exact, start};
 use crate::certificate::CertifiedDesign;
 use crate::network::ControllerNetwork;
+use crate::synthesis::formulation::Goal;
 use crate::synthesis::job::Job;
 use crate::synthesis::outcome::{SynthesisError, knee};
 use crate::synthesis::search::Search;
@@ -38,7 +39,13 @@ fn sparsest<'a>(job: &'a Job) -> Result<Sparsest<'a>, SynthesisError> {
                 .as_ref()
                 .is_ok_and(|search| search.cost() <= found.cost)
         })
-        .find_map(|found| effort::centred(job, (found.space.clone(), found.point.clone())));
+        .find_map(|found| {
+            effort::centred(
+                job,
+                Goal::Samples,
+                (found.space.clone(), found.point.clone()),
+            )
+        });
     let best = match (centred, recentred) {
         (Ok(first), Some(second)) if first.cost() <= second.cost() => Ok(first),
         (first, second) => second.map_or(first, Ok),

@@ -2,7 +2,7 @@
 //! is tried: more filters, and other starts. Each ends when it no longer pays.
 
 use super::start::{self, Start, Starts};
-use super::{ladder, stability};
+use super::{exact, ladder, stability};
 use crate::certificate::CertifiedDesign;
 use crate::network::{Objective, Weight};
 use crate::synthesis::diagnosis::Obstacle;
@@ -14,18 +14,35 @@ use crate::synthesis::settings::Budget;
 use crate::synthesis::tuning::{TUNING, knob};
 use std::collections::BTreeSet;
 
+/// What the job's objective is minimised as.
+pub(super) fn goal(job: &Job) -> Goal {
+    match job.objective == Objective::Certified && exact::space(job).is_none() {
+        true => Goal::Bound,
+        false => Goal::Samples,
+    }
+}
+
 /// The centred design that a start leads to; `None` if rounding has eaten its margins.
-pub(super) fn centred<'a>(job: &'a Job, (space, mut point): Start<'a>) -> Option<Search<'a>> {
-    let (wide, partition) = (space.schedule().wide, &space.rung.partition);
-    let is_certified = job.objective == Objective::Certified && *partition != Partition::Deferred;
-    if is_certified || matches!(partition, Partition::Joint(_)) {
+pub(super) fn centred<'a>(
+    job: &'a Job,
+    goal: Goal,
+    (space, mut point): Start<'a>,
+) -> Option<Search<'a>> {
+    let carries_bound = goal == Goal::Bound || matches!(space.rung.partition, Partition::Joint(_));
+    if carries_bound && point.bound.is_none() {
         point = formulation::to_bound(&space, point, Freedom::Design)?;
     }
-    let is_robust = job.objective == Objective::WorstCase && job.problem.varies();
-    let seed = is_robust.then_some(job.settings.seed);
-    let mut search = match is_certified {
-        true => Search::new(&space, job.run, &point, Goal::Bound, Freedom::Design, wide),
-        false => Search::sampled(&space, job.run, &point, seed, wide),
+    let is_robust = job.objective != Objective::Nominal && job.problem.varies();
+    let (seed, wide) = (
+        is_robust.then_some(job.settings.seed),
+        space.schedule().wide,
+    );
+    let mut search = match goal {
+        Goal::Bound => {
+            point.level = point.bound?;
+            Search::new(&space, job.run, &point, goal, Freedom::Design, wide)
+        }
+        _ => Search::sampled(&space, job.run, &point, seed, wide),
     }?;
     search.descend(space.schedule().centred);
     Some(search)
@@ -41,7 +58,7 @@ fn one_rung_up<'a>(job: &'a Job, search: &Search<'a>) -> Option<Search<'a>> {
         .then_some(())?;
     if !point.delays.is_empty() {
         let point = stability::given(&space, job.run, &point.controller).ok()?;
-        return centred(job, (space, point));
+        return centred(job, search.goal, (space, point));
     }
     let point = joint::lift::extend(&space, point)?;
     let mut higher = search.moved_to(space.clone(), &point, &BTreeSet::new())?;
@@ -73,7 +90,18 @@ fn with_filters<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
 
 /// The best centred design with the fewest links, from as many starts as the gap is worth.
 pub(super) fn best_centred<'a>(job: &'a Job) -> Result<Search<'a>, SynthesisError> {
-    let from = |start: Start<'a>| centred(job, start).map(|search| with_filters(job, search));
+    let descended = |goal, start| centred(job, goal, start).map(|search| with_filters(job, search));
+    let from = |mut start: Start<'a>| {
+        // With constant supplies the least bound needs no states, so there they are at a saddle.
+        // The sampled gain puts them to use first.
+        if goal(job) == Goal::Bound
+            && !job.is_paper()
+            && let Some(sampled) = descended(Goal::Samples, start.clone())
+        {
+            start = (sampled.space.clone(), sampled.point());
+        }
+        descended(goal(job), start)
+    };
     let mut starts = Starts::new(job);
     let mut best = from(starts.first()?);
     for _ in 0..TUNING.other_starts {

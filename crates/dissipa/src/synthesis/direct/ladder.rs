@@ -22,7 +22,7 @@ pub(super) fn space<'a>(job: &'a Job, rung: Rung) -> Arc<Space<'a>> {
     space.bound_price = match job.objective {
         Objective::Nominal => knob("PRICE", TUNING.nominal_bound_price),
         Objective::WorstCase => knob("PRICE", TUNING.robust_bound_price),
-        Objective::Certified => 0.0,
+        Objective::Certified => knob("PRICE", TUNING.robust_bound_price),
     };
     Arc::new(space)
 }

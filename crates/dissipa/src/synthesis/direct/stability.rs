@@ -38,7 +38,7 @@ pub(super) fn with_delays(space: &Space, mut point: Point) -> Option<Point> {
 pub(super) fn obstacle(search: &Search) -> Obstacle {
     let blame = match search.space.is_paper() {
         true => paper::blame(&search.space, &search.unknowns, &search.solver),
-        false => joint::blame(&search.space, &search.solver),
+        false => joint::blame(&search.space, &search.unknowns, &search.solver),
     };
     let total: f64 = blame.iter().sum();
     match total > 0.0 {
@@ -60,31 +60,34 @@ pub(super) fn reduce_violation(search: &mut Search, least_gap: f64) -> bool {
     search.solver.level() < 0.0
 }
 
-/// Drives the storages' rate of growth well below zero, or as low as it goes.
-fn reduce_growth(search: &mut Search) -> bool {
+/// Drives the storages' rate of growth well below zero, or as low as it goes. Returns the last
+/// iterate that was still well inside its inequalities.
+fn reduce_growth(search: &mut Search) -> Point {
     /// Enough to take `μ` down by 18 decades.
     const MOST_STAGES: usize = 30;
     let mu = search.solver.level() / search.solver.degree().max(1.0);
     search.solver.reset_duals(mu);
+    // For given controllers there are no local optima, so a level far above the gap will stay positive.
+    let hopeless = match search.freedom {
+        Freedom::Multipliers => TUNING.hopeless_gap,
+        Freedom::Design => TUNING.least_gap,
+    };
+    let mut inside = search.point();
     for _ in 0..MOST_STAGES {
-        search.centre(0.5, knob("GSTEPS", 15.0) as usize);
-        let (level, gap) = (
-            search.solver.level(),
-            search.solver.mu * search.space.size(),
-        );
+        search.centre(0.5, TUNING.growth_steps);
+        let (level, gap) = (search.solver.level(), search.solver.mu * search.space.size());
         if knob("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "growth {:?} f{} level {level:.5} gap {gap:.5}",
-                search.freedom,
-                search.space.rung.poles.len()
-            );
+            eprintln!("growth {:?} f{} level {level:.5} gap {gap:.5}", search.freedom, search.space.rung.poles.len());
         }
-        if search.is_over() || gap < -level || gap < TUNING.least_gap * level {
+        if search.is_over() || gap < -level || gap < hopeless * level {
             break;
+        }
+        if gap > TUNING.start_gap * level || inside.level > 10.0 * level {
+            inside = search.point();
         }
         search.solver.mu /= 4.0;
     }
-    search.solver.level() < 0.0
+    inside
 }
 
 /// A joint certificate for these controllers and links or, with freedom, for some near them.
@@ -105,16 +108,17 @@ pub(super) fn joint<'a>(
     let point = first
         .find_map(|&growth| joint::first_multipliers(space, point.clone(), growth))
         .ok_or(Obstacle::Feedthrough)?;
-    let mut search = Search::new(
-        space,
-        run,
-        &point,
-        Goal::Stability,
-        freedom,
-        TUNING.start_gap,
-    )
-    .ok_or(Obstacle::Numerical)?;
-    match reduce_growth(&mut search) {
+    let from = |point: &Point, freedom| {
+        Search::new(space, run, point, Goal::Stability, freedom, TUNING.start_gap).ok_or(Obstacle::Numerical)
+    };
+    // While the storages may grow fast, free controllers would only forget their guess.
+    let mut search = from(&point, Freedom::Multipliers)?;
+    let inside = reduce_growth(&mut search);
+    if freedom == Freedom::Design && search.solver.level() >= 0.0 {
+        search = from(&inside, freedom)?;
+        reduce_growth(&mut search);
+    }
+    match search.solver.level() < 0.0 {
         true => Ok(search.point()),
         false => Err(obstacle(&search)),
     }

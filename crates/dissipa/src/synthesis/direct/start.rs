@@ -66,8 +66,7 @@ fn near<'a>(
 ) -> Result<Start<'a>, Obstacle> {
     lowest(job, ladder::local_rungs(job, known), |space| {
         let controller = guess::balanced(space, controller.clone());
-        stability::joint(space, job.run, controller.clone(), Freedom::Multipliers)
-            .or_else(|_| stability::joint(space, job.run, controller, Freedom::Design))
+        stability::joint(space, job.run, controller, Freedom::Design)
     })
 }
 

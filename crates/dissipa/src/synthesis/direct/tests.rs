@@ -67,7 +67,9 @@ fn network(latency: f64) -> Problem {
 fn derivatives_match_differences() {
     let cases = [(0.0, vec![]), (0.05, vec![0.6])].into_iter();
     let forms = [CertificateForm::Paper, CertificateForm::Auto];
-    for ((latency, poles), certificate) in cases.flat_map(|case| forms.map(|form| (case.clone(), form))) {
+    for ((latency, poles), certificate) in
+        cases.flat_map(|case| forms.map(|form| (case.clone(), form)))
+    {
         let (problem, run) = (network(latency), Run::new(&Silent, None));
         let settings = Settings {
             certificate,
@@ -77,13 +79,22 @@ fn derivatives_match_differences() {
         let job = Job::new(&problem, &settings, &run).unwrap();
         let (space, point) = start::Starts::new(&job).first().unwrap();
         let relaxed = match certificate {
-            CertificateForm::Paper => paper::lift::to_relaxed(&space, point.clone(), Freedom::Design),
+            CertificateForm::Paper => {
+                paper::lift::to_relaxed(&space, point.clone(), Freedom::Design)
+            }
             _ => joint::first_multipliers(&space, Point::new(point.controller.clone()), 10.0),
         };
         let bounded = to_bound(&space, point.clone(), Freedom::Design).unwrap();
         let sampled = if space.is_paper() { &point } else { &bounded };
         let searches = [
-            Search::new(&space, &run, &relaxed.unwrap(), Goal::Stability, Freedom::Design, 20.0),
+            Search::new(
+                &space,
+                &run,
+                &relaxed.unwrap(),
+                Goal::Stability,
+                Freedom::Design,
+                20.0,
+            ),
             Search::new(&space, &run, &bounded, Goal::Bound, Freedom::Design, 0.2),
             Search::sampled(&space, &run, sampled, None, 0.1),
         ];

@@ -60,8 +60,13 @@ pub(crate) struct Unknowns {
     pub(super) output_storage: Vec<ParamMatrix>,
     pub(super) columns: Columns,
     pub(super) components: Vec<JointMultipliers<ParamMatrix>>,
+    /// The group that holds each component's inequalities.
+    pub(super) component_groups: Vec<usize>,
     pub(super) all_ports: bool,
-    pub bound: Option<Param>,
+    /// The factor on `w'w`, where a bound is proved.
+    pub(super) bound: Option<Param>,
+    /// The factor on `z'z`. A point has every multiplier divided by it.
+    pub(super) cost: Param,
 }
 
 impl Unknowns {
@@ -76,14 +81,21 @@ impl Unknowns {
             output_storage: Vec::new(),
             columns: Columns::default(),
             components: Vec::new(),
+            component_groups: Vec::new(),
             all_ports: false,
             bound: None,
+            cost: Param::fixed(1.0),
         }
     }
 
+    /// The square of the gain that the multipliers prove, if they prove one.
+    pub fn bound(&self, x: &[f64]) -> Option<f64> {
+        Some(self.bound?.value(x) / self.cost.value(x))
+    }
+
     pub fn point(&self, x: &[f64]) -> Point {
-        let values =
-            |matrices: &Vec<ParamMatrix>| matrices.iter().map(|m| m.value(x)).collect::<Vec<_>>();
+        let value = |matrix: &ParamMatrix| matrix.value(x) / self.cost.value(x);
+        let values = |matrices: &Vec<ParamMatrix>| matrices.iter().map(value).collect::<Vec<_>>();
         Point {
             controller: self.feedback.value(x),
             agents: self.agents.iter().map(values).collect(),
@@ -98,10 +110,10 @@ impl Unknowns {
             components: self
                 .components
                 .iter()
-                .map(|own| own.map(|m| m.value(x)))
+                .map(|own| own.map(value))
                 .collect(),
             all_ports: self.all_ports,
-            bound: self.bound.map(|bound| bound.value(x)),
+            bound: self.bound(x),
             level: x[0],
         }
     }

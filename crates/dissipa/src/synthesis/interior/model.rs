@@ -277,9 +277,10 @@ impl Solver {
         for term in &program.dampings {
             let size = term.size(&self.x);
             for a in term.unknowns.clone() {
-                (metric[a], damping[a]) = (1.0 / size, term.weight(self.x[0], self.mu) / size);
+                let weight = term.weight(self.x[0], self.mu) / size;
+                (metric[a], damping[a]) = (1.0 / size, weight.abs());
                 stiffness[a] = term.stiffness / size;
-                gradient[a] += damping[a] * term.offset(&self.x, a);
+                gradient[a] += weight * term.offset(&self.x, a);
             }
         }
         let designed: Vec<usize> = (0..groups.len())

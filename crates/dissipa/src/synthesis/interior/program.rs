@@ -362,6 +362,14 @@ impl Program {
         }
     }
 
+    /// Adds the inequality `value > least`.
+    pub fn keep_above(&mut self, value: Param, least: f64) {
+        let mut form = FormBuilder::new(1);
+        form.diagonal(0, value);
+        form.diagonal(0, Param::fixed(-least));
+        self.groups.push(Group::new(vec![form.build()], 1.0));
+    }
+
     /// Multiplies the Hessian's shift on the unknowns from `first` on, which are already damped.
     pub fn stiffen(&mut self, first: usize, factor: f64) {
         let latest = self.dampings.iter_mut().rev();

@@ -96,7 +96,7 @@ impl<'a> Search<'a> {
 
     /// The gain that the multipliers prove, if they prove one.
     pub fn bound(&self) -> Option<f64> {
-        Some(self.unknowns.bound?.value(self.solver.x()).sqrt())
+        Some(self.unknowns.bound(self.solver.x())?.sqrt())
     }
 
     /// What is minimised: the cost, with the proved bound at its price.

@@ -108,13 +108,13 @@ impl Loop<'_> {
 }
 
 impl Component {
-    /// Component `index` at the values of `point`, where `γ²` is `bound` and the storage may grow
+    /// Component `index` at the values of `point`, where `γ²` is `bound`, `z'z` has the factor `cost`, and the storage may grow
     /// at the rate `growth`.
     pub fn new(
         program: &mut Program,
         (system, wiring, gains): (&Loop, &Wiring, &Gains),
         (point, index): (&Point, usize),
-        [bound, growth]: [Param; 2],
+        [bound, cost, growth]: [Param; 3],
     ) -> Self {
         let (first, values) = (program.start.len(), &point.components[index]);
         let (ports, variables) = (system.supplied(wiring), &wiring.variables);
@@ -163,6 +163,7 @@ impl Component {
             multipliers: &multipliers,
             kinds: &kinds,
             bound,
+            cost,
             growth,
         };
         Self {

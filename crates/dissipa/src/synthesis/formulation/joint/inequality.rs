@@ -190,6 +190,8 @@ pub(super) struct Terms<'a> {
     pub kinds: &'a [Vec<ParamMatrix>],
     /// `γ²`.
     pub bound: Param,
+    /// The factor on `z'z`.
+    pub cost: Param,
     /// The rate at which the storage may grow on top of the supply.
     pub growth: Param,
 }
@@ -215,7 +217,7 @@ impl Signals<'_> {
         let ports = form.signals(supply.rows.iter().map(signal).collect::<Vec<_>>());
         form.product(1.0, &ports, &supply.matrix, &ports);
         self.costs()
-            .for_each(|z| form.square(Param::fixed(-1.0), z));
+            .for_each(|z| form.square(terms.cost.times(-1.0), z));
         for (column, name) in wiring.variables.iter().enumerate() {
             if matches!(name, Variable::Exogenous(_)) {
                 form.diagonal(column, terms.bound);

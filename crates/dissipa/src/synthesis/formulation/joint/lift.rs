@@ -39,7 +39,7 @@ impl<'a> Trial<'a> {
     fn failure(&self, point: &Point, index: usize, rank: impl Fn(Variable) -> u8) -> Option<u8> {
         let (mut program, wiring) = (Program::new(1.0), &self.wirings[index]);
         let structure = (&self.system, wiring, &self.system.gains(&self.feedback));
-        let terms = [point.bound.unwrap_or(0.0), 0.0].map(Param::fixed);
+        let terms = [point.bound.unwrap_or(0.0), 1.0, 0.0].map(Param::fixed);
         let component = Component::new(&mut program, structure, (point, index), terms);
         let mut order: Vec<usize> = (0..wiring.variables.len()).collect();
         order.sort_by_key(|&k| rank(wiring.variables[k]));

@@ -106,6 +106,12 @@ pub(in crate::synthesis::formulation) fn constrain(
         (_, Some(bound)) => program.unknown(bound, bound),
         (_, None) => Param::fixed(0.0),
     };
+    // To lower `γ²` every multiplier must shrink with it, which damped steps do slowly. Raising a
+    // factor on `z'z` does the same with one unknown.
+    let cost = match (goal, point.bound) {
+        (Goal::Samples, Some(_)) => program.unknown(1.0, 1.0),
+        _ => Param::fixed(1.0),
+    };
     let growth = match goal {
         Goal::Stability => Program::LEVEL.times(space.rate()),
         Goal::Samples | Goal::Bound => Param::fixed(0.0),
@@ -118,7 +124,7 @@ pub(in crate::synthesis::formulation) fn constrain(
             program,
             (&system, wiring, &gains),
             (point, index),
-            [bound, growth],
+            [bound, cost, growth],
         );
         let is_exogenous = |name: &&Variable| matches!(name, Variable::Exogenous(_));
         let exogenous =
@@ -128,6 +134,7 @@ pub(in crate::synthesis::formulation) fn constrain(
         let from_bound = group.weight * exogenous as f64;
         let strength = group.degree() - from_bound + (space.copies() * wiring.outputs.len()) as f64;
         group.hold_controllers(&unknowns.feedback, &wiring.agents);
+        unknowns.component_groups.push(program.groups.len());
         program.push_scale_free(group, component.first..program.start.len(), strength, 0.0);
         on_bound += from_bound;
         for (&agent, own) in wiring.agents.iter().zip(component.kinds) {
@@ -136,9 +143,11 @@ pub(in crate::synthesis::formulation) fn constrain(
         components.push(component.multipliers);
     }
     (unknowns.agents, unknowns.components) = (kinds, components);
-    unknowns.bound = point.bound.map(|_| bound);
-    if let Some(unknown) = bound.unknown.filter(|_| goal == Goal::Samples) {
-        program.charge(unknown, on_bound, space.bound_price);
+    (unknowns.bound, unknowns.cost) = (point.bound.map(|_| bound), cost);
+    if let (Some(squared_gain), Some(factor)) = (bound.unknown, cost.unknown) {
+        program.charge(squared_gain, on_bound, space.bound_price);
+        program.charge(factor, 1.0, -space.bound_price);
+        program.keep_above(cost, 0.0);
     }
     for (&link, values) in &point.delays {
         let delay = Dissipativity::given(program, &space.delay_conditions(link), values);
@@ -146,6 +155,10 @@ pub(in crate::synthesis::formulation) fn constrain(
         unknowns
             .delays
             .insert(link, install(program, delay, columns));
+    }
+    if goal == Goal::Stability {
+        // Static components could otherwise lower the level without end.
+        program.keep_above(Program::LEVEL, -1.0);
     }
     program.groups[NETWORK] = Group::new(vec![network(&system, &wirings, unknowns).build()], 1.0);
 }
@@ -173,7 +186,7 @@ pub(crate) fn first_multipliers(space: &Space, mut point: Point, growth: f64) ->
     let mut unknowns = Unknowns::new(feedback::given(space, &point.controller));
     let system = Loop::at(space, &point, &BTreeSet::new());
     let (wirings, gains) = (system.wirings(), system.gains(&unknowns.feedback));
-    let terms = [0.0, growth * space.rate()].map(Param::fixed);
+    let terms = [0.0, 1.0, growth * space.rate()].map(Param::fixed);
     let (mut kinds, mut components) = (vec![Vec::new(); space.agents()], Vec::new());
     for (index, wiring) in wirings.iter().enumerate() {
         let component = Component::new(
@@ -217,15 +230,17 @@ pub(crate) fn first_multipliers(space: &Space, mut point: Point, growth: f64) ->
 }
 
 /// Each agent's share in what keeps the growth rate from falling, from the duals of a search.
-pub(crate) fn blame(space: &Space, solver: &Solver) -> Vec<f64> {
-    let mut blame = vec![0.0; space.agents()];
-    let shares = solver.level_shares();
-    // Only the components' inequalities depend on the level.
-    let shares = shares.iter().filter(|share| **share != 0.0);
-    for (agents, share) in space.rung.components().iter().zip(shares) {
-        agents
-            .iter()
-            .for_each(|&agent| blame[agent] = share / agents.len() as f64);
+pub(crate) fn blame(space: &Space, unknowns: &Unknowns, solver: &Solver) -> Vec<f64> {
+    let (mut blame, shares) = (vec![0.0; space.agents()], solver.level_shares());
+    for (agents, &group) in space
+        .rung
+        .components()
+        .iter()
+        .zip(&unknowns.component_groups)
+    {
+        for &agent in agents {
+            blame[agent] = shares[group] / agents.len() as f64;
+        }
     }
     blame
 }
