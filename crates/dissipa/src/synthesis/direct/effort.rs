@@ -44,6 +44,7 @@ pub(super) fn centred<'a>(
         }
         _ => Search::sampled(&space, job.run, &point, seed, wide),
     }?;
+    search.floor = job.lower_bound().unwrap_or(0.0);
     search.descend(space.schedule().centred);
     Some(search)
 }

@@ -5,7 +5,7 @@ use crate::network::interconnection::Link;
 use crate::synthesis::formulation::{Freedom, Goal, Point, Space, Unknowns, formulate};
 use crate::synthesis::interior::Solver;
 use crate::synthesis::run::{Run, Stage};
-use crate::synthesis::tuning::TUNING;
+use crate::synthesis::tuning::{TUNING, knob};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -23,6 +23,10 @@ pub(crate) struct Search<'a> {
     pub gap: f64,
     /// The level at which the search is over.
     least: f64,
+    /// No design can cost less.
+    pub floor: f64,
+    /// What the last step promised, in multiples of `μ`: a measure of the distance from the path.
+    decrement: f64,
 }
 
 impl<'a> Search<'a> {
@@ -53,6 +57,8 @@ impl<'a> Search<'a> {
             sampling: None,
             gap,
             least,
+            floor: 0.0,
+            decrement: 0.0,
         })
     }
 
@@ -115,6 +121,24 @@ impl<'a> Search<'a> {
         self.solver.level() <= self.least || self.run.stopped().is_some()
     }
 
+    /// Moves `μ` down towards its target, and returns whether it is there.
+    ///
+    /// An iterate that is far from the path runs into a curved boundary, where steps stay short for
+    /// good. So while controllers and a joint certificate move together, `μ` waits for the iterate.
+    fn lower_mu(&mut self) -> bool {
+        let (mu, target) = (self.solver.mu, self.target_mu());
+        let is_joint = !self.space.rung.components().is_empty();
+        let least = match self.freedom {
+            // A growth rate passes through zero, so no gap is relative to it.
+            _ if is_joint && self.goal == Goal::Stability => return true,
+            Freedom::Design if is_joint && self.decrement > knob("K", 1.0) * self.space.size() => mu,
+            Freedom::Design if is_joint => mu / knob("R", 2.0),
+            _ => 0.0,
+        };
+        self.solver.mu = mu.min(target.max(least));
+        least <= target
+    }
+
     /// Steps towards the central path until a step promises less than `tolerance` of the gap.
     /// Returns the number of steps.
     pub fn centre(&mut self, tolerance: f64, most: usize) -> usize {
@@ -125,10 +149,7 @@ impl<'a> Search<'a> {
         };
         let mut steps = 0;
         while steps < most && !self.is_over() {
-            // A growth rate passes through zero, so no gap is relative to it.
-            if self.goal != Goal::Stability || self.space.is_paper() {
-                self.solver.mu = self.solver.mu.min(self.target_mu());
-            }
+            let has_arrived = self.lower_mu();
             let Some(step) = self.solver.step() else {
                 break;
             };
@@ -136,7 +157,9 @@ impl<'a> Search<'a> {
             self.run
                 .step(stage, self.unknowns.feedback.blocks.len(), cost);
             steps += 1;
-            if step.length > 0.5 && step.promised < tolerance * self.space.size() {
+            self.decrement = step.promised;
+            let is_centred = step.length > 0.5 && step.promised < tolerance * self.space.size();
+            if is_centred && has_arrived {
                 break;
             }
         }

@@ -10,12 +10,7 @@ impl Search<'_> {
     /// `slack` gaps. If new peaks keep rising, it goes back to the iterate with the least true gain.
     fn settle(&mut self, slack: f64) {
         let schedule = self.space.schedule();
-        let worthwhile = schedule.worthwhile
-            / if self.gap < schedule.centred * 0.99 {
-                3.0
-            } else {
-                1.0
-            };
+        let polishing = if self.gap < schedule.centred * 0.99 { 3.0 } else { 1.0 };
         let mut allowed = if self.sampling.is_some() {
             schedule.round
         } else {
@@ -26,6 +21,9 @@ impl Search<'_> {
             let before = self.solver.level();
             let steps = self.centre(0.1, allowed);
             let pace = steps as f64 / schedule.round as f64;
+            // Far from the lower bound, even slow progress is worth waiting for.
+            let is_far = self.floor > 0.0 && before.sqrt() > self.floor * (1.0 + knob("FAR", 0.05));
+            let worthwhile = if is_far { knob("SLOW", 0.015) } else { schedule.worthwhile } / polishing;
             let done = steps < allowed || self.solver.level() > before * (1.0 - worthwhile * pace);
             if self.is_over() {
                 break;
