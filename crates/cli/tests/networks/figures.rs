@@ -3,12 +3,24 @@
 use super::*;
 use dissipa::analysis::monte_carlo;
 use dissipa::network::{Agent, Edge, Objective};
-use dissipa::synthesis::FilterPoles;
+use dissipa::synthesis::{CertificateForm, FilterPoles};
+
+fn on_paper(budget: Budget) -> Settings {
+    let mut settings = settings(budget);
+    settings.certificate = CertificateForm::Paper;
+    settings
+}
 
 #[test]
 fn ten_agents_reach_their_figures_in_few_steps() {
     let problem = example("ten_agents");
-    for (blocks, norm, most) in [(20, 19.55, 200), (36, 17.32, 400)] {
+    let (paper, joint): (fn(_) -> _, fn(_) -> _) = (on_paper, settings);
+    for (settings, blocks, norm, most) in [
+        (paper, 20, 19.55, 200),
+        (paper, 36, 17.32, 400),
+        (joint, 20, 17.2, 250),
+        (joint, 36, 17.15, 400),
+    ] {
         let (design, steps) = counted(&problem, &settings(Budget::MaxBlocks(blocks)));
         assert!(
             design.blocks <= blocks && nominal(&design) <= norm,
@@ -73,8 +85,22 @@ fn filters_take_the_place_of_links() {
 }
 
 #[test]
-fn robust_objectives_lower_their_own_figures() {
+fn the_joint_certificate_proves_bounds_near_the_worst_case() {
     let (problem, mut settings) = (example("ten_agents"), settings(Budget::MaxLinks(0)));
+    settings.objective = Some(Objective::WorstCase);
+    let figures = counted(&problem, &settings).0.performance;
+    assert!(
+        figures.worst_found.unwrap() <= 18.1 && figures.certified_bound.unwrap() < 36.0,
+        "{figures:?}"
+    );
+    settings.objective = Some(Objective::Certified);
+    let figures = counted(&problem, &settings).0.performance;
+    assert!(figures.certified_bound.unwrap() <= 28.0, "{figures:?}");
+}
+
+#[test]
+fn robust_objectives_lower_their_own_figures() {
+    let (problem, mut settings) = (example("ten_agents"), on_paper(Budget::MaxLinks(0)));
     settings.objective = Some(Objective::Certified);
     let (certified, steps) = counted(&problem, &settings);
     assert!(

@@ -27,6 +27,11 @@ pub(crate) struct Tuning {
     pub most_rounds: usize,
     /// The rounds in a row that may leave the true gain no lower.
     pub patience: usize,
+    /// The most by which `μ` falls in one step, while controllers and a joint certificate move together.
+    pub mu_stride: f64,
+    /// The fall of the level per round that is worth waiting for while the gap to the lower bound is
+    /// open, however dear a round is.
+    pub slow_progress: f64,
     /// The most times that the true peak is added to a polished design's samples.
     pub most_checks: usize,
     /// Up to this many outputs and commands, a polished design's samples are checked by the true norm.
@@ -56,7 +61,8 @@ pub(crate) struct Tuning {
     pub most_local_step_cost: f64,
 
     // Effort that follows the gap.
-    /// A design within this share of the lower bound gets no higher rung.
+    /// A centred design within this share of the lower bound gets no higher rung. Polishing gains
+    /// about a quarter of it.
     pub close_enough: f64,
     /// The share by which a higher rung must lower the cost to be kept.
     pub worthwhile_rung: f64,
@@ -78,6 +84,9 @@ pub(crate) struct Tuning {
     pub filter_spread: [f64; 2],
     /// The most filters that are added unasked.
     pub most_filters: usize,
+    /// The most corners of a box that a design lists at first. One inequality covers a larger box
+    /// several times faster, and seldom costs performance.
+    pub design_corners: usize,
     /// The most states of merged agents and their controllers.
     pub most_component_states: usize,
     /// The most times that components at fault are merged with their neighbours.
@@ -94,6 +103,8 @@ pub(crate) struct Tuning {
     pub worthwhile_bound: f64,
     /// The most operations per step that are spent on a filter for the bound alone.
     pub most_bound_step_cost: f64,
+    /// The same for a design under the nominal objective, whose bound is far above its cost anyway.
+    pub most_nominal_bound_step_cost: f64,
 }
 
 pub(crate) const TUNING: Tuning = Tuning {
@@ -108,6 +119,8 @@ pub(crate) const TUNING: Tuning = Tuning {
 
     most_rounds: 40,
     patience: 3,
+    mu_stride: 2.0,
+    slow_progress: 0.015,
     most_checks: 12,
     most_for_norm: 300.0,
     negligible: 1e-6,
@@ -118,9 +131,9 @@ pub(crate) const TUNING: Tuning = Tuning {
 
     most_deferred_states: 500,
     least_decay: 1e-9,
-    most_local_step_cost: 3e9,
+    most_local_step_cost: 5e8,
 
-    close_enough: 0.01,
+    close_enough: 0.04,
     worthwhile_rung: 5e-3,
     promising_rung: 0.02,
     reopened_gap: 0.02,
@@ -131,6 +144,7 @@ pub(crate) const TUNING: Tuning = Tuning {
 
     filter_spread: [8.0, 0.125],
     most_filters: 3,
+    design_corners: 4,
     most_component_states: 40,
     most_merges: 3,
 
@@ -138,15 +152,9 @@ pub(crate) const TUNING: Tuning = Tuning {
     bound_gap: 7e-3,
     tight_enough: 1.2,
     worthwhile_bound: 0.03,
-    most_bound_step_cost: 1e8,
+    most_bound_step_cost: 3e8,
+    most_nominal_bound_step_cost: 2e6,
 };
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name)
-        .ok()
-        .and_then(|v| v.parse().ok())
-        .unwrap_or(default)
-}
 
 /// The gaps and batches of a search, which are coarser where a step is dearer.
 #[derive(Clone, Copy, Debug)]
@@ -160,8 +168,13 @@ pub(crate) struct Schedule {
     /// The steps in a round, after which the samples are refined.
     pub round: usize,
     /// Along a valley that is not convex, small gains go on and on. A stage ends once a round
-    /// lowers the level by less than this share; a third of it while polishing.
+    /// lowers the level by less than this share.
     pub worthwhile: f64,
+    /// How many times smaller a gain is worthwhile while polishing.
+    pub polishing: f64,
+    /// Whether every component gets ports for links before any are chosen, so that the choice counts
+    /// what they gain in the certificate.
+    pub all_ports: bool,
     /// By how many gaps a peak may lie above the samples at the end of a stage.
     pub slack: f64,
     /// The first grid's samples per decade.
@@ -181,14 +194,17 @@ pub(crate) struct Schedule {
 }
 
 impl Schedule {
-    /// For a network with this many outputs and commands.
-    pub fn for_size(size: f64) -> Self {
+    /// For a network with this many outputs and commands. The paper's certificate stops a descent
+    /// sooner, so there is less to polish.
+    pub fn for_size(size: f64, is_paper: bool) -> Self {
         let small = Self {
             wide: 0.05,
             centred: 4e-3,
             polished: 3e-4,
             round: 12,
             worthwhile: 0.015,
+            polishing: if is_paper { 3.0 } else { 10.0 },
+            all_ports: true,
             slack: 0.5,
             density: 2.0,
             crowd: 20,
@@ -199,6 +215,8 @@ impl Schedule {
         };
         let medium = Self {
             worthwhile: 0.025,
+            polishing: 3.0,
+            all_ports: false,
             batches: 3,
             growth: 0.5,
             ..small
@@ -207,11 +225,11 @@ impl Schedule {
             ..=48.0 => small,
             ..=100.0 => medium,
             _ => Self {
-                wide: knob("WIDE", 0.1),
-                centred: knob("CENTRED", 0.02),
+                wide: 0.1,
+                centred: 0.02,
                 polished: 4e-3,
-                round: knob("ROUND", 6.0) as usize,
-                worthwhile: knob("WORTH", 0.06),
+                round: 6,
+                worthwhile: 0.06,
                 slack: 2.0,
                 density: 1.6,
                 crowd: 5,

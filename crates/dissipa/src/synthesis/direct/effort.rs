@@ -6,12 +6,12 @@ use super::{exact, ladder, stability};
 use crate::certificate::CertifiedDesign;
 use crate::network::{Objective, Weight};
 use crate::synthesis::diagnosis::Obstacle;
-use crate::synthesis::formulation::{self, Freedom, Goal, Partition, joint};
+use crate::synthesis::formulation::{self, Freedom, Goal, Partition, Rung, joint};
 use crate::synthesis::job::Job;
 use crate::synthesis::outcome::SynthesisError;
 use crate::synthesis::search::Search;
 use crate::synthesis::settings::Budget;
-use crate::synthesis::tuning::{TUNING, knob};
+use crate::synthesis::tuning::TUNING;
 use std::collections::BTreeSet;
 
 /// What the job's objective is minimised as.
@@ -49,21 +49,25 @@ pub(super) fn centred<'a>(
     Some(search)
 }
 
+/// The centred design that the controllers of a search lead to on another rung.
+fn recertified<'a>(job: &'a Job, search: &Search<'a>, rung: Rung) -> Option<Search<'a>> {
+    let space = ladder::space(job, rung);
+    let point = stability::given(&space, job.run, &search.point().controller).ok()?;
+    centred(job, search.goal, (space, point))
+}
+
 /// The centred design with one more filter.
 fn one_rung_up<'a>(job: &'a Job, search: &Search<'a>) -> Option<Search<'a>> {
     let point = search.point();
-    (search.space.rung.poles.len() < knob("FILTERS", 3.0) as usize).then_some(())?;
     let rung = ladder::with_another_filter(job, &search.space.rung, &point.controller)?;
     let space = ladder::space(job, rung);
-    (joint::step_cost(&space, &point) <= knob("DBUDGET", TUNING.most_design_step_cost))
-        .then_some(())?;
+    (joint::step_cost(&space, &point) <= TUNING.most_design_step_cost).then_some(())?;
     if !point.delays.is_empty() {
-        let point = stability::given(&space, job.run, &point.controller).ok()?;
-        return centred(job, search.goal, (space, point));
+        return recertified(job, search, space.rung.clone());
     }
     let point = joint::lift::extend(&space, point)?;
     let mut higher = search.moved_to(space.clone(), &point, &BTreeSet::new())?;
-    higher.widen(knob("REGAP", TUNING.reopened_gap));
+    higher.widen(TUNING.reopened_gap);
     higher.descend(space.schedule().centred);
     Some(higher)
 }
@@ -74,24 +78,29 @@ pub(super) fn is_within(job: &Job, search: &Search, share: f64) -> bool {
 }
 
 /// The same design on the highest rung that pays.
-fn with_filters<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
-    while !is_within(job, &search, knob("CLOSE", TUNING.close_enough))
+fn on_best_rung<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
+    while !is_within(job, &search, TUNING.close_enough)
         && let Some(higher) = one_rung_up(job, &search)
     {
         let gain = 1.0 - higher.merit() / search.merit();
         if gain > TUNING.worthwhile_rung {
             search = higher;
         }
-        if gain <= knob("PROMISING", TUNING.promising_rung) {
+        if gain <= TUNING.promising_rung {
             break;
         }
     }
-    search
+    let listed = ladder::with_corners(job, &search.space.rung)
+        .filter(|_| !is_within(job, &search, TUNING.large_gap))
+        .and_then(|rung| recertified(job, &search, rung));
+    listed
+        .filter(|listed| listed.merit() < search.merit() * (1.0 - TUNING.worthwhile_rung))
+        .unwrap_or(search)
 }
 
 /// The best centred design with the fewest links, from as many starts as the gap is worth.
 pub(super) fn best_centred<'a>(job: &'a Job) -> Result<Search<'a>, SynthesisError> {
-    let descended = |goal, start| centred(job, goal, start).map(|search| with_filters(job, search));
+    let descended = |goal, start| centred(job, goal, start).map(|search| on_best_rung(job, search));
     let from = |mut start: Start<'a>| {
         // With constant supplies the least bound needs no states, so there they are at a saddle.
         // The sampled gain puts them to use first.
@@ -106,7 +115,7 @@ pub(super) fn best_centred<'a>(job: &'a Job) -> Result<Search<'a>, SynthesisErro
     let mut starts = Starts::new(job);
     let mut best = from(starts.first()?);
     for _ in 0..TUNING.other_starts {
-        let is_good = |best: &Search| is_within(job, best, knob("LARGE", TUNING.large_gap));
+        let is_good = |best: &Search| is_within(job, best, TUNING.large_gap);
         if best.as_ref().is_some_and(is_good) || job.run.stopped().is_some() {
             break;
         }

@@ -1,5 +1,6 @@
 //! From controllers to a verified design: the certificate, the least bound and the figures.
 
+use super::ladder::Aim;
 use super::{bound, ladder, stability, start};
 use crate::analysis;
 use crate::certificate::{Certificate, CertifiedDesign, Design};
@@ -9,6 +10,7 @@ use crate::synthesis::formulation::{Partition, Point, Rung, Space, paper};
 use crate::synthesis::job::{Job, Proved};
 use crate::synthesis::outcome::SynthesisError;
 use crate::synthesis::settings::misfit;
+use crate::synthesis::tuning::TUNING;
 use std::sync::Arc;
 
 /// A design that the optimiser holds to be certified.
@@ -31,7 +33,11 @@ fn prove(job: &Job, candidate: &Candidate, point: &Point) -> Option<Proved> {
             ladder::climb(job, &point.pruned_controller(), None, candidate.cost).ok()
         }
         _ if job.objective != Objective::Certified => {
-            ladder::conclude(job, space, point.clone(), candidate.cost)
+            let mut aim = Aim::above(candidate.cost);
+            if job.objective == Objective::Nominal {
+                aim.most_step_cost = TUNING.most_nominal_bound_step_cost;
+            }
+            ladder::conclude(job, space, point.clone(), aim)
         }
         _ => bound::proved(job, space, point).or_else(|| {
             // The paper's multipliers for a bound may lean on a weight's storage.
@@ -78,7 +84,7 @@ pub(crate) fn finish_paper(
     );
     let proved = |controller: &ControllerNetwork| {
         let point = paper::proof::point(&space, controller, &certificate.stability);
-        let bounded = point.and_then(|point| ladder::conclude(job, &space, point, 0.0));
+        let bounded = point.and_then(|point| ladder::conclude(job, &space, point, Aim::above(0.0)));
         Ok(bounded.unwrap_or(Proved {
             certificate,
             gain: None,

@@ -13,16 +13,16 @@ use crate::synthesis::formulation::joint::whole_loop::WholeLoop;
 use crate::synthesis::formulation::{Partition, Point, Rung, Space, joint};
 use crate::synthesis::job::{Job, Proved};
 use crate::synthesis::settings::FilterPoles;
-use crate::synthesis::tuning::{TUNING, knob};
+use crate::synthesis::tuning::TUNING;
 use std::sync::Arc;
 
 /// The space of a job on one rung.
 pub(super) fn space<'a>(job: &'a Job, rung: Rung) -> Arc<Space<'a>> {
     let mut space = Space::new(job.problem, &job.units, rung);
     space.bound_price = match job.objective {
-        Objective::Nominal => knob("PRICE", TUNING.nominal_bound_price),
-        Objective::WorstCase => knob("PRICE", TUNING.robust_bound_price),
-        Objective::Certified => knob("PRICE", TUNING.robust_bound_price),
+        Objective::Nominal => TUNING.nominal_bound_price,
+        Objective::WorstCase => TUNING.robust_bound_price,
+        Objective::Certified => TUNING.robust_bound_price,
     };
     Arc::new(space)
 }
@@ -34,6 +34,27 @@ pub(super) fn local_rungs(job: &Job, known: Option<&Certificate>) -> Vec<Rung> {
         false => Rung::joint(job.problem.agents.len(), poles),
     };
     job.filter_choices(known).into_iter().map(rung).collect()
+}
+
+/// The rungs that a design may start on: first the local ones with large boxes of uncertainty
+/// covered as a whole, and then the last of those with their corners listed.
+pub(super) fn design_rungs(job: &Job, known: Option<&Certificate>) -> Vec<Rung> {
+    let mut rungs = local_rungs(job, known);
+    for rung in rungs.iter_mut().filter(|_| !job.is_paper()) {
+        rung.corners = TUNING.design_corners;
+    }
+    let listed = rungs.last().and_then(|last| with_corners(job, last));
+    rungs.extend(listed);
+    rungs
+}
+
+/// The same rung with the corners of every box listed where they can be; `None` if they all are.
+pub(super) fn with_corners(job: &Job, rung: &Rung) -> Option<Rung> {
+    let listed = Rung::new(rung.partition.clone(), rung.poles.clone());
+    (!rung.components().is_empty() && listed != *rung).then_some(())?;
+    let [covered, finer] = [rung, &listed].map(|rung| space(job, rung.clone()));
+    let differs = |agent| covered.inclusion(agent).entries != finer.inclusion(agent).entries;
+    (0..covered.agents()).any(differs).then_some(listed)
 }
 
 /// The same rung with one more filter, unless the user chose the filters or there are no ports.
@@ -150,21 +171,45 @@ fn whole_loop(job: &Job, controller: &ControllerNetwork) -> Option<Proved> {
     Some(stable)
 }
 
-/// Proves the least bound for a certified point, with more filters for as long as they pay. No
-/// bound can be below `floor`.
-pub(super) fn tighten(job: &Job, space: &Arc<Space>, point: Point, floor: f64) -> Option<Proved> {
+/// How hard to work for a low bound.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Aim {
+    /// No bound can be below this.
+    pub floor: f64,
+    /// The most operations per step that a further filter may take.
+    pub most_step_cost: f64,
+}
+
+impl Aim {
+    pub fn above(floor: f64) -> Self {
+        Self {
+            floor,
+            most_step_cost: TUNING.most_bound_step_cost,
+        }
+    }
+}
+
+/// Proves the least bound for a certified point, with more filters for as long as they pay.
+fn tighten(job: &Job, space: &Arc<Space>, mut point: Point, aim: Aim) -> Option<Proved> {
     let run = job.run.winding_up();
     let mut space = Arc::new(space.on(space.rung.clone()));
+    if let Some(listed) = with_corners(job, &space.rung).map(|rung| Arc::new(space.on(rung)))
+        && point
+            .bound
+            .is_none_or(|bound| bound.sqrt() > aim.floor * (1.0 + TUNING.worthwhile_bound))
+        && let Ok(found) = stability::given(&listed, &run, &point.controller)
+    {
+        (space, point) = (listed, found);
+    }
     let mut points = bound::least(&space, &run, point);
     let mut best = points
         .iter()
         .find_map(|point| bound::proved(job, &space, point))?;
     while let (Some(gain), Some(wide)) = (best.gain, points.get(1).cloned())
-        && gain > floor * knob("TIGHT", TUNING.tight_enough)
+        && gain > aim.floor * TUNING.tight_enough
         && run.stopped().is_none()
         && let Some(rung) = with_another_filter(job, &space.rung, &wide.controller)
-        && joint::step_cost(&space.on(rung.clone()), &wide)
-            <= knob("BUDGET", TUNING.most_bound_step_cost)
+        && joint::step_cost(&space.on(rung.clone()), &wide) <= aim.most_step_cost
     {
         space = Arc::new(space.on(rung));
         let extended = wide
@@ -195,17 +240,20 @@ pub(super) fn tighten(job: &Job, space: &Arc<Space>, point: Point, floor: f64) -
 }
 
 /// The certificate of a certified point, with the least bound if the job needs one.
-pub(super) fn conclude(job: &Job, space: &Arc<Space>, point: Point, floor: f64) -> Option<Proved> {
+pub(super) fn conclude(job: &Job, space: &Arc<Space>, point: Point, aim: Aim) -> Option<Proved> {
     let stable = bound::proved(job, space, &point);
     let bounded = job
         .needs_bound()
-        .then(|| tighten(job, space, point.clone(), floor))
+        .then(|| tighten(job, space, point.clone(), aim))
         .flatten();
     match (stable, bounded) {
         // The paper's multipliers for a bound may lean on a weight's storage.
         (Some(stable), Some(mut bounded)) if space.is_paper() => {
             bounded.certificate.stability = stable.certificate.stability;
             Some(bounded)
+        }
+        (Some(given), Some(found)) if given.gain.is_some() && given.gain < found.gain => {
+            Some(given)
         }
         (stable, bounded) => bounded.or(stable),
     }
@@ -261,7 +309,7 @@ pub(super) fn climb(
             break;
         }
         match stability::given(&space, job.run, controller)
-            .map(|point| conclude(job, &space, point, floor))
+            .map(|point| conclude(job, &space, point, Aim::above(floor)))
         {
             Ok(Some(proved)) => return Ok(proved),
             Ok(None) => obstacle = Obstacle::Numerical,

@@ -7,7 +7,7 @@ use crate::synthesis::formulation::{
 };
 use crate::synthesis::run::Run;
 use crate::synthesis::search::Search;
-use crate::synthesis::tuning::{TUNING, knob};
+use crate::synthesis::tuning::TUNING;
 use linalg::parallel_map;
 use std::sync::Arc;
 
@@ -75,10 +75,10 @@ fn reduce_growth(search: &mut Search) -> Point {
     let mut inside = search.point();
     for _ in 0..MOST_STAGES {
         search.centre(0.5, TUNING.growth_steps);
-        let (level, gap) = (search.solver.level(), search.solver.mu * search.space.size());
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!("growth {:?} f{} level {level:.5} gap {gap:.5}", search.freedom, search.space.rung.poles.len());
-        }
+        let (level, gap) = (
+            search.solver.level(),
+            search.solver.mu * search.space.size(),
+        );
         if search.is_over() || gap < -level || gap < hopeless * level {
             break;
         }
@@ -109,7 +109,15 @@ pub(super) fn joint<'a>(
         .find_map(|&growth| joint::first_multipliers(space, point.clone(), growth))
         .ok_or(Obstacle::Feedthrough)?;
     let from = |point: &Point, freedom| {
-        Search::new(space, run, point, Goal::Stability, freedom, TUNING.start_gap).ok_or(Obstacle::Numerical)
+        Search::new(
+            space,
+            run,
+            point,
+            Goal::Stability,
+            freedom,
+            TUNING.start_gap,
+        )
+        .ok_or(Obstacle::Numerical)
     };
     // While the storages may grow fast, free controllers would only forget their guess.
     let mut search = from(&point, Freedom::Multipliers)?;

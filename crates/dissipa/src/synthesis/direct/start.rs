@@ -64,7 +64,7 @@ fn near<'a>(
     known: Option<&Certificate>,
     controller: &ControllerNetwork,
 ) -> Result<Start<'a>, Obstacle> {
-    lowest(job, ladder::local_rungs(job, known), |space| {
+    lowest(job, ladder::design_rungs(job, known), |space| {
         let controller = guess::balanced(space, controller.clone());
         stability::joint(space, job.run, controller, Freedom::Design)
     })
@@ -132,11 +132,8 @@ impl<'a> Starts<'a> {
     /// `None` if the origin has nothing to offer.
     fn attempt(&self, origin: Origin) -> Option<Result<Start<'a>, Obstacle>> {
         let (job, seed) = (self.job, self.job.settings.seed);
-        let rungs = ladder::local_rungs(job, None);
+        let rungs = ladder::design_rungs(job, None);
         let space = ladder::space(job, rungs[0].clone());
-        if crate::synthesis::tuning::knob("TRACE", 0.0) > 0.0 {
-            eprintln!("{origin:?}");
-        }
         Some(match origin {
             Origin::Static => {
                 let space = ladder::space(job, Rung::new(Partition::Paper, Vec::new()));
@@ -211,7 +208,7 @@ pub(super) fn refuse_hopeless(job: &Job) -> Result<(), SynthesisError> {
 /// A certified point at or near the earlier design that the user gave.
 fn continued<'a>(job: &'a Job, earlier: &Design) -> Option<Start<'a>> {
     let (known, budget) = (earlier.certificate.as_ref(), job.settings.budget);
-    let rungs = ladder::local_rungs(job, known);
+    let rungs = ladder::design_rungs(job, known);
     if job.is_paper() {
         let attempt =
             |space: &Arc<Space<'a>>| paper_start::continue_from(space, job.run, budget, earlier);

@@ -139,7 +139,7 @@ impl<'a> Space<'a> {
     }
 
     pub fn schedule(&self) -> Schedule {
-        Schedule::for_size(self.size())
+        Schedule::for_size(self.size(), self.is_paper())
     }
 
     /// The least weighted gain of any agent on its own, near its rate, that is not zero.

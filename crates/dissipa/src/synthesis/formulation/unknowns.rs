@@ -107,11 +107,7 @@ impl Unknowns {
             controllers: self.controllers.iter().map(values).collect(),
             disturbance_storage: values(&self.disturbance_storage),
             output_storage: values(&self.output_storage),
-            components: self
-                .components
-                .iter()
-                .map(|own| own.map(value))
-                .collect(),
+            components: self.components.iter().map(|own| own.map(value)).collect(),
             all_ports: self.all_ports,
             bound: self.bound(x),
             level: x[0],

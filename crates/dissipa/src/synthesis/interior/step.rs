@@ -125,7 +125,6 @@ impl Solver {
                 continue;
             };
             let length = trial.length;
-            if crate::synthesis::tuning::knob("TRACE", 0.0) > 1.0 && !self.active.is_empty() { eprintln!("   level {:.4} len {length:.3} radius {radius:.3} shift {:.2e} conv {:.2} promised {:.1} fails {failures} first {first_try}", self.x[0].sqrt(), self.regularisation.shift, self.regularisation.convexity, slope / self.mu / 2.0); }
             if length < 0.3 && radius > 0.2 {
                 self.regularisation.shorten(3.0, stiffness);
             } else if first_try {

@@ -5,7 +5,7 @@ use crate::network::interconnection::Link;
 use crate::synthesis::formulation::{Freedom, Goal, Point, Space, Unknowns, formulate};
 use crate::synthesis::interior::Solver;
 use crate::synthesis::run::{Run, Stage};
-use crate::synthesis::tuning::{TUNING, knob};
+use crate::synthesis::tuning::TUNING;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -131,8 +131,8 @@ impl<'a> Search<'a> {
         let least = match self.freedom {
             // A growth rate passes through zero, so no gap is relative to it.
             _ if is_joint && self.goal == Goal::Stability => return true,
-            Freedom::Design if is_joint && self.decrement > knob("K", 1.0) * self.space.size() => mu,
-            Freedom::Design if is_joint => mu / knob("R", 2.0),
+            Freedom::Design if is_joint && self.decrement > self.space.size() => mu,
+            Freedom::Design if is_joint => mu / TUNING.mu_stride,
             _ => 0.0,
         };
         self.solver.mu = mu.min(target.max(least));

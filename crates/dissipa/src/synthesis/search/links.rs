@@ -9,7 +9,6 @@ use crate::network::LinkKind;
 use crate::network::interconnection::Link;
 use crate::synthesis::formulation::{Goal, joint, with_links};
 use crate::synthesis::run::Stage;
-use crate::synthesis::tuning::knob;
 use linalg::{Cholesky, Mat, Matrix, mul, mul_tn};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -181,7 +180,7 @@ impl Search<'_> {
     pub fn with_all_ports(&self) -> Option<Self> {
         let mut point = self.point();
         // Samples can rank links on their own, and on a large network each port is dear.
-        let needed = self.goal != Goal::Samples || self.space.size() <= knob("PORTS", 0.0);
+        let needed = self.goal != Goal::Samples || self.space.schedule().all_ports;
         (needed && !point.all_ports && !point.components.is_empty()).then_some(())?;
         point.all_ports = true;
         self.moved(&joint::lift::extend(&self.space, point)?, &BTreeSet::new())

@@ -3,14 +3,18 @@
 use super::iterate::Search;
 use crate::synthesis::formulation::Freedom;
 use crate::synthesis::interior::Solver;
-use crate::synthesis::tuning::{TUNING, knob};
+use crate::synthesis::tuning::TUNING;
 
 impl Search<'_> {
     /// Centres while that pays, and refines the samples until they miss no peak by more than
     /// `slack` gaps. If new peaks keep rising, it goes back to the iterate with the least true gain.
     fn settle(&mut self, slack: f64) {
         let schedule = self.space.schedule();
-        let polishing = if self.gap < schedule.centred * 0.99 { 3.0 } else { 1.0 };
+        let polishing = if self.gap < schedule.centred * 0.99 {
+            schedule.polishing
+        } else {
+            1.0
+        };
         let mut allowed = if self.sampling.is_some() {
             schedule.round
         } else {
@@ -22,32 +26,18 @@ impl Search<'_> {
             let steps = self.centre(0.1, allowed);
             let pace = steps as f64 / schedule.round as f64;
             // Far from the lower bound, even slow progress is worth waiting for.
-            let is_far = self.floor > 0.0 && before.sqrt() > self.floor * (1.0 + knob("FAR", 0.05));
-            let worthwhile = if is_far { knob("SLOW", 0.015) } else { schedule.worthwhile } / polishing;
+            let is_far =
+                self.floor > 0.0 && before.sqrt() > self.floor * (1.0 + TUNING.close_enough);
+            let worthwhile = if is_far {
+                TUNING.slow_progress
+            } else {
+                schedule.worthwhile
+            } / polishing;
             let done = steps < allowed || self.solver.level() > before * (1.0 - worthwhile * pace);
             if self.is_over() {
                 break;
             }
             let excess = self.refresh();
-            if knob("TRACE", 0.0) > 0.0 {
-                static T: std::sync::OnceLock<std::time::Instant> = std::sync::OnceLock::new();
-                eprintln!(
-                    "{:6.2} {:?} {:?} f{} b{} gap {:.4} steps {steps} cost {:.5} level {:.5} bound {:.4?} excess {excess:.4} n {} samples {}",
-                    T.get_or_init(std::time::Instant::now)
-                        .elapsed()
-                        .as_secs_f64(),
-                    self.goal,
-                    self.freedom,
-                    self.space.rung.poles.len(),
-                    self.unknowns.feedback.blocks.len(),
-                    self.gap,
-                    self.cost(),
-                    self.solver.level().sqrt(),
-                    self.bound(),
-                    self.solver.x().len(),
-                    self.solver.samples().len()
-                );
-            }
             if excess <= slack * self.gap && done {
                 return;
             }
