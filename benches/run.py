@@ -175,7 +175,7 @@ class Bench:
         return sorted(runs, key=lambda run: run[0].seconds)[repeats // 2]
 
     def designs(self, jobs: list[tuple[Path, str, int]]) -> list[Timed]:
-        figures = ("Nominal", "Worst found", "Certified", "Lower bound")
+        figures = ("Nominal", "Worst found", "Worst bound", "Certified", "Lower bound")
         yardstick = self.yardstick
         table("Problem", "Job", *figures, "Steps", "Seconds", "Yardsticks", "MB")
         results = []
@@ -187,7 +187,13 @@ class Bench:
             best = json.loads(files[-1].read_text())["performance"]
             norms = [
                 best.get(key) or ""
-                for key in ("nominal", "worst_found", "certified_bound", "lower_bound")
+                for key in (
+                    "nominal",
+                    "worst_found",
+                    "worst_bound",
+                    "certified_bound",
+                    "lower_bound",
+                )
             ]
             times = (f"{result.seconds:.2f}", f"{result.seconds / yardstick:.4f}")
             steps, memory = result.answer["steps"], round(result.megabytes)
@@ -205,6 +211,7 @@ class Bench:
             (TEN, "design --max-blocks 36", 3),
             (TEN, "sweep", 3),
             (TEN, "design --max-links 0 --objective worst-case", 1),
+            (TEN, "design --max-links 0 --objective worst-case --worst-bound never", 1),
             (TEN, "design --all-links --objective worst-case", 1),
         ]
         self.designs(

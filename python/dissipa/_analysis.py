@@ -93,6 +93,7 @@ class Draws:
         levels = {
             "nominal": self.design.nominal,
             "worst found": self.design.worst_found,
+            "worst bound": self.design.worst_bound,
             "certified bound": self.design.certified_bound,
         }
         return _plots.histogram(ax, self.norms, levels)

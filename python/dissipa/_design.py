@@ -110,6 +110,11 @@ class Design(_summary.Summarised):
         return self._figure("worst_found")
 
     @property
+    def worst_bound(self) -> float | None:
+        """A proved bound on the norm for all parameters and delays that do not vary in time."""
+        return self._figure("worst_bound")
+
+    @property
     def certified_bound(self) -> float | None:
         """A proved L2 gain for every admissible agent, within any `proviso`."""
         return self._figure("certified_bound")
@@ -295,6 +300,7 @@ class Design(_summary.Summarised):
         omega = np.ravel(np.asarray(frequencies, dtype=np.float64))
         levels = {
             "worst found": self.worst_found,
+            "worst bound": self.worst_bound,
             "certified bound": self.certified_bound,
         }
         return _plots.gain(ax, omega, self.singular_values(omega), levels)
@@ -330,17 +336,31 @@ class Design(_summary.Summarised):
             ),
             ("Objective", problem.objective),
         ]
-        for label, value, meaning in (
+        varies = self.worst_bound is not None and not self._facts["is_time_invariant"]
+        figures = [
             ("Nominal norm", self.nominal, "with every agent at its nominal model"),
             (
                 "Worst found",
                 self.worst_found,
                 "by a search; the true worst may be higher",
             ),
-            ("Certified bound", self.certified_bound, f"proved {scope}"),
+            (
+                "Worst bound",
+                self.worst_bound,
+                "proved only for parameters that do not vary in time"
+                if varies
+                else "proved for every admissible agent, since none varies in time",
+            ),
             ("Lower bound", self.lower_bound, "on the nominal norm of any controller"),
-        ):
-            show = _summary.figure_above if label == "Certified bound" else figure
+        ]
+        # The bound that the problem's own assumptions allow comes first.
+        reach = f"proved {scope}" + (", even one that varies in time" if varies else "")
+        figures.insert(
+            1 if varies else 3, ("Certified bound", self.certified_bound, reach)
+        )
+        for label, value, meaning in figures:
+            is_upper = label in ("Worst bound", "Certified bound")
+            show = _summary.figure_above if is_upper else figure
             if value is not None:
                 rows.append((label, f"{show(value)}, {meaning}"))
         links = _summary.listed(

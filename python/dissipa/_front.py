@@ -67,7 +67,8 @@ class Front(_summary.Summarised, Sequence[Design]):
         path, knee = make_folder(folder), self.knee
         files = {f"design-{len(d.links):04}-{d.blocks:04}.json": d for d in self}
         lines = [
-            "blocks,links,link_cost,nominal,worst_found,certified_bound,lower_bound,knee,file"
+            "blocks,links,link_cost,nominal,worst_found,certified_bound,lower_bound,"
+            "worst_bound,knee,file"
         ]
         for name, d in files.items():
             figures = d.nominal, d.worst_found, d.certified_bound, d.lower_bound
@@ -76,6 +77,7 @@ class Front(_summary.Summarised, Sequence[Design]):
                 len(d.links),
                 d.link_cost,
                 *figures,
+                d.worst_bound,
                 str(d is knee).lower(),
                 name,
             )
@@ -96,6 +98,7 @@ class Front(_summary.Summarised, Sequence[Design]):
         figures = {
             "nominal": [design.nominal for design in self],
             "worst found": [design.worst_found for design in self],
+            "worst bound": [design.worst_bound for design in self],
             "certified bound": [design.certified_bound for design in self],
         }
         links, knee = [len(design.links) for design in self], self.knee
@@ -122,12 +125,21 @@ class Front(_summary.Summarised, Sequence[Design]):
     def _table(self) -> list[list[str]]:
         knee = self.knee
         table = [
-            ["Links", "Blocks", "Nominal norm", "Worst found", "Certified bound", ""]
+            [
+                "Links",
+                "Blocks",
+                "Nominal norm",
+                "Worst found",
+                "Worst bound",
+                "Certified bound",
+                "",
+            ]
         ]
         for d in self:
             figures = (
                 figure(d.nominal),
                 figure(d.worst_found),
+                figure_above(d.worst_bound),
                 figure_above(d.certified_bound),
             )
             table.append(

@@ -36,6 +36,7 @@ class Model:
         measured: The outputs that it reads. By default all.
         relative: `{"A": 0.04}` lets each nonzero entry of `A` vary on its own by 4%.
         vertices: Instead, the corners of a polytope: systems, or dicts of some of their matrices.
+        constant: Whether those parameters are known not to vary in time.
         weights: Some of `disturbance`, `noise`, `output` and `control`.
         supply: Supply rates that you vouch for, such as `"passive"` or `{"gain": 2}`.
         nonlinearities: Sector-bounded functions from the last outputs to the last inputs.
@@ -61,6 +62,7 @@ class Model:
         delays: Mapping[str, Any] | None = None,
         states: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         parameters: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+        constant: bool = False,
     ) -> None:
         place = "model" if name is None else f"models.{name}"
         if system is None and supply is None and states is None:
@@ -71,7 +73,10 @@ class Model:
             vertices = [
                 system_keys(v, f"{place}.vertices[{k}]") for k, v in enumerate(vertices)
             ]
-        uncertainty = plain({"relative": relative, "vertices": vertices}, place)
+        uncertainty = plain(
+            {"relative": relative, "vertices": vertices, "constant": constant or None},
+            place,
+        )
         given = {
             "inputs": inputs,
             "outputs": outputs,

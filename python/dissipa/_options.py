@@ -18,6 +18,8 @@ class CertifyOptions(TypedDict, total=False):
     Attributes:
         certificate: `"paper"` for one supply per agent and one per controller, in format 1. By
             default `"auto"`: whichever rung of the ladder is needed.
+        worst_bound: When to prove `Design.worst_bound`: `"always"`, `"never"`, or by default
+            `"auto"`, where it costs little.
         filter_poles: Filter the supply rates at these poles in rad/s, or `"auto"` or `"none"`.
             By default filters are used only if needed.
         time_limit: After this many seconds, a task returns its best certified design so far.
@@ -26,6 +28,7 @@ class CertifyOptions(TypedDict, total=False):
     """
 
     certificate: Literal["auto", "paper"] | None
+    worst_bound: Literal["auto", "always", "never"] | None
     filter_poles: Sequence[float] | Literal["auto", "none"] | None
     time_limit: float | None
     seed: int | None
@@ -82,6 +85,7 @@ class Settings:
     dual_tolerance: float | None = None
     l1_tolerance: float | None = None
     certificate: str = "auto"
+    worst_bound: str = "auto"
     automatic_poles: bool = False
     filter_poles: tuple[float, ...] | None = None
     time_limit: float | None = None
@@ -120,6 +124,7 @@ _CHECKS: dict[str, Callable[[str, object], Any]] = {
     "penalty": partial(one_of, choices=("l1", "cardinality")),
     **dict.fromkeys(_OVERBOUNDING, partial(real, positive=True)),
     "certificate": partial(one_of, choices=("auto", "paper")),
+    "worst_bound": partial(one_of, choices=("auto", "always", "never")),
     "filter_poles": _poles,
     "time_limit": real,
     "seed": whole,

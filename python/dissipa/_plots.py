@@ -17,6 +17,7 @@ _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#bbbbbb"
 _STYLES = {
     "nominal": (_BLUE, "-", "o"),
     "worst found": (_ORANGE, "--", "s"),
+    "worst bound": (_GREEN, ":", "v"),
     "certified bound": (_GREEN, "-.", "^"),
     "lower bound": ("black", ":", ""),
 }

@@ -206,11 +206,31 @@ def test_no_way_in_accepts_a_false_certificate(linked: Design, tmp_path: Path) -
             attempt()
 
 
+def test_constant_parameters_are_proved_stable_by_bands() -> None:
+    def spring(*, constant: bool) -> dissipa.Problem:
+        nominal, *ends = [
+            ([[0, 1], [-k, -0.2]], [[0], [1]], [[1, 0]]) for k in (2.5, 1, 4)
+        ]
+        return dissipa.Problem(
+            [dissipa.Model(nominal, vertices=ends, constant=constant)]
+        )
+
+    idle = [np.zeros((1, 1))]
+    design = dissipa.certify(spring(constant=True), idle)
+    assert 1 < design.worst_bound / peak(ct.ss(ct.tf(1, [1, 0.2, 1]))) < 1.02
+    assert design.certified_bound is None
+    assert "constant" in design.proviso
+    assert "Worst bound" in str(design)
+    with pytest.raises(dissipa.NoDesignError, match=r"uncertainty\.constant"):
+        dissipa.certify(spring(constant=False), idle)
+
+
 def test_given_controllers_are_certified_as_they_are(linked: Design) -> None:
     design = dissipa.certify(chain(), dict.fromkeys("abc", LOW_PASS))
     expected = peak(close_chain(ct.append(*[ct.ss(LOW_PASS)] * 3)))
     assert design.nominal == pytest.approx(expected, rel=1e-5)
-    assert design.nominal <= design.worst_found <= design.certified_bound
+    assert design.nominal <= design.worst_found <= design.worst_bound
+    assert design.worst_bound <= min(1.02 * design.worst_found, design.certified_bound)
 
     links = [*((agent, agent, 1) for agent in "abc"), ("a", "b", 0.5)]
     heard = dissipa.certify(chain(), [LOW_PASS] * 3, measurement_links=links)

@@ -4,7 +4,9 @@ use crate::console::noting;
 use crate::failure::{Failure, Result};
 use clap::{Args, ValueEnum};
 use dissipa::network::Objective;
-use dissipa::synthesis::{Budget, CertificateForm, FilterPoles, Method, Settings, overbounding};
+use dissipa::synthesis::{
+    Budget, CertificateForm, FilterPoles, Method, Settings, WorstBound, overbounding,
+};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -35,6 +37,9 @@ pub(crate) struct RunOptions {
     /// The form of the certificate
     #[arg(long, default_value = "auto")]
     certificate: CertificateName,
+    /// When to prove a bound on the worst case over constant parameters
+    #[arg(long, default_value = "auto")]
+    worst_bound: WorstBoundName,
     /// Filter the supply rates at these poles in rad/s, or `auto` or `none` [default: only if needed]
     #[arg(long, value_name = "A,B,..|auto|none", value_parser = filter_poles, allow_negative_numbers = true)]
     filter_poles: Option<FilterPoles>,
@@ -108,6 +113,16 @@ enum CertificateName {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+enum WorstBoundName {
+    /// Where it costs little
+    Auto,
+    /// Even if it takes minutes
+    Always,
+    /// Only where the proof of stability needs it
+    Never,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 enum MethodName {
     Direct,
     Overbounding,
@@ -125,6 +140,11 @@ impl RunOptions {
         settings.certificate = match self.certificate {
             CertificateName::Auto => CertificateForm::Auto,
             CertificateName::Paper => CertificateForm::Paper,
+        };
+        settings.worst_bound = match self.worst_bound {
+            WorstBoundName::Auto => WorstBound::Auto,
+            WorstBoundName::Always => WorstBound::Always,
+            WorstBoundName::Never => WorstBound::Never,
         };
         settings.filter_poles = self.filter_poles.clone().unwrap_or_default();
         settings.time_limit = self.time_limit;

@@ -52,7 +52,15 @@ pub(crate) fn bound_meaning(certified: &CertifiedDesign) -> String {
 fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &mut Answer) {
     let design = certified.design();
     let figures = &design.performance;
-    for (key, label, value, meaning) in [
+    let (has_both, is_constant) = (
+        figures.worst_bound.is_some(),
+        design.problem.is_time_invariant(),
+    );
+    let certified_meaning = match has_both && !is_constant {
+        true => bound_meaning(certified) + ", even one that varies in time",
+        false => bound_meaning(certified),
+    };
+    let mut rows = [
         (
             "nominal",
             "Nominal norm",
@@ -66,10 +74,19 @@ fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &m
             "by a search of the uncertainty; the true worst may be higher",
         ),
         (
+            "worst_bound",
+            "Worst bound",
+            figures.worst_bound,
+            match is_constant {
+                true => "proved for every admissible agent, since none varies in time",
+                false => "proved only for parameters that do not vary in time",
+            },
+        ),
+        (
             "certified_bound",
             "Certified bound",
             figures.certified_bound,
-            bound_meaning(certified).as_str(),
+            certified_meaning.as_str(),
         ),
         (
             "lower_bound",
@@ -77,18 +94,22 @@ fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &m
             figures.lower_bound,
             "no controller of any structure has a lower nominal norm",
         ),
-    ] {
+    ];
+    // The bound that the problem's own assumptions allow comes first.
+    if has_both && !is_constant {
+        rows[1..4].rotate_right(1);
+    }
+    for (key, label, value, meaning) in rows {
         answer.json[key] = value.into();
-        let show = if key == "certified_bound" {
+        let show = if matches!(key, "worst_bound" | "certified_bound") {
             figure_above
         } else {
             figure
         };
         match value {
             Some(value) => answer.row(label, format!("{:<12}{meaning}", show(value))),
-            None if design.problem.is_uncertain() && key != "lower_bound" => {
-                answer.row(label, "none")
-            }
+            None if has_both && is_constant || matches!(key, "worst_bound" | "lower_bound") => {}
+            None if design.problem.is_uncertain() => answer.row(label, "none"),
             None => {}
         }
     }

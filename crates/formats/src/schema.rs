@@ -255,6 +255,7 @@ sections! {
     UNCERTAINTY "uncertainty" [
         "relative: relative: Each nonzero entry varies on its own by this fraction",
         "vertices: [vertex]: The corners of a polytope; each replaces some matrices",
+        "constant: boolean: Whether the parameters are known not to vary in time",
     ];
     RELATIVE "relative" [
         "A: number: 0.04 for 4%", "B: number: 0.04 for 4%", "C: number: 0.04 for 4%", "D: number: 0.04 for 4%",
@@ -319,6 +320,12 @@ sections! {
         "filter_poles: vector: The poles of the supply rates' filters",
         "bound: bound: The proof of certified_bound",
         "components: [joint]: The components of a joint certificate",
+        "bands: [band]: The proof of worst_bound; with no agents, that of stability too",
+    ];
+    BAND "band" [
+        "from!: number: Its lowest frequency, in rad/s",
+        "to: number: Its highest; the last band has none",
+        "multipliers: [matrix]: One per group of uncertain entries, and two per delay",
     ];
     JOINT "joint" [
         "agents!: [name]: The first has the supply and the storage",
@@ -339,6 +346,7 @@ sections! {
     PERFORMANCE "performance" [
         "nominal: number: The nominal loop's norm",
         "worst_found: number: The worst norm found",
+        "worst_bound: number: A proved bound on the norm for constant parameters and delays",
         "certified_bound: number: A proved gain",
         "lower_bound: number: The best nominal norm of any controller",
     ];

@@ -46,8 +46,8 @@ fn osborne(a: &Matrix, inflow: &[f64], outflow: &[f64]) -> Vec<f64> {
     scale
 }
 
-/// The diagonal of the `D` that balances `D⁻¹ A D`.
-pub(crate) fn matrix_scale(a: &Matrix) -> Vec<f64> {
+/// The diagonal of the `D` that balances `D⁻¹ A D`, for a square `A`.
+pub fn matrix_scale(a: &Matrix) -> Vec<f64> {
     let none = vec![0.0; a.nrows()];
     osborne(a, &none, &none)
 }

@@ -17,6 +17,7 @@ mod response;
 mod riccati;
 mod state_space;
 
+pub use balance::matrix_scale;
 pub use convert::{Discrete, expm, pade, transfer_function, tustin, zero_order_hold};
 pub use error::Error;
 pub use hinf::{HinfProblem, Level};

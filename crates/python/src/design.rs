@@ -79,6 +79,8 @@ impl Design {
         json!({
             "nominal": figures.nominal,
             "worst_found": figures.worst_found,
+            "worst_bound": figures.worst_bound,
+            "is_time_invariant": problem.is_time_invariant(),
             "certified_bound": figures.certified_bound,
             "lower_bound": figures.lower_bound,
             "blocks": design.blocks,

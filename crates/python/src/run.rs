@@ -9,7 +9,7 @@ use dissipa::network::Objective;
 use dissipa::synthesis::overbounding::{self, Penalty};
 use dissipa::synthesis::{
     self, Budget, CertificateForm, FilterPoles, Method, Observer, Outcome, Progress, Settings,
-    Stage, Stop, SynthesisError,
+    Stage, Stop, SynthesisError, WorstBound,
 };
 use pyo3::prelude::*;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -32,6 +32,7 @@ struct Options {
     dual_tolerance: Option<f64>,
     l1_tolerance: Option<f64>,
     certificate: String,
+    worst_bound: String,
     automatic_poles: bool,
     filter_poles: Option<Vec<f64>>,
     time_limit: Option<f64>,
@@ -79,6 +80,11 @@ impl Options {
         if self.certificate == "paper" {
             settings.certificate = CertificateForm::Paper;
         }
+        settings.worst_bound = match self.worst_bound.as_str() {
+            "always" => WorstBound::Always,
+            "never" => WorstBound::Never,
+            _ => WorstBound::Auto,
+        };
         settings.filter_poles = match &self.filter_poles {
             Some(poles) => FilterPoles::Given(poles.clone()),
             None if self.automatic_poles => FilterPoles::Auto,

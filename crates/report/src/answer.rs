@@ -130,18 +130,36 @@ fn cards(study: &Study, lower: Option<LowerBound>) -> Markup {
             counted(design.blocks, "block")
         ),
     };
+    let certified = card(
+        "bound",
+        "Certified bound",
+        figures.certified_bound.map(at_least),
+        &match figures.certified_bound {
+            Some(_) => format!("Proved: the gain is never higher{}.", scope(study)),
+            None if figures.worst_bound.is_some() => {
+                "No gain is proved for parameters that vary in time.".into()
+            }
+            None => format!("No gain is proved, only stability{}.", scope(study)),
+        },
+    );
+    // The bound that the problem's own assumptions allow comes first.
+    let is_constant = figures.worst_bound.is_some() && design.problem.is_time_invariant();
     html! {
         dl.cards {
-            (card("bound", "Certified bound", figures.certified_bound.map(at_least), &match figures.certified_bound {
-                Some(_) => format!("Proved: the gain is never higher{}.", scope(study)),
-                None => format!("No gain is proved, only stability{}.", scope(study)),
-            }))
+            @if !is_constant { (certified) }
+            @if let Some(bound) = figures.worst_bound {
+                (card("bound", "Worst bound", Some(at_least(bound)), match is_constant {
+                    true => "Proved for every admissible agent, since none varies in time.",
+                    false => "Proved only for parameters that do not vary in time.",
+                }))
+            }
             @if worst.is_some() {
                 (card("worst", "Worst found", worst.map(short), match is_claimed {
                     true => "As the design file states; the true worst may be higher.",
                     false => "By a search; the true worst may be higher.",
                 }))
             }
+            @if is_constant && figures.certified_bound.is_some() { (certified) }
             (card("nominal", "Nominal norm", figures.nominal.map(short), match figures.nominal {
                 Some(_) => "With every agent at its nominal model.",
                 None => "An agent has no linear model.",
@@ -169,10 +187,12 @@ pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
         .worst_found()
         .zip(figures.nominal)
         .map(|(worst, nominal)| worst / nominal);
+    let is_constant = design.problem.is_time_invariant();
+    let gain = (figures.worst_bound.filter(|_| is_constant)).or(figures.certified_bound);
     html! {
         p.verdict {
             "Proved stable, with " (links)
-            @if let Some(bound) = figures.certified_bound { " and a gain of at most " (at_least(bound)) }
+            @if let Some(bound) = gain { " and a gain of at most " (at_least(bound)) }
             (scope) "."
         }
         (cards(study, lower))
@@ -188,8 +208,11 @@ pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
                 h3 { "Guaranteed" }
                 ul {
                     li { "The loop is L2-stable for every combination of agents that the assumptions admit" (scope) "." }
-                    @if let Some(bound) = figures.certified_bound {
+                    @if let Some(bound) = gain {
                         li { "From rest, ‖z‖₂ ≤ " (at_least(bound)) " ‖w‖₂ for all of them" (scope) "." }
+                    }
+                    @if let Some(bound) = figures.worst_bound.filter(|_| !is_constant) {
+                        li { "If no parameter varies in time, ‖z‖₂ ≤ " (at_least(bound)) " ‖w‖₂." }
                     }
                     li { "The certificate was proved again for this report, with all rounding bounded." }
                 }

@@ -27,7 +27,12 @@ fn singular_values(
         worst,
     }: &Spectrum,
 ) -> Markup {
-    let (count, bound) = (nominal[0].len(), study.design.performance.certified_bound);
+    let (count, figures) = (nominal[0].len(), &study.design.performance);
+    // Each curve is for constant parameters, so the worst bound covers it.
+    let (name, bound) = match figures.worst_bound {
+        Some(bound) => ("Worst bound", Some(bound)),
+        None => ("Certified bound", figures.certified_bound),
+    };
     let curve = |rows: &[Vec<f64>], k: usize| -> Vec<_> {
         frequencies
             .iter()
@@ -80,11 +85,7 @@ fn singular_values(
         );
     }
     if let Some(bound) = bound {
-        chart.level(
-            bound,
-            BOUND,
-            &format!("Certified bound, {}", at_least(bound)),
-        );
+        chart.level(bound, BOUND, &format!("{name}, {}", at_least(bound)));
     }
     chart.figure("Gain against frequency", &caption)
 }

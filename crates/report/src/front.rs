@@ -15,7 +15,7 @@ struct Series {
     show: fn(f64) -> String,
 }
 
-const SERIES: [Series; 3] = [
+const SERIES: [Series; 4] = [
     Series {
         name: "Nominal norm",
         pen: NOMINAL.marked(Shape::Circle),
@@ -27,6 +27,12 @@ const SERIES: [Series; 3] = [
         pen: WORST.marked(Shape::Triangle),
         value: |s| s.worst_found(),
         show: short,
+    },
+    Series {
+        name: "Worst bound",
+        pen: BOUND.marked(Shape::Triangle),
+        value: |s| s.design.performance.worst_bound,
+        show: at_least,
     },
     Series {
         name: "Certified bound",
@@ -47,7 +53,7 @@ fn objective(studies: &[Study]) -> &'static Series {
     let wanted = match studies[0].design.problem.objective() {
         Objective::Nominal => &SERIES[0],
         Objective::WorstCase => &SERIES[1],
-        _ => &SERIES[2],
+        _ => &SERIES[3],
     };
     [wanted]
         .into_iter()

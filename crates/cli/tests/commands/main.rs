@@ -1,6 +1,7 @@
 //! The command line, run as a user runs it.
 
 mod axis;
+mod bands;
 mod design;
 mod files;
 #[cfg(unix)]

@@ -4,6 +4,7 @@ mod budgets;
 mod figures;
 mod hard;
 mod random;
+mod worst_bound;
 
 use dissipa::certificate::{Design, verify};
 use dissipa::network::Problem;

@@ -176,6 +176,30 @@ impl Bound {
     }
 }
 
+/// The multipliers that prove [`Performance::worst_bound`] on one interval of frequencies.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Band {
+    /// The lowest frequency, in rad/s.
+    pub from: f64,
+    /// The highest; infinite for the last band.
+    pub to: f64,
+    /// Hermitian matrices: one per group of uncertain entries, and two per delay. The entry `(i, j)`
+    /// below the diagonal has its real part there, and its imaginary part at `(j, i)`.
+    pub multipliers: Vec<Matrix>,
+}
+
+impl Band {
+    /// A band from its ends and its multipliers.
+    pub fn new(from: f64, to: f64, multipliers: Vec<Matrix>) -> Self {
+        Self {
+            from,
+            to,
+            multipliers,
+        }
+    }
+}
+
 /// The proof of stability, and perhaps of a gain.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -189,6 +213,8 @@ pub struct Certificate {
     /// The components of a joint certificate, for both proofs. With none the certificate is the
     /// paper's, where each agent and each controller is a component.
     pub components: Vec<JointComponent>,
+    /// The proof of the worst bound, from zero to infinite frequency.
+    pub bands: Vec<Band>,
 }
 
 impl Certificate {
@@ -199,11 +225,31 @@ impl Certificate {
             stability,
             bound: None,
             components: Vec::new(),
+            bands: Vec::new(),
         }
+    }
+
+    /// A certificate with no supplies, whose bands prove stability as well as the worst bound.
+    pub fn by_bands(bands: Vec<Band>) -> Self {
+        Self {
+            bands,
+            ..Self::new(Vec::new(), Proof::new(Vec::new(), Vec::new()))
+        }
+    }
+
+    /// Whether it has nothing but bands, and so holds for constant parameters alone.
+    pub fn is_by_bands(&self) -> bool {
+        self.stability == Proof::new(Vec::new(), Vec::new())
+            && self.filter_poles.is_empty()
+            && self.components.is_empty()
+            && self.bound.is_none()
     }
 
     /// Which rung of the ladder of certificates this is, in a few words.
     pub fn rung(&self) -> String {
+        if self.is_by_bands() {
+            return format!("frequency bands, {} in all", self.bands.len());
+        }
         let agents = self.stability.agents.len();
         let merged = self
             .components
@@ -236,6 +282,8 @@ pub struct Performance {
     pub nominal: Option<f64>,
     /// The largest norm found over the uncertainty: a lower bound on the worst case.
     pub worst_found: Option<f64>,
+    /// A proved bound on the norm for all constant parameters and delays.
+    pub worst_bound: Option<f64>,
     /// A proved L2 gain for every admissible agent.
     pub certified_bound: Option<f64>,
     /// The best nominal norm of any controller, of any structure.

@@ -4,9 +4,10 @@ mod design;
 mod verify;
 
 pub use design::{
-    Bound, Certificate, Design, Dissipation, JointComponent, LinkDissipation, Performance, Port,
-    Proof, SignalKind,
+    Band, Bound, Certificate, Design, Dissipation, JointComponent, LinkDissipation, Performance,
+    Port, Proof, SignalKind,
 };
+pub(crate) use verify::bands::{Channel, Lft, Set, check_band, middle, real_centre};
 pub use verify::{CertifiedDesign, Component, Margin, Margins, Region, Rejection, verify};
 pub(crate) use verify::{check_certificate, verify_measuring};
 

@@ -22,6 +22,10 @@ pub const WEIGHT_ORDER: usize = 20;
 pub const FILTER_POLES: usize = 16;
 /// The order of the network inequality.
 pub const INEQUALITY_ORDER: usize = 20_000;
+/// Frequency bands of a certificate.
+pub const BANDS: usize = 10_000;
+/// States and signals of a loop that has such bands.
+pub const BAND_SIGNALS: usize = 3_000;
 /// Supply rates, state delays or parameters of one model.
 pub const PARTS: usize = 200;
 /// Characters in one equation.

@@ -164,6 +164,17 @@ impl Problem {
         !linear || self.is_uncertain() || self.links.latency > 0.0
     }
 
+    /// Whether the loop is linear, perhaps with delays, at each value of its parameters.
+    pub(crate) fn is_linear(&self) -> bool {
+        self.agent_models().all(|m| m.dynamics.is_linear())
+    }
+
+    /// Whether the loop is linear, and none of its parameters may vary in time. A bound for constant
+    /// parameters then covers every admissible agent.
+    pub fn is_time_invariant(&self) -> bool {
+        self.agent_models().all(|m| m.dynamics.is_time_invariant())
+    }
+
     /// Whether the loop is one known linear system, with no delays.
     pub(crate) fn is_exact(&self) -> bool {
         !self.varies()

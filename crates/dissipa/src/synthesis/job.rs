@@ -171,10 +171,7 @@ impl<'a> Job<'a> {
             );
         }
         design.performance.worst_found = worst.as_ref().map(|worst| worst.norm);
-        self.worst_cases
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .extend(worst);
+        worst.into_iter().for_each(|worst| self.remember(worst));
         design.performance.lower_bound = self.lower_bound();
         design.certificate = Some(certificate);
         certificate::verify_measuring(design, hints).map_err(|rejection| {
@@ -182,6 +179,12 @@ impl<'a> Job<'a> {
                 "the verifier refused the optimiser's result: {rejection}"
             ))
         })
+    }
+
+    /// Keeps a worst loop for [`Job::worst_of`].
+    pub fn remember(&self, worst: analysis::WorstCase) {
+        let known = self.worst_cases.lock();
+        known.unwrap_or_else(PoisonError::into_inner).push(worst);
     }
 
     /// The parameters and frequency behind a finished design's worst norm.

@@ -1,5 +1,6 @@
 //! Designing controllers and links.
 
+mod bands;
 mod degenerate;
 mod diagnosis;
 mod direct;
@@ -19,7 +20,7 @@ mod units;
 
 pub use outcome::{Front, Outcome, Stop, SynthesisError, knee};
 pub use run::{Observer, Progress, Silent, Stage};
-pub use settings::{Budget, CertificateForm, FilterPoles, Method, Settings};
+pub use settings::{Budget, CertificateForm, FilterPoles, Method, Settings, WorstBound};
 
 use crate::certificate::{CertifiedDesign, Design};
 use crate::network::Problem;
@@ -79,7 +80,7 @@ pub fn design(
     observer: &dyn Observer,
 ) -> Result<Outcome, SynthesisError> {
     execute_one(problem, settings, observer, |job| match &settings.method {
-        Method::Direct => direct::design(job),
+        Method::Direct => direct::design(job).map(|design| bands::bounded(job, design, true)),
         Method::Overbounding(options) => overbounding::design(job, options),
     })
 }
@@ -122,7 +123,16 @@ pub fn certify(
     settings: &Settings,
     observer: &dyn Observer,
 ) -> Result<Outcome, SynthesisError> {
-    execute_one(&design.problem, settings, observer, |job| {
-        direct::certify(job, design)
-    })
+    execute_one(
+        &design.problem,
+        settings,
+        observer,
+        |job| match direct::certify(job, design) {
+            Ok(certified) => Ok(bands::bounded(job, certified, false)),
+            Err(SynthesisError::NotFound(reason)) => {
+                bands::certify(job, &design.controller, reason)
+            }
+            Err(error) => Err(error),
+        },
+    )
 }

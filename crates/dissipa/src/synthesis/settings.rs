@@ -59,6 +59,19 @@ pub enum CertificateForm {
     Paper,
 }
 
+/// When to prove a bound on the worst case over constant parameters and delays.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WorstBound {
+    /// Where it takes a few seconds at most, and far less after a design for the nominal norm.
+    #[default]
+    Auto,
+    /// Even if it takes minutes.
+    Always,
+    /// Only where the proof of stability needs it.
+    Never,
+}
+
 /// The options of [`design`](super::design), [`sweep`](super::sweep) and [`certify`](super::certify).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -73,6 +86,8 @@ pub struct Settings {
     pub filter_poles: FilterPoles,
     /// The forms that the certificate may take.
     pub certificate: CertificateForm,
+    /// When to prove the worst bound.
+    pub worst_bound: WorstBound,
     /// An earlier design to continue from.
     pub start: Option<Design>,
     /// After this long, return the best certified design so far.

@@ -63,6 +63,7 @@ pub(super) fn variables(design: &Design) -> Vec<(String, Variable)> {
         ("latency", Some(problem.links.latency)),
         ("nominal", figures.nominal),
         ("worst_found", figures.worst_found),
+        ("worst_bound", figures.worst_bound),
         ("certified_bound", figures.certified_bound),
         ("lower_bound", figures.lower_bound),
     ] {

@@ -6,7 +6,7 @@ use crate::error::{Result, quote};
 use crate::schema::{self, Section};
 use crate::tree::{Item, Names, Table, Value};
 use dissipa::certificate::{
-    Bound, Certificate, Design, Dissipation, JointComponent, LinkDissipation, Port, Proof,
+    Band, Bound, Certificate, Design, Dissipation, JointComponent, LinkDissipation, Port, Proof,
 };
 use dissipa::network::{ControllerNetwork, Edge, LinkKind, Model, Problem};
 use linalg::Mat;
@@ -40,6 +40,7 @@ pub(super) fn design(root: Item) -> Result<Design> {
         let performance = &mut design.performance;
         performance.nominal = figures.optional("nominal", Item::number)?;
         performance.worst_found = figures.optional("worst_found", Item::number)?;
+        performance.worst_bound = figures.optional("worst_bound", Item::number)?;
         performance.certified_bound = figures.optional("certified_bound", Item::number)?;
         performance.lower_bound = figures.optional("lower_bound", Item::number)?;
     }
@@ -130,6 +131,11 @@ impl Agents {
 
     fn certificate(&self, item: Item) -> Result<Certificate> {
         let table = item.table(&schema::CERTIFICATE)?;
+        let bands = table.each("bands", band)?;
+        let mut others = schema::CERTIFICATE.names().filter(|&key| key != "bands");
+        if !bands.is_empty() && others.all(|key| table.get(key).is_none()) {
+            return Ok(Certificate::by_bands(bands));
+        }
         let poles = table
             .optional("filter_poles", matrix::vector)?
             .unwrap_or_default();
@@ -142,7 +148,7 @@ impl Agents {
             bound.output_storage = table.each("output_storage", matrix::square)?;
             certificate.bound = Some(bound);
         }
-        certificate.components = components;
+        (certificate.components, certificate.bands) = (components, bands);
         Ok(certificate)
     }
 
@@ -208,6 +214,15 @@ impl Agents {
         })?;
         Ok(proof)
     }
+}
+
+fn band(item: Item) -> Result<Band> {
+    let table = item.table(&schema::BAND)?;
+    Ok(Band::new(
+        table.need("from")?.number()?,
+        table.optional("to", Item::number)?.unwrap_or(f64::INFINITY),
+        table.each("multipliers", matrix::square)?,
+    ))
 }
 
 fn dissipation(entry: &Table, outputs: usize, inputs: usize) -> Result<Dissipation> {

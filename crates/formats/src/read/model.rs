@@ -63,10 +63,13 @@ pub(super) fn linear(
         given.require_own_states(item)?;
         uncertainty(item, &given.system)
     })?;
-    Ok(LinearAgent::new(
-        given.system,
-        uncertainty.unwrap_or_default(),
-    ))
+    let constant = table.optional("uncertainty", |item| {
+        item.table(&schema::UNCERTAINTY)?
+            .optional("constant", Item::flag)
+    })?;
+    let mut agent = LinearAgent::new(given.system, uncertainty.unwrap_or_default());
+    agent.constant = constant.flatten().unwrap_or(false);
+    Ok(agent)
 }
 
 fn ports(table: &Table, key: &str, signals: &Names) -> Result<Vec<usize>> {

@@ -2,7 +2,7 @@
 
 use super::{edge, ends, matrix, put, rows};
 use crate::schema;
-use dissipa::certificate::{Certificate, Design, Dissipation, JointComponent, Port, Proof};
+use dissipa::certificate::{Band, Certificate, Design, Dissipation, JointComponent, Port, Proof};
 use dissipa::network::{Edge, Problem};
 use linalg::Matrix;
 use serde_json::{Value, json};
@@ -22,11 +22,13 @@ pub(super) fn design(design: &Design, assumptions: Vec<String>) -> Value {
     let figures = &design.performance;
     let mut performance = json!({"nominal": figures.nominal});
     put(&mut performance, "worst_found", figures.worst_found);
+    put(&mut performance, "worst_bound", figures.worst_bound);
     put(&mut performance, "certified_bound", figures.certified_bound);
     put(&mut performance, "lower_bound", figures.lower_bound);
 
     let is_joint = design.certificate.iter().any(|c| !c.components.is_empty());
-    let format = super::problem::format(problem).max(if is_joint { 2 } else { 1 });
+    let is_newer = is_joint || figures.worst_bound.is_some();
+    let format = super::problem::format(problem).max(if is_newer { 2 } else { 1 });
     let mut out = json!({"format": format, "blocks": design.blocks, "links": design.links});
     out["performance"] = performance;
     put(
@@ -47,6 +49,10 @@ pub(super) fn design(design: &Design, assumptions: Vec<String>) -> Value {
 }
 
 fn certificate(problem: &Problem, certificate: &Certificate) -> Value {
+    let bands: Value = certificate.bands.iter().map(band).collect();
+    if certificate.is_by_bands() {
+        return json!({"bands": bands});
+    }
     let mut out = json!({"filter_poles": certificate.filter_poles});
     let components = certificate.components.iter().map(|c| component(problem, c));
     put(&mut out, "components", components.collect::<Value>());
@@ -66,6 +72,14 @@ fn certificate(problem: &Problem, certificate: &Certificate) -> Value {
         );
         out["bound"] = entry;
     }
+    put(&mut out, "bands", bands);
+    out
+}
+
+fn band(band: &Band) -> Value {
+    let mut out = json!({"from": band.from});
+    put(&mut out, "to", Some(band.to).filter(|to| to.is_finite()));
+    out["multipliers"] = band.multipliers.iter().map(matrix).collect();
     out
 }
 

@@ -43,6 +43,16 @@ fn system(system: &StateSpace) -> Value {
     }
 }
 
+/// Whether the model has the key `uncertainty.constant`.
+pub(super) fn states_constancy(model: &Model) -> bool {
+    match &model.dynamics {
+        Dynamics::Linear(agent) => agent.constant,
+        Dynamics::Sector(agent) => agent.linear.constant,
+        Dynamics::Delayed(agent) => agent.linear.constant,
+        _ => false,
+    }
+}
+
 fn linear(agent: &LinearAgent) -> Value {
     let mut out = system(&agent.nominal);
     match &agent.uncertainty {
@@ -58,6 +68,9 @@ fn linear(agent: &LinearAgent) -> Value {
             out["uncertainty"]["vertices"] = vertices.iter().map(system).collect()
         }
         _ => out["uncertainty"] = unsupported(),
+    }
+    if agent.constant {
+        out["uncertainty"]["constant"] = true.into();
     }
     out
 }

@@ -6,8 +6,8 @@ use dissipa::network::{AllowedLinks, Model, Problem, Weight};
 use serde_json::{Value, json};
 
 /// The oldest format whose readers understand the whole problem.
-pub(super) fn format(_problem: &Problem) -> usize {
-    1
+pub(super) fn format(problem: &Problem) -> usize {
+    1 + usize::from(problem.models.iter().any(kinds::states_constancy))
 }
 
 pub(super) fn problem(problem: &Problem) -> Value {

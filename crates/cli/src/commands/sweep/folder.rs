@@ -56,6 +56,7 @@ impl Folder {
             objective,
             &settings.filter_poles,
             settings.certificate,
+            settings.worst_bound,
             settings.seed,
             start,
         );

@@ -6,7 +6,7 @@ use dissipa::certificate::CertifiedDesign;
 use dissipa::network::Objective;
 use serde_json::{Value, json};
 
-const COLUMNS: [&str; 9] = [
+const COLUMNS: [&str; 10] = [
     "blocks",
     "links",
     "link_cost",
@@ -14,6 +14,7 @@ const COLUMNS: [&str; 9] = [
     "worst_found",
     "certified_bound",
     "lower_bound",
+    "worst_bound",
     "knee",
     "file",
 ];
@@ -81,6 +82,7 @@ impl Points {
                 "link_cost": design.controller.link_cost(&design.problem),
                 "nominal": figures.nominal,
                 "worst_found": figures.worst_found,
+                "worst_bound": figures.worst_bound,
                 "certified_bound": figures.certified_bound,
                 "lower_bound": figures.lower_bound,
                 "knee": index == knee,
@@ -110,15 +112,17 @@ impl Points {
         let mut answer = Answer::new("", json);
         answer.row("Problem", problem);
         answer.row("Objective", name);
-        answer.text += "\nLinks  Blocks  Nominal norm   Worst found  Certified bound  File\n";
+        answer.text +=
+            "\nLinks  Blocks  Nominal norm   Worst found   Worst bound  Certified bound  File\n";
         for (index, point) in self.points.iter().enumerate() {
             let (design, figures) = (point.design(), &point.design().performance);
             answer.text += &format!(
-                "{:>5}{:>8}{:>14}{:>14}{:>17}  {}{}\n",
+                "{:>5}{:>8}{:>14}{:>14}{:>14}{:>17}  {}{}\n",
                 design.links,
                 design.blocks,
                 figures.nominal.map_or("-".into(), figure),
                 figures.worst_found.map_or("-".into(), figure),
+                figures.worst_bound.map_or("-".into(), figure_above),
                 figures.certified_bound.map_or("-".into(), figure_above),
                 file_name(point),
                 if index == knee { "  <- knee" } else { "" },
@@ -126,6 +130,13 @@ impl Points {
         }
         answer.text += "\n";
         let designs = || self.points.iter().map(CertifiedDesign::design);
+        if designs().any(|d| d.performance.worst_bound.is_some() && !d.problem.is_time_invariant())
+        {
+            answer.row(
+                "Bounds",
+                "the certified bound covers parameters that vary in time, the worst bound only constant ones",
+            );
+        }
         if let Some(bound) = designs().find_map(|design| design.performance.lower_bound) {
             answer.row(
                 "Lower bound",

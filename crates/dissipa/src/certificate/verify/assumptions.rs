@@ -139,6 +139,17 @@ pub(super) fn sentences(design: &Design, region: Option<&Region>) -> Vec<String>
         .iter()
         .flat_map(|&k| of_model(&problem.models[k]))
         .collect();
+    if design.certificate.iter().any(|c| c.is_by_bands()) {
+        let is_declared = |model: &&Model| match &model.dynamics {
+            Dynamics::Linear(agent) => agent.constant,
+            Dynamics::Delayed(agent) => agent.linear.constant,
+            _ => false,
+        };
+        let declared = used.iter().map(|&k| &problem.models[k]).filter(is_declared);
+        sentences.extend(declared.map(|Model { name, .. }| {
+            format!("The parameters of model `{name}` are assumed constant, as it states.")
+        }));
+    }
     if problem.links.latency > 0.0 {
         let latency = problem.links.latency;
         sentences.push(format!(

@@ -36,6 +36,11 @@ pub(super) fn positive_triangle(lower: Rows, enough: f64) -> Verdict {
     decide(lower.0, enough, true)
 }
 
+/// Likewise without the slow second attempt, which cannot help where the radii are wide.
+pub(super) fn positive_triangle_roughly(lower: Rows, enough: f64) -> Verdict {
+    decide(lower.0, enough, false)
+}
+
 /// Proves that a symmetric matrix is positive definite.
 pub(super) fn positive_matrix(matrix: &Rows) -> Verdict {
     let lower = |(i, row): (usize, &Row)| row.iter().copied().filter(|e| e.0 <= i).collect();

@@ -40,7 +40,8 @@ pub(super) fn nominal_norm(
     Err(Rejection::claim("performance.nominal", cause))
 }
 
-/// Checks the nominal norm, and `lower_bound ≤ nominal ≤ worst_found ≤ certified_bound`.
+/// Checks the nominal norm, and `lower_bound ≤ nominal ≤ worst_found ≤ worst_bound ≤
+/// certified_bound`.
 pub(super) fn check_performance(claimed: &Performance, nominal: Option<f64>) -> Judged {
     let wrong =
         |key: &str, cause: String| Err(Rejection::claim(format_args!("performance.{key}"), cause));
@@ -87,8 +88,18 @@ pub(super) fn check_performance(claimed: &Performance, nominal: Option<f64>) -> 
             format!("is {worst}, below the nominal norm {norm}"),
         );
     }
-    let Some(bound) = claimed.certified_bound else {
-        return Ok(());
+    if let Some((worst, certified)) = claimed.worst_bound.zip(claimed.certified_bound)
+        && worst > certified
+    {
+        return wrong(
+            "worst_bound",
+            format!("is {worst}, above the certified bound {certified}"),
+        );
+    }
+    let (name, bound) = match (claimed.worst_bound, claimed.certified_bound) {
+        (Some(bound), _) => ("worst", bound),
+        (None, Some(bound)) => ("certified", bound),
+        (None, None) => return Ok(()),
     };
     for (key, figure) in [
         ("worst_found", claimed.worst_found),
@@ -99,10 +110,7 @@ pub(super) fn check_performance(claimed: &Performance, nominal: Option<f64>) -> 
         ),
     ] {
         if let Some(figure) = figure.filter(|&figure| figure > bound) {
-            return wrong(
-                key,
-                format!("is {figure}, above the certified bound {bound}"),
-            );
+            return wrong(key, format!("is {figure}, above the {name} bound {bound}"));
         }
     }
     Ok(())

@@ -5,6 +5,7 @@
 
 mod assumptions;
 mod ball;
+pub(super) mod bands;
 mod component;
 mod definite;
 mod figures;
@@ -22,7 +23,7 @@ mod verdict;
 pub use region::Region;
 pub use verdict::{Component, Margin, Margins, Rejection};
 
-use super::{Certificate, Design};
+use super::{Band, Certificate, Design};
 use crate::network::{ControllerNetwork, Problem};
 use network::Loop;
 
@@ -64,12 +65,39 @@ impl CertifiedDesign {
     /// What stability and the bound are limited to, in words that can follow either claim, such as
     /// "only within the certificate's region". `None` if they hold for signals of any size.
     pub fn proviso(&self) -> Option<&'static str> {
-        assumptions::proviso(&self.design.problem, self.region())
+        match self
+            .design
+            .certificate
+            .as_ref()
+            .is_some_and(Certificate::is_by_bands)
+        {
+            true => Some("only while its parameters and delays are constant"),
+            false => assumptions::proviso(&self.design.problem, self.region()),
+        }
     }
 
     /// Sentences on what the certificate takes from the user unproved, and on its region.
     pub fn assumptions(&self) -> Vec<String> {
         assumptions::sentences(&self.design, self.region())
+    }
+
+    /// The same design with a worst bound, once its bands are proved. For a design that has none.
+    pub(crate) fn with_worst_bound(
+        &self,
+        worst_found: Option<f64>,
+        bound: f64,
+        bands: Vec<Band>,
+    ) -> Result<Self, Rejection> {
+        let mut bounded = self.clone();
+        let (design, nominal) = (&mut bounded.design, self.design.performance.nominal);
+        design.performance.worst_found = worst_found;
+        design.performance.worst_bound = Some(bound);
+        if let Some(certificate) = &mut design.certificate {
+            certificate.bands = bands;
+        }
+        bounded.margins.0.extend(bands::prove(design)?);
+        figures::check_performance(&design.performance, nominal)?;
+        Ok(bounded)
     }
 }
 
@@ -133,6 +161,11 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
     {
         certificate.bound = None;
     }
+    if let Some(certificate) = &mut design.certificate
+        && design.performance.worst_bound.is_none()
+    {
+        certificate.bands.clear();
+    }
     let Design {
         problem,
         controller,
@@ -145,12 +178,13 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
         structure::check_shapes(problem, controller)?;
         return Err(Rejection::NoCertificate);
     };
-    let margins = check_certificate(
-        problem,
-        controller,
-        certificate,
-        performance.certified_bound,
-    )?;
+    // Bands prove no certified bound, so a design that claims one needs supplies.
+    let (gain, by_bands) = (performance.certified_bound, certificate.is_by_bands());
+    let mut margins = match by_bands && gain.is_none() {
+        true => structure::check_shapes(problem, controller).map(|()| Margins::default()),
+        false => check_certificate(problem, controller, certificate, gain),
+    }?;
+    margins.0.extend(bands::prove(&design)?);
     structure::check_rules(problem, controller)?;
     figures::check_counts(&design)?;
     let system = Loop {
@@ -158,7 +192,11 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
         controller,
         poles: &certificate.filter_poles,
     };
-    let region = region::region(system, certificate, performance.certified_bound)?;
+    // Bands are for linear equations, which need no ranges.
+    let region = match by_bands {
+        true => None,
+        false => region::region(system, certificate, gain)?,
+    };
 
     let norm = figures::nominal_norm(problem, controller, measuring.unwrap_or_default())?;
     let (nominal, peak_frequency) = norm.unzip();

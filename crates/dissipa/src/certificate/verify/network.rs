@@ -22,16 +22,16 @@ pub(super) struct Loop<'a> {
 }
 
 /// One copy of the loop's signals.
-struct Wiring {
+pub(super) struct Wiring {
     /// Of agents, controllers, then links.
-    outputs: Vec<Rows>,
-    inputs: Vec<Rows>,
+    pub outputs: Vec<Rows>,
+    pub inputs: Vec<Rows>,
     /// `c`, by agent.
-    commands: Vec<Rows>,
+    pub commands: Vec<Rows>,
 }
 
 /// The weights of one kind that are not dropped, each with its agent and signal.
-fn kept(
+pub(super) fn kept(
     problem: &Problem,
     kind: fn(&Weights) -> &Vec<Weight>,
 ) -> impl Iterator<Item = (usize, usize, &Weight)> {
@@ -125,7 +125,13 @@ impl Assembly<'_> {
 
 impl Loop<'_> {
     /// Joins new variables for the outputs, given the weighted entries of `w` (perhaps none).
-    fn wire(&self, proof: &Proof, entering: &[Row], variables: &mut Variables) -> Wiring {
+    /// The `links`, each as its kind, sender and receiver, have a delay in front.
+    pub fn wire(
+        &self,
+        links: &[(LinkKind, usize, usize)],
+        entering: &[Row],
+        variables: &mut Variables,
+    ) -> Wiring {
         let (problem, count) = (self.problem, self.problem.agents.len());
         let models = || problem.agent_models();
         let mut outputs: Vec<Rows> = models().map(|m| variables.take(m.outputs.len())).collect();
@@ -150,10 +156,10 @@ impl Loop<'_> {
             LinkKind::Command => outputs[count + from].clone(),
         };
         let mut delayed = BTreeMap::new();
-        for link in &proof.links {
-            delayed.insert((link.kind, link.from, link.to), outputs.len());
-            inputs.push(sent(link.kind, link.from, &outputs));
-            outputs.push(variables.take(ports(problem, link.kind, link.from)));
+        for &(kind, from, to) in links {
+            delayed.insert((kind, from, to), outputs.len());
+            inputs.push(sent(kind, from, &outputs));
+            outputs.push(variables.take(ports(problem, kind, from)));
         }
         let receive = |sum: &mut Rows, gain: &Matrix, signal: &Rows| {
             *sum = sum.plus(1.0, &Rows::written(gain).times(signal));
@@ -266,7 +272,8 @@ impl Loop<'_> {
             Some((bound, gain)) => self.admit(bound, gain, &mut assembly)?,
             None => vec![Vec::new(); 1 + self.poles.len()],
         };
-        let wire = |signals: &Vec<Row>| self.wire(proof, signals, &mut assembly.variables);
+        let links: Vec<_> = proof.links.iter().map(|l| (l.kind, l.from, l.to)).collect();
+        let wire = |signals: &Vec<Row>| self.wire(&links, signals, &mut assembly.variables);
         let copies: Vec<Wiring> = entering.iter().map(wire).collect();
         if let Some((bound, _)) = gain {
             self.charge(bound, &copies, &mut assembly)?;

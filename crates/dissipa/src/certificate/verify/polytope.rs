@@ -43,7 +43,7 @@ fn shape(system: &StateSpace) -> (usize, usize) {
     )
 }
 
-fn map(system: &StateSpace) -> Rows {
+pub(super) fn map(system: &StateSpace) -> Rows {
     Rows::from_fn(shape(system), |i, j| Ball::written(entry(system, i, j).0))
 }
 

@@ -28,6 +28,8 @@ pub struct LinearAgent {
     pub nominal: StateSpace,
     /// What else it may be.
     pub uncertainty: Uncertainty,
+    /// Whether it stays one of those systems for all time. A proof of stability may then use that.
+    pub constant: bool,
 }
 
 impl LinearAgent {
@@ -36,6 +38,7 @@ impl LinearAgent {
         Self {
             nominal,
             uncertainty,
+            constant: false,
         }
     }
 

@@ -108,6 +108,26 @@ impl Dynamics {
         }
     }
 
+    /// Whether the agent is a linear system, perhaps with delays, at each value of its parameters.
+    pub(crate) fn is_linear(&self) -> bool {
+        match self {
+            Dynamics::Linear(_) | Dynamics::Delayed(_) => true,
+            Dynamics::Equations(agent) => agent.is_linear(),
+            Dynamics::Supply(_) | Dynamics::Sector(_) => false,
+        }
+    }
+
+    /// Whether the agent is linear, and none of its parameters may vary in time.
+    pub(crate) fn is_time_invariant(&self) -> bool {
+        let is_constant = |agent: &LinearAgent| agent.constant || !agent.varies();
+        match self {
+            Dynamics::Linear(agent) => is_constant(agent),
+            Dynamics::Delayed(agent) => is_constant(&agent.linear),
+            Dynamics::Equations(agent) => agent.is_linear(),
+            Dynamics::Supply(_) | Dynamics::Sector(_) => false,
+        }
+    }
+
     /// All that the agent may be. A box is covered by at most `most` inequalities.
     pub(crate) fn inclusion(&self, units: &Units, most: usize) -> Inclusion {
         match self {

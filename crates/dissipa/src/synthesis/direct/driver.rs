@@ -6,6 +6,7 @@ use super::front::follow;
 use super::{effort, exact, start};
 use crate::certificate::CertifiedDesign;
 use crate::network::ControllerNetwork;
+use crate::synthesis::bands;
 use crate::synthesis::formulation::Goal;
 use crate::synthesis::job::Job;
 use crate::synthesis::outcome::{SynthesisError, knee};
@@ -128,9 +129,10 @@ pub(in crate::synthesis) fn sweep(job: &Job) -> Result<Vec<CertifiedDesign>, Syn
         }
         true
     };
+    let bounded = |candidate| finish(job, &candidate).map(|d| bands::bounded(job, d, true));
     match sparsest(job)? {
-        Sparsest::Centred(path) => follow(*path, |candidate| finish(job, &candidate), visit),
-        Sparsest::Final(candidate) => _ = visit(finish(job, &candidate)),
+        Sparsest::Centred(path) => follow(*path, bounded, visit),
+        Sparsest::Final(candidate) => _ = visit(bounded(*candidate)),
     }
     match (designs.last(), failure) {
         (None, Some(error)) => return Err(error),

@@ -4,6 +4,7 @@ mod compiled;
 mod equilibrium;
 mod evaluate;
 mod interval;
+mod linearity;
 mod miss;
 mod parser;
 mod slope;
