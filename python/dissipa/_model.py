@@ -31,7 +31,8 @@ class Model:
             `(num, den)`, an array for a static gain, `"1/(s + 1)"`, or `"plant.mat:sys"`.
         name: Names the model in files and errors. By default that of its first agent.
         inputs: The signals' names. By default those of a python-control system.
-        outputs: Likewise; with `states`, each output's expression.
+        outputs: Likewise, or for a model in equations each output's expression. A static
+            one needs no `states`.
         actuated: The inputs that the controller drives. By default all.
         measured: The outputs that it reads. By default all.
         relative: `{"A": 0.04}` lets each nonzero entry of `A` vary on its own by 4%.
@@ -65,7 +66,8 @@ class Model:
         constant: bool = False,
     ) -> None:
         place = "model" if name is None else f"models.{name}"
-        if system is None and supply is None and states is None:
+        has_equations = states is not None or isinstance(outputs, Mapping)
+        if system is None and supply is None and not has_equations:
             raise InputError(f"{place}: give a system, or `supply`, or `states`")
         if isinstance(nonlinearities, Mapping):
             nonlinearities = [nonlinearities]

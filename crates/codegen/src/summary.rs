@@ -87,7 +87,11 @@ pub(crate) fn coverage(design: &Design, options: &Options, finding: &Finding) ->
                 has_delays |= bounds.any(|&bound| bound > 0.0);
                 has_parameters |= Dynamics::Linear(agent.linear.clone()).varies();
             }
-            other => has_parameters |= other.varies(),
+            other => {
+                has_parameters |= other.varies();
+                has_delays |=
+                    matches!(other, Dynamics::Equations(agent) if !agent.delays().is_empty());
+            }
         }
     }
     if has_delays {

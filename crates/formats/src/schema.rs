@@ -243,10 +243,13 @@ sections! {
     STATE_DELAY "state_delay" ["A!: matrix: States by states", "delay!: number: The longest delay"];
     STATE "state" LISTED_NAME, [
         "rate!: entry: The state's derivative",
+        "equilibrium: entry: Its value at rest, or a first guess at it; 0 by default",
+        "range: vector: The least and greatest value that the certificate must cover",
+    ];
+    INPUT "input" LISTED_NAME, [
         "equilibrium: entry: Its value at rest; 0 by default",
         "range: vector: The least and greatest value that the certificate must cover",
     ];
-    INPUT "input" LISTED_NAME, ["equilibrium: entry: Its value at rest; 0 by default"];
     OUTPUT "output" LISTED_NAME, ["value: entry: Its expression; by default its name"];
     PARAMETER "parameter" LISTED_NAME, [
         "nominal: number: Its nominal value; by default the middle of its range",

@@ -32,9 +32,10 @@ pub(crate) enum Node {
 pub(crate) struct Body {
     pub equations: Equations,
     pub parameters: Vec<f64>,
+    pub equilibrium: Vec<f64>,
     /// Its places in the state vector.
     pub states: Range<usize>,
-    /// Its states, then its inputs.
+    /// Its states, its inputs, then its delayed signals.
     pub arguments: Vec<Wire>,
 }
 
@@ -43,7 +44,7 @@ impl Body {
     pub fn at(&self, value: impl Fn(Wire) -> f64) -> (Vec<f64>, Vec<f64>) {
         let arguments: Vec<f64> = self.arguments.iter().map(|&wire| value(wire)).collect();
         let (x, u) = arguments.split_at(self.states.len());
-        self.equations.evaluate(&self.parameters, x, u)
+        (self.equations).evaluate_about(&self.parameters, &self.equilibrium, x, u)
     }
 
     /// The derivative of [`Body::at`] along `change`.

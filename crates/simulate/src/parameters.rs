@@ -22,7 +22,7 @@ pub(crate) enum Role {
     Entry(usize, usize, usize),
     /// The gain that stands in for a nonlinearity with no graph.
     Slope(usize),
-    /// Of these channels of the agent's plant.
+    /// Of these channels of the agent's plant, or with none a delay in its equations.
     Delay(Range<usize>),
     /// A parameter of the equations.
     Constant,
@@ -142,9 +142,23 @@ fn of_dynamics(dynamics: &Dynamics) -> Vec<Parameter> {
             of_linear(&agent.linear).into_iter().chain(slopes).collect()
         }
         Dynamics::Equations(agent) => {
-            let all = agent.parameters.iter();
-            all.map(|p| Parameter::new(p.name.clone(), Role::Constant, p.nominal, p.range))
-                .collect()
+            let equations = agent.compile();
+            let delays_at = |k: usize, value: f64| {
+                let mut values = agent.nominal_parameters();
+                values[k] = value;
+                equations.as_ref().map(|e| e.delays(&values)).ok()
+            };
+            let all = agent.parameters.iter().enumerate();
+            all.map(|(k, p)| {
+                let sets_delay = delays_at(k, p.range.0) != delays_at(k, p.range.1);
+                let role = if sets_delay && p.range.0 >= 0.0 {
+                    Role::Delay(0..0)
+                } else {
+                    Role::Constant
+                };
+                Parameter::new(p.name.clone(), role, p.nominal, p.range)
+            })
+            .collect()
         }
         _ => Vec::new(),
     }

@@ -130,8 +130,8 @@ impl Builder {
         inputs: &[Wire],
     ) -> Result<(Vec<Wire>, Plant), Error> {
         let equations = agent.compile().map_err(AnalysisError::from)?;
-        let (plant, rest) = (
-            equations.linearise(&parameters),
+        let (plant, equilibrium) = (
+            equations.plant(&parameters),
             equations.equilibrium(&parameters),
         );
         let first = self.graph.states.len();
@@ -141,17 +141,20 @@ impl Builder {
             agent.states.iter().map(|state| &state.name),
             &states,
         );
-        for ((state, &wire), rest) in agent.states.iter().zip(&states).zip(rest) {
-            self.ranges.extend(
-                state
-                    .range
-                    .map(|(low, high)| (wire, (low - rest, high - rest))),
-            );
+        let (states, mut arguments) = (first..first + states.len(), [&states, inputs].concat());
+        let ranges =
+            (agent.states.iter().map(|x| x.range)).chain(agent.inputs.iter().map(|u| u.range));
+        for ((range, &wire), rest) in ranges.zip(&arguments).zip(&equilibrium) {
+            self.ranges
+                .extend(range.map(|(low, high)| (wire, (low - rest, high - rest))));
         }
-        let (states, arguments) = (first..first + states.len(), [&states, inputs].concat());
+        for (source, time) in equations.delays(&parameters) {
+            arguments.push(self.delayed(arguments[source], time));
+        }
         let body = Body {
             equations,
             parameters,
+            equilibrium,
             states,
             arguments,
         };
@@ -172,7 +175,7 @@ impl Builder {
                 reads,
             })
         });
-        Ok((outputs.collect(), plant.into()))
+        Ok((outputs.collect(), plant))
     }
 
     /// The outputs of an agent, and its linearisation.

@@ -32,8 +32,13 @@ pub(crate) struct Family {
 
 /// Each delay of a model, in the order of its plant's channels: its name, bound and number of channels.
 fn model_delays(model: &Model) -> Vec<(String, f64, usize)> {
-    let Dynamics::Delayed(agent) = &model.dynamics else {
-        return Vec::new();
+    let agent = match &model.dynamics {
+        Dynamics::Delayed(agent) => agent,
+        Dynamics::Equations(agent) => {
+            let delays = agent.delays().into_iter();
+            return delays.map(|(name, bound)| (name, bound, 1)).collect();
+        }
+        _ => return Vec::new(),
     };
     let ports = (model.inputs.iter().zip(&agent.input_delays))
         .chain(model.outputs.iter().zip(&agent.output_delays))

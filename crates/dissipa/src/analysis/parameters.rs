@@ -52,9 +52,7 @@ pub(super) fn space(dynamics: &Dynamics) -> Option<Space<'_>> {
                 .parameters
                 .iter()
                 .map(|p| Interval::new(p.name.clone(), p.nominal, p.range));
-            Space::of(intervals.collect(), move |values| {
-                equations.linearise(values).into()
-            })
+            Space::of(intervals.collect(), move |values| equations.plant(values))
         }
         Dynamics::Supply(_) => {
             let nominal = dynamics.nominal()?;

@@ -180,12 +180,23 @@ impl Problem {
         !self.varies()
     }
 
+    /// Whether some agent has slopes that vary as it moves.
+    fn has_varying_slopes(&self) -> bool {
+        let is_used = |k: usize| self.agents.iter().any(|agent| agent.model == k);
+        let mut models = self.models.iter().enumerate();
+        models.any(|(k, model)| is_used(k) && model.dynamics.has_varying_slopes())
+    }
+
     /// The stated objective, or else the one that suits the agents.
     pub fn objective(&self) -> Objective {
+        let has_intervals =
+            |m: &Model| matches!(m.dynamics, super::Dynamics::Equations(_)) && m.dynamics.varies();
         match self.objective {
             Some(stated) => stated,
-            None if !self.has_linear_model() => Objective::Certified,
-            None if self.is_uncertain() => Objective::WorstCase,
+            None if !self.has_linear_model() || self.has_varying_slopes() => Objective::Certified,
+            None if self.is_uncertain() || self.agent_models().any(has_intervals) => {
+                Objective::WorstCase
+            }
             None => Objective::Nominal,
         }
     }

@@ -7,6 +7,13 @@ use crate::tree::{Item, Names, Table, Value};
 use dissipa::network::kinds::{EquationAgent, Input, Parameter, State};
 use dissipa::network::limits::STATES;
 
+/// Whether a model has equations: for its states, or if it is static for its outputs alone.
+pub(super) fn has_equations(table: &Table) -> bool {
+    let is_table = |item: Item| matches!(item.value(), Value::Table(_));
+    let has_values = |outputs: Item| is_table(outputs) || outputs.list().into_iter().any(is_table);
+    table.get("states").is_some() || table.get("outputs").is_some_and(has_values)
+}
+
 /// The agent, and the names of its inputs and of its outputs.
 pub(super) fn equations(table: &Table) -> Result<(EquationAgent, Names, Names)> {
     let others = [
@@ -25,21 +32,23 @@ pub(super) fn equations(table: &Table) -> Result<(EquationAgent, Names, Names)> 
         "nonlinearities",
         "delays",
     ];
-    table.exclusive("states", &others)?;
-    let states = members(table.need("states")?, &schema::STATE, |member| {
+    table.exclusive(table.get("states").map_or("outputs", |_| "states"), &others)?;
+    let state = |member: &Member| {
         let mut state = State::new(&member.name, expression(member.main("rate")?)?);
         state.equilibrium = member
             .get("equilibrium")
             .map_or(Ok(state.equilibrium), expression)?;
         state.range = member.get("range").map(interval).transpose()?;
         Ok(state)
-    })?;
+    };
+    let states = table.optional("states", |list| members(list, &schema::STATE, state))?;
     let inputs = members(table.need("inputs")?, &schema::INPUT, |member| {
         let mut input = Input::new(&member.name);
         input.equilibrium = member
             .get("equilibrium")
             .or(member.bare)
             .map_or(Ok(input.equilibrium), expression)?;
+        input.range = member.get("range").map(interval).transpose()?;
         Ok(input)
     })?;
     // An output that is given by its name alone is that state, or that expression.
@@ -56,7 +65,12 @@ pub(super) fn equations(table: &Table) -> Result<(EquationAgent, Names, Names)> 
 
     let (output_names, outputs): (Vec<_>, _) = outputs.into_iter().unzip();
     let input_names = Names::new("input", inputs.iter().map(|input| input.name.clone()));
-    let agent = EquationAgent::new(states, inputs, outputs, parameters.unwrap_or_default());
+    let agent = EquationAgent::new(
+        states.unwrap_or_default(),
+        inputs,
+        outputs,
+        parameters.unwrap_or_default(),
+    );
     Ok((agent, input_names, Names::new("output", output_names)))
 }
 

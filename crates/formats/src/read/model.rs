@@ -10,7 +10,7 @@ use lti::StateSpace;
 
 pub(super) fn model(name: &str, item: Item) -> Result<Model> {
     let table = item.table(&schema::MODEL)?;
-    let (dynamics, inputs, outputs) = if table.get("states").is_some() {
+    let (dynamics, inputs, outputs) = if equations::has_equations(&table) {
         let (agent, inputs, outputs) = equations::equations(&table)?;
         (Dynamics::Equations(agent), Some(inputs), Some(outputs))
     } else {

@@ -122,10 +122,11 @@ fn equations(agent: &EquationAgent, output_names: &[String]) -> Value {
         put(&mut entry, "range", json!(state.range));
         entry
     });
-    let inputs = agent
-        .inputs
-        .iter()
-        .map(|input| json!({"name": input.name, "equilibrium": input.equilibrium}));
+    let inputs = agent.inputs.iter().map(|input| {
+        let mut entry = json!({"name": input.name, "equilibrium": input.equilibrium});
+        put(&mut entry, "range", json!(input.range));
+        entry
+    });
     let outputs = output_names
         .iter()
         .zip(&agent.outputs)

@@ -2,12 +2,16 @@
 
 use super::{edge, ends, kinds, put};
 use crate::schema::objective_name;
-use dissipa::network::{AllowedLinks, Model, Problem, Weight};
+use dissipa::network::{AllowedLinks, Dynamics, Model, Problem, Weight};
 use serde_json::{Value, json};
 
 /// The oldest format whose readers understand the whole problem.
 pub(super) fn format(problem: &Problem) -> usize {
-    1 + usize::from(problem.models.iter().any(kinds::states_constancy))
+    let is_later = |model: &Model| {
+        kinds::states_constancy(model)
+            || matches!(&model.dynamics, Dynamics::Equations(agent) if !agent.fits_format_1())
+    };
+    1 + usize::from(problem.controller.shared || problem.models.iter().any(is_later))
 }
 
 pub(super) fn problem(problem: &Problem) -> Value {

@@ -1,6 +1,7 @@
 //! The simulator against known solutions, norms and certified gains.
 
 mod gains;
+mod nonlinear;
 mod settings;
 mod solutions;
 

@@ -219,7 +219,7 @@ fn an_equilibrium_is_tested_at_corners_and_beside_steep_terms() {
     };
     let rate = "abs(a - b) - x + u";
     assert_eq!(resting(rate, "a - b", ends(0.9)), None);
-    let fault = resting(rate, "a - b", ends(1.01)).unwrap();
+    let fault = resting("abs(a - b) - (a - b) + u", "0", ends(1.01)).unwrap();
     assert!(fault.contains("when a = 1, b = 1.01"), "{fault}");
 
     let fault = resting("5 - tanh(1e12 * (x - 1))", "1", Vec::new());
@@ -245,20 +245,20 @@ fn a_miss_must_be_small_beside_the_range() {
         fault(Dynamics::Equations(agent))
     };
     for (rates, words) in [
-        (&["-(x - 1e6) + 0.001 + u"][..], "rest about 1.000e-3 away"),
-        (&["-(x - 1e6) + 0.00005 + u"], "rest about 5.000e-5 away"),
+        (&["-(x - 1e6) + 0.001 + u"][..], "lies from 1000000.000999"),
         (
             &["v", "1e6 - x - v + 0.001 + u"],
-            "rest about 1.000e-3 away",
+            "lies from 1000000.000999",
         ),
         (&["1e6 - 999999.999 + u"], "drifts"),
         (&["v", "1e6 - 999999.999 + u"], "drifts"),
-        (&["1e14 + 0.001 - 1e14 - (x - 1e6) + u"], "uncertain"),
+        (&["1e14 + 0.001 - 1e14 - (x - 1e6) + u"], "strictly inside"),
     ] {
         let fault = ranged(rates, 1e-4).unwrap();
         assert!(fault.contains(words), "{fault}");
     }
     assert_eq!(ranged(&["-(x - 1e6) + u"], 1e-4), None);
+    assert_eq!(ranged(&["-(x - 1e6) + 0.00005 + u"], 1e-4), None);
     assert_eq!(ranged(&["-(x - 1e6) + 0.001 + u"], 100.0), None);
     assert_eq!(ranged(&["0.1 + 0.2 - 0.3 + u"], 1e-4), None);
 }

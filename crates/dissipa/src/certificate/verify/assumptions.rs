@@ -1,8 +1,8 @@
 //! What a certificate takes on trust, in words.
 
-use super::Region;
+use super::{Region, lure};
 use crate::certificate::Design;
-use crate::network::kinds::{Characteristic, EquationAgent, Nonlinearity, State};
+use crate::network::kinds::{Characteristic, EquationAgent, Input, Move, Nonlinearity, State};
 use crate::network::{Dynamics, Model, Problem, Weight};
 use std::collections::BTreeSet;
 
@@ -26,6 +26,100 @@ fn of_moving_ports(model: &Model, agent: &EquationAgent) -> Option<String> {
             names.join(" and ")
         )
     })
+}
+
+fn of_delays(name: &str) -> String {
+    format!("The delays of model `{name}` are assumed constant, and within their bounds.")
+}
+
+/// Where the equations rest, if that is not where they were said to.
+fn of_equilibrium(name: &str, agent: &EquationAgent) -> String {
+    let moves = agent.moves();
+    if moves.is_empty() {
+        return format!(
+            "The stated equilibrium of model `{name}` is taken as exact, and its parameters as constant."
+        );
+    }
+    // Nine digits, in the shortest form.
+    let digits = |x: f64| format!("{x:.8e}").parse().unwrap_or(x);
+    let describe = |&Move {
+                        state,
+                        rest: (low, high),
+                        distance,
+                    }: &Move| {
+        let (state, low, high): (_, f64, f64) =
+            (&agent.states[state].name, digits(low), digits(high));
+        (distance > 0.0).then(|| match low == high {
+            true => format!("`{state}` rests at {low}, {distance:.2e} from the stated value"),
+            false => format!("`{state}` rests between {low} and {high}, up to {distance:.2e} from the stated value"),
+        })
+    };
+    let moved: Vec<String> = moves.iter().filter_map(describe).collect();
+    let moved = if moved.is_empty() {
+        "it has not moved".into()
+    } else {
+        moved.join("; ")
+    };
+    let others = match moves.len() < agent.states.len() {
+        true => " The other states are taken to rest exactly as stated.",
+        false => "",
+    };
+    format!(
+        "The stated equilibrium of model `{name}` was a first guess, and the certificate is about the \
+         true one: {moved}.{others} Its parameters are taken as constant."
+    )
+}
+
+/// One sentence for each model of a sector agent whose proof rests on more than its sectors.
+fn of_fixed_graphs(design: &Design) -> BTreeSet<String> {
+    let proofs = design.certificate.iter().flat_map(|certificate| {
+        let bound = certificate.bound.as_ref().map(|bound| &bound.proof);
+        [&certificate.stability].into_iter().chain(bound)
+    });
+    let entries = proofs.flat_map(|proof| design.problem.agent_models().zip(&proof.agents));
+    entries
+        .filter(|(model, entry)| matches!(model.dynamics, Dynamics::Sector(_)) && lure::uses_graphs(entry))
+        .map(|(model, _)| {
+            format!(
+                "In model `{}`, each nonlinearity with a `kind` is taken not to vary in time. Give only \
+                 its `sector` if it may.",
+                model.name
+            )
+        })
+        .collect()
+}
+
+/// For each input of a model that has a range: whether some agent is only `assumed` to keep it.
+fn of_inputs(problem: &Problem, model: usize, assumed: &[(usize, usize)]) -> Vec<String> {
+    let Model {
+        name: owner,
+        dynamics: Dynamics::Equations(agent),
+        ..
+    } = &problem.models[model]
+    else {
+        return Vec::new();
+    };
+    let sentence = |(k, Input { name, range, .. }): (usize, &Input)| {
+        let (low, high) = (*range)?;
+        let is_this =
+            |&(agent, input): &(usize, usize)| (problem.agents[agent].model, input) == (model, k);
+        Some(match assumed.iter().any(is_this) {
+            true => format!(
+                "Input `{name}` of model `{owner}` is assumed to stay from {low} to {high}. Nothing here \
+                 keeps it there, since it is not a function of states alone."
+            ),
+            false => format!(
+                "Input `{name}` of model `{owner}` must stay from {low} to {high}. It depends on states \
+                 alone, and the region keeps it there."
+            ),
+        })
+    };
+    agent
+        .inputs
+        .iter()
+        .enumerate()
+        .filter_map(sentence)
+        .collect()
 }
 
 fn of_model(model: &Model) -> Vec<String> {
@@ -57,18 +151,13 @@ fn of_model(model: &Model) -> Vec<String> {
             };
             unproved.map(sentence).collect()
         }
-        Dynamics::Delayed(_) => {
-            vec![format!(
-                "The delays of model `{name}` are assumed constant, and within their bounds."
-            )]
-        }
+        Dynamics::Delayed(_) => vec![of_delays(name)],
         Dynamics::Equations(agent) => {
-            let exact = format!(
-                "The stated equilibrium of model `{name}` is taken as exact, and its parameters as constant."
-            );
-            [exact]
+            let delays = (!agent.delays().is_empty()).then(|| of_delays(name));
+            let others = of_moving_ports(model, agent).into_iter().chain(delays);
+            [of_equilibrium(name, agent)]
                 .into_iter()
-                .chain(of_moving_ports(model, agent))
+                .chain(others)
                 .collect()
         }
     }
@@ -116,23 +205,42 @@ fn of_region(design: &Design, region: &Region) -> Vec<String> {
     sentences
 }
 
-pub(super) fn proviso(problem: &Problem, region: Option<&Region>) -> Option<&'static str> {
+pub(super) fn proviso(
+    problem: &Problem,
+    region: Option<&Region>,
+    assumed: &[(usize, usize)],
+) -> Option<&'static str> {
     let is_narrowed =
         |n: &Nonlinearity| n.characteristic != Characteristic::Unspecified && !n.is_within_sector();
     let narrowed = problem.agent_models().any(|model| {
         matches!(&model.dynamics, Dynamics::Sector(agent) if agent.nonlinearities.iter().any(is_narrowed))
     });
-    match (region.is_some(), narrowed) {
-        (false, false) => None,
-        (true, false) => Some("only within the certificate's region"),
-        (false, true) => Some("only while each nonlinearity stays in its narrowed sector"),
-        (true, true) => Some(
+    match (region.is_some(), narrowed, !assumed.is_empty()) {
+        (false, false, false) => None,
+        (true, false, false) => Some("only within the certificate's region"),
+        (false, true, false) => Some("only while each nonlinearity stays in its narrowed sector"),
+        (true, true, false) => Some(
             "only within the certificate's region, and while each nonlinearity stays in its narrowed sector",
+        ),
+        (false, false, true) => Some("only while the inputs stay in their ranges"),
+        (true, false, true) => {
+            Some("only within the certificate's region, and while the inputs stay in their ranges")
+        }
+        (false, true, true) => Some(
+            "only while the inputs stay in their ranges, and each nonlinearity in its narrowed sector",
+        ),
+        (true, true, true) => Some(
+            "only within the certificate's region, and while the inputs stay in their ranges and each \
+             nonlinearity in its narrowed sector",
         ),
     }
 }
 
-pub(super) fn sentences(design: &Design, region: Option<&Region>) -> Vec<String> {
+pub(super) fn sentences(
+    design: &Design,
+    region: Option<&Region>,
+    assumed: &[(usize, usize)],
+) -> Vec<String> {
     let problem = &design.problem;
     let used: BTreeSet<usize> = problem.agents.iter().map(|agent| agent.model).collect();
     let mut sentences: Vec<String> = used
@@ -150,6 +258,8 @@ pub(super) fn sentences(design: &Design, region: Option<&Region>) -> Vec<String>
             format!("The parameters of model `{name}` are assumed constant, as it states.")
         }));
     }
+    sentences.extend(of_fixed_graphs(design));
+    sentences.extend(used.iter().flat_map(|&k| of_inputs(problem, k, assumed)));
     if problem.links.latency > 0.0 {
         let latency = problem.links.latency;
         sentences.push(format!(

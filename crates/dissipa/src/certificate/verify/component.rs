@@ -77,6 +77,17 @@ impl<'a> Multipliers<'a> {
         self.written.contains_key(name)
     }
 
+    /// The number of rows that a multiplier is written with; zero if it is missing.
+    pub fn rows(&self, name: &str) -> usize {
+        self.written.get(name).map_or(0, Matrix::nrows)
+    }
+
+    /// A matrix that the entry may state, as it is written.
+    pub fn stated(&mut self, name: &str) -> Option<&'a Matrix> {
+        self.used.push(name.into());
+        self.written.get(name)
+    }
+
     /// A multiplier, proved positive definite.
     pub fn positive(&mut self, name: &str, order: usize) -> Judged<Rows> {
         self.used.push(name.into());

@@ -3,11 +3,14 @@
 use super::ball::Ball;
 use super::component::{Entry, Multipliers, Signals};
 use super::definite::positive;
+use super::lure::{self, Lure};
 use super::polytope::{Polytope, Vertex, Vertices};
 use super::rows::{Form, Rows, Variables};
 use super::stated;
 use super::verdict::{Judged, Ledger};
-use crate::network::kinds::{Delay, DelayedAgent, EquationAgent, SectorAgent, SupplyAgent};
+use crate::network::kinds::{
+    Delay, DelayedAgent, Enclosure, EquationAgent, Intervals, SectorAgent, SupplyAgent,
+};
 use crate::network::{Dynamics, Model};
 
 /// All that an agent may do with a given input. It takes new variables: first its states, and then
@@ -20,15 +23,21 @@ pub(super) struct Inclusion {
 /// Where an agent finds its multipliers and its variables.
 pub(super) type Scope<'s, 'm> = (&'s mut Multipliers<'m>, &'s mut Variables);
 
-pub(super) fn agent(scope: Scope, input: &Rows, model: &Model) -> Judged<Inclusion> {
+/// In a joint certificate, `joint` has the filter poles.
+pub(super) fn agent(
+    scope: Scope,
+    input: &Rows,
+    model: &Model,
+    joint: Option<&[f64]>,
+) -> Judged<Inclusion> {
     match &model.dynamics {
         Dynamics::Linear(agent) => {
             linear(scope, input, agent.nominal.order(), &Polytope::of(agent))
         }
         Dynamics::Supply(agent) => known_supply(scope, input, agent),
-        Dynamics::Sector(agent) => sector(scope, input, agent),
+        Dynamics::Sector(agent) => sector(scope, input, agent, joint),
         Dynamics::Delayed(agent) => delayed(scope, input, agent),
-        Dynamics::Equations(agent) => equations(scope, input, agent, &model.name),
+        Dynamics::Equations(agent) => equations(scope, input, (agent, &model.name), joint),
     }
 }
 
@@ -70,36 +79,51 @@ fn known_supply(
     })
 }
 
-/// Each nonlinearity `p = φ(q)` has `(p - lower q)(upper q - p) ≥ 0`.
-fn sector(scope: Scope, input: &Rows, agent: &SectorAgent) -> Judged<Inclusion> {
+/// The states are those of the linear part, then the filters of the nonlinearities.
+fn sector(
+    scope: Scope,
+    input: &Rows,
+    agent: &SectorAgent,
+    joint: Option<&[f64]>,
+) -> Judged<Inclusion> {
     let count = agent.nonlinearities.len();
-    let multiplier = scope.0.diagonal("sectors", count)?;
-    let (states, values) = (
-        scope.1.take(agent.linear.nominal.order()),
-        scope.1.take(count),
-    );
-    let arguments = Rows::stack([&states, input, &values]);
+    let lure = Lure::new(scope.0, lure::of_sector(agent), joint)?;
+    let [x, filters, p] =
+        [agent.linear.nominal.order(), lure.order(), count].map(|n| scope.1.take(n));
+    let arguments = Rows::stack([&x, input, &p]);
     let vertices = Polytope::of(&agent.linear).vertices(scope, &arguments, |rates, all| {
-        let (outputs, mut constraint) = (all.len() - count, Form::default());
-        for (k, sector) in agent.nonlinearities.iter().enumerate() {
-            let (p, q) = (values.pick([k]), all.pick([outputs + k]));
-            constraint.add(
-                multiplier.0[k][0].1,
-                &p.plus(Ball::written(-sector.lower), &q),
-                p.plus(Ball::written(-sector.upper), &q),
-            );
-        }
-        Vertex {
+        let outputs = all.len() - count;
+        let mut vertex = Vertex {
             rates,
             outputs: all.pick(0..outputs),
-            constraint,
-        }
+            constraint: Form::default(),
+        };
+        lure.constrain(&mut vertex, [&p, &all.pick(outputs..all.len())], &filters);
+        vertex
     })?;
+    let states = Rows::stack([&x, &filters]);
     Ok(Inclusion { states, vertices })
 }
 
 /// For `d = q(t - τ)` and the further state `g = ∫ q` over the last `τ ≤ T` seconds, the storage
 /// gains two integrals whose rates are at most `q'Xq - d'Xd` and `T² q'Zq - g'Zg` (Jensen).
+fn jensen(bound: f64, [q, d, g]: [&Rows; 3], [energy, integral]: &[Rows; 2]) -> Form {
+    let mut form = Form::default();
+    form.add_square(-1.0, energy, q);
+    form.add_square(1.0, energy, d);
+    form.add_square(-1.0, integral, &q.scaled(Ball::written(bound)));
+    form.add_square(1.0, integral, g);
+    form
+}
+
+/// `X` and `Z` of delay `k`, which acts on `width` signals.
+fn delay_multipliers(multipliers: &mut Multipliers, k: usize, width: usize) -> Judged<[Rows; 2]> {
+    Ok([
+        multipliers.positive(&format!("delay_{k}"), width)?,
+        multipliers.positive(&format!("integral_{k}"), width)?,
+    ])
+}
+
 fn delayed(scope: Scope, input: &Rows, agent: &DelayedAgent) -> Judged<Inclusion> {
     let order = agent.linear.nominal.order();
     let delays = agent.delays();
@@ -109,20 +133,19 @@ fn delayed(scope: Scope, input: &Rows, agent: &DelayedAgent) -> Judged<Inclusion
     let (mut channels, mut next) = (Vec::new(), order);
     for (k, (_, delay)) in delays.iter().enumerate() {
         let width = delay.width();
-        let energy = scope.0.positive(&format!("delay_{k}"), width)?;
-        let integral = scope.0.positive(&format!("integral_{k}"), width)?;
+        let weights = delay_multipliers(scope.0, k, width)?;
         let late = scope.1.take(width);
         if let Delay::Input(port) = delay {
             arriving.0[*port].clone_from(&late.0[0]);
         }
-        channels.push((late, states.pick(next..next + width), energy, integral));
+        channels.push((late, states.pick(next..next + width), weights));
         next += width;
     }
     let arguments = Rows::stack([&states.pick(0..order), &arriving]);
     let vertices =
         Polytope::of(&agent.linear).vertices(scope, &arguments, |mut rates, prompt| {
             let (mut outputs, mut constraint) = (prompt.clone(), Form::default());
-            for ((bound, delay), (late, sum, energy, integral)) in delays.iter().zip(&channels) {
+            for ((bound, delay), (late, sum, weights)) in delays.iter().zip(&channels) {
                 let source = match delay {
                     Delay::Input(port) => input.pick([*port]),
                     Delay::Output(port) => {
@@ -142,10 +165,7 @@ fn delayed(scope: Scope, input: &Rows, agent: &DelayedAgent) -> Judged<Inclusion
                     }
                 };
                 rates.0.extend(source.plus(-1.0, late).0);
-                constraint.add_square(-1.0, energy, &source);
-                constraint.add_square(1.0, energy, late);
-                constraint.add_square(-1.0, integral, &source.scaled(Ball::written(*bound)));
-                constraint.add_square(1.0, integral, sum);
+                constraint.append(jensen(*bound, [&source, late, sum], weights));
             }
             Vertex {
                 rates,
@@ -156,13 +176,42 @@ fn delayed(scope: Scope, input: &Rows, agent: &DelayedAgent) -> Judged<Inclusion
     Ok(Inclusion { states, vertices })
 }
 
-/// At each instant the equations equal some linear system within their enclosure.
-fn equations(scope: Scope, input: &Rows, agent: &EquationAgent, name: &str) -> Judged<Inclusion> {
-    let enclosure = agent.enclose(&format!("models.{name}"))?;
-    let (centre, radius) = (&enclosure.centre, &enclosure.radius);
-    let varying = enclosure.varying();
+/// At each instant the equations equal some linear system within their enclosure. Where a joint
+/// proof states `terms`, those are taken out of it and fed back.
+///
+/// The states are `x`, the delays' integrals, then the terms' filters.
+fn equations(
+    scope: Scope,
+    input: &Rows,
+    (agent, name): (&EquationAgent, &str),
+    joint: Option<&[f64]>,
+) -> Judged<Inclusion> {
+    let (place, order) = (format!("models.{name}"), agent.states.len());
+    let (enclosure, channels) = match joint.and_then(|_| scope.0.stated(lure::TERMS)) {
+        None => (agent.enclose(&place)?, Vec::new()),
+        Some(stated) => {
+            let enclosure = agent.enclose_with_terms(&place)?;
+            let channels = lure::of_terms(scope.0.place, stated, &enclosure)?;
+            (enclosure, channels)
+        }
+    };
+    let Enclosure {
+        system,
+        delays,
+        terms,
+        ..
+    } = &enclosure;
+    let lure = Lure::new(scope.0, channels, joint)?;
+    let weights = (0..delays.len()).map(|k| delay_multipliers(scope.0, k, 1));
+    let weights = weights.collect::<Judged<Vec<_>>>()?;
+    let [x, sums, filters, late, p] =
+        [order, delays.len(), lure.order(), delays.len(), terms.len()].map(|n| scope.1.take(n));
+    let arguments = Rows::stack([&x, input, &late, &p]);
+    let q = lure::term_signals(&enclosure).times(&arguments);
+
+    let (Intervals { centre, radius }, varying) = (system, system.varying());
     let systems = Polytope::Box {
-        order: agent.states.len(),
+        order,
         centre: Rows::from_fn(centre.shape(), |i, j| {
             match varying.binary_search(&(i, j)) {
                 Ok(_) => Ball::written(centre[(i, j)]),
@@ -174,7 +223,23 @@ fn equations(scope: Scope, input: &Rows, agent: &EquationAgent, name: &str) -> J
             .map(|&(i, j)| (i, j, radius[(i, j)].into()))
             .collect(),
     };
-    linear(scope, input, agent.states.len(), &systems)
+    let vertices = systems.vertices(scope, &arguments, |mut rates, outputs| {
+        let mut constraint = Form::default();
+        for (k, &(source, bound)) in delays.iter().enumerate() {
+            let (now, then) = (arguments.pick([source]), late.pick([k]));
+            rates.0.extend(now.plus(-1.0, &then).0);
+            constraint.append(jensen(bound, [&now, &then, &sums.pick([k])], &weights[k]));
+        }
+        let mut vertex = Vertex {
+            rates,
+            outputs,
+            constraint,
+        };
+        lure.constrain(&mut vertex, [&p, &q], &filters);
+        vertex
+    })?;
+    let states = Rows::stack([&x, &sums, &filters]);
+    Ok(Inclusion { states, vertices })
 }
 
 /// A delay of `τ ≤ latency` commutes with the filters, adds no energy, and moves a filtered copy

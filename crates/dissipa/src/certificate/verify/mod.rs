@@ -11,9 +11,11 @@ mod definite;
 mod figures;
 mod joint;
 mod kinds;
+mod lure;
 mod network;
 mod polytope;
 mod proof;
+mod ranges;
 mod region;
 mod rows;
 mod stated;
@@ -34,6 +36,8 @@ pub struct CertifiedDesign {
     margins: Margins,
     peak_frequency: Option<f64>,
     region: Option<Region>,
+    /// The inputs, as `(agent, input)`, that are only assumed to stay in their ranges.
+    assumed_inputs: Vec<(usize, usize)>,
 }
 
 impl CertifiedDesign {
@@ -72,13 +76,15 @@ impl CertifiedDesign {
             .is_some_and(Certificate::is_by_bands)
         {
             true => Some("only while its parameters and delays are constant"),
-            false => assumptions::proviso(&self.design.problem, self.region()),
+            false => {
+                assumptions::proviso(&self.design.problem, self.region(), &self.assumed_inputs)
+            }
         }
     }
 
     /// Sentences on what the certificate takes from the user unproved, and on its region.
     pub fn assumptions(&self) -> Vec<String> {
-        assumptions::sentences(&self.design, self.region())
+        assumptions::sentences(&self.design, self.region(), &self.assumed_inputs)
     }
 
     /// The same design with a worst bound, once its bands are proved. For a design that has none.
@@ -197,6 +203,7 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
         true => None,
         false => region::region(system, certificate, gain)?,
     };
+    let assumed_inputs = ranges::assumed_inputs(problem)?;
 
     let norm = figures::nominal_norm(problem, controller, measuring.unwrap_or_default())?;
     let (nominal, peak_frequency) = norm.unzip();
@@ -213,5 +220,6 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
         margins,
         peak_frequency,
         region,
+        assumed_inputs,
     })
 }

@@ -77,7 +77,7 @@ impl<'a> Loop<'a> {
             let mut ledger = Ledger::new(component.clone(), gain.is_some());
             match component {
                 Component::Agent(_) => kinds::alone(entry, &mut ledger, |scope, input| {
-                    kinds::agent(scope, input, self.problem.model(k))
+                    kinds::agent(scope, input, self.problem.model(k), None)
                 }),
                 Component::Controller(_) => kinds::alone(entry, &mut ledger, |scope, input| {
                     let system = &self.controller.controllers[k - count];

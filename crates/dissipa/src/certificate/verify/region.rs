@@ -6,12 +6,15 @@
 use super::ball::Ball;
 use super::definite::positive_matrix;
 use super::joint;
+use super::lure::{self, POPOV};
 use super::network::{Loop, disturbances};
-use super::rows::Rows;
+use super::ranges::{RangedInput, Ranges, ranged_inputs};
+use super::rows::{Row, Rows};
 use super::verdict::{Component, Judged, Ledger, Rejection};
-use crate::certificate::{Bound, Certificate, Proof};
+use crate::certificate::{Bound, Certificate, Dissipation, Proof};
 use crate::network::{Dynamics, Model, Weight};
 use linalg::{Cholesky, Mat, Matrix};
+use std::collections::BTreeMap;
 
 /// Initial states and disturbances for which every agent provably stays inside its box.
 ///
@@ -27,7 +30,8 @@ pub struct Region {
     /// function is measured after that weight, and a joint certificate gives zero.
     pub disturbance_energy: f64,
     /// More generally, the boxes are kept if the storages at the start, plus this level times
-    /// `e`, are at most this level. The storages are those of the bound if there is one.
+    /// `e`, are at most this level. The storages are those of the bound if there is one, with
+    /// the integrals of any Popov multipliers.
     pub level: f64,
 }
 
@@ -90,16 +94,65 @@ struct Stored<'a> {
     entry: usize,
     storage: &'a Matrix,
     first: usize,
+    /// Each of the agent's Popov integrals is at most `w (c x)²`, for one of these `(w, c)`.
+    integrals: Vec<(Ball, Row)>,
 }
 
-/// The largest box of this shape, `|x_j| ≤ t / √P_jj`, on which the storage is at most `level`.
+/// The ceilings of an agent's Popov integrals, in a proof that holds.
+fn popov_ceilings(model: &Model, entry: &Dissipation) -> Judged<Vec<(Ball, Row)>> {
+    let [Some(lower), Some(upper)] = POPOV.map(|name| entry.multipliers.get(name)) else {
+        return Ok(Vec::new());
+    };
+    let channels = match (&model.dynamics, entry.multipliers.get(lure::TERMS)) {
+        (Dynamics::Sector(agent), _) => lure::of_sector(agent),
+        (Dynamics::Equations(agent), Some(stated)) => lure::of_terms(
+            "certificate",
+            stated,
+            &agent.enclose_with_terms(&model.name)?,
+        )?,
+        _ => unreachable!("no other agent's Popov multipliers are accepted"),
+    };
+    Ok(lure::popov_ceilings(&channels, [lower, upper]))
+}
+
+/// A level of the total storage below which an input stays in its range. With `|x_j| ≤ s_j √V_c`
+/// in each component `c`, Cauchy and Schwarz give `u² ≤ V Σ_c (Σ_j gain_j s_j)²`.
+fn input_level(
+    stored: &[Stored],
+    gains: &BTreeMap<(usize, usize), Ball>,
+    reach: f64,
+) -> Option<f64> {
+    let mut sums = BTreeMap::<usize, Ball>::new();
+    for (&(agent, state), &gain) in gains {
+        let Stored {
+            entry,
+            storage,
+            first,
+            ..
+        } = &stored[agent];
+        let curvature = level_at(storage, first + state, 1.0).filter(|level| *level > 0.0)?;
+        let sum = sums.entry(*entry).or_default();
+        *sum = *sum + gain * curvature.sqrt().next_down().recip().next_up().into();
+    }
+    let squares = sums
+        .into_values()
+        .fold(Ball::default(), |all, sum| all + sum * sum);
+    Some(((reach / squares.upper()).next_down() * reach).next_down())
+}
+
+/// The largest box of this shape, `|x_j| ≤ t / √V(e_j)`, on which the storage `V` is at most `level`.
 fn initial_states(system: Loop, stored: &[Stored], level: f64) -> Vec<Vec<f64>> {
     let widths = |(model, stored): (&Model, &Stored)| {
         let known = !matches!(model.dynamics, Dynamics::Supply(_));
-        let states = stored.first..stored.first + if known { model.dynamics.order() } else { 0 };
-        states
-            .map(|j| stored.storage[(j, j)].sqrt().recip())
-            .collect()
+        let on_axis = |j: usize| {
+            let integrals = stored.integrals.iter().flat_map(|(weight, gradient)| {
+                let own = gradient.iter().filter(move |entry| entry.0 == j);
+                own.map(|&(_, c)| (*weight * c * c).centre())
+            });
+            stored.storage[(stored.first + j, stored.first + j)] + integrals.sum::<f64>()
+        };
+        let states = 0..if known { model.dynamics.order() } else { 0 };
+        states.map(|j| on_axis(j).sqrt().recip()).collect()
     };
     let mut all: Vec<Vec<f64>> = system
         .problem
@@ -117,6 +170,15 @@ fn initial_states(system: Loop, stored: &[Stored], level: f64) -> Vec<Vec<f64>> 
             for &(j, other) in widths {
                 most = most + Ball::from(storage[(i, j)].abs()) * one.into() * other.into();
             }
+        }
+    }
+    for (widths, stored) in all.iter().zip(stored) {
+        for (weight, gradient) in &stored.integrals {
+            let parts = gradient
+                .iter()
+                .map(|&(j, c)| Ball::from(c.upper().max((-c).upper())) * widths[j].into());
+            let signal = parts.fold(Ball::default(), |sum, part| sum + part);
+            most = most + *weight * signal * signal;
         }
     }
     let size = (level / most.upper())
@@ -146,29 +208,43 @@ pub(super) fn region(
         [] => (0..proof.agents.len()).map(|agent| (agent, 0)).collect(),
         components => joint::state_places(system, components, proof, bound.is_some())?,
     };
-    let stored = places.into_iter().map(|(entry, first)| Stored {
-        entry,
-        storage: &proof.agents[entry].p,
-        first,
-    });
-    let (stored, mut levels): (Vec<Stored>, _) = (stored.collect(), Vec::new());
-    for (i, model) in system.problem.agent_models().enumerate() {
-        let Dynamics::Equations(agent) = &model.dynamics else {
-            continue;
-        };
-        let enclosure = agent.enclose(&format!("models.{}", model.name))?;
-        for (state, &distance) in enclosure
-            .reach
-            .iter()
-            .enumerate()
-            .filter(|(_, d)| d.is_finite())
-        {
-            let level = level_at(stored[i].storage, stored[i].first + state, distance)
-                .filter(|level| *level > 0.0);
-            levels.push(level.ok_or_else(|| {
-                let cause = "no start can be proved to stay inside the range of its states";
-                Rejection::claim(format_args!("certificate.agents[{i}]"), cause)
-            })?);
+    let stored = places
+        .into_iter()
+        .enumerate()
+        .map(|(agent, (entry, first))| {
+            Ok(Stored {
+                entry,
+                storage: &proof.agents[entry].p,
+                first,
+                integrals: popov_ceilings(system.problem.model(agent), &proof.agents[agent])?,
+            })
+        });
+    let (stored, mut levels) = (stored.collect::<Judged<Vec<_>>>()?, Vec::new());
+    let mut keep = |agent: usize, level: Option<f64>| {
+        levels.push(level.filter(|level| *level > 0.0).ok_or_else(|| {
+            let cause = "no start can be proved to stay inside the ranges of its states and inputs";
+            Rejection::claim(format_args!("certificate.agents[{agent}]"), cause)
+        })?);
+        Judged::Ok(())
+    };
+    let ranges = Ranges::of_models(system.problem)?;
+    for (i, (agent, own)) in system.problem.agents.iter().zip(&stored).enumerate() {
+        let order = system.problem.model(i).dynamics.order();
+        let states = ranges[agent.model].reach.iter().take(order).enumerate();
+        for (state, &distance) in states.filter(|(_, d)| d.is_finite()) {
+            keep(i, level_at(own.storage, own.first + state, distance))?;
+        }
+    }
+    for RangedInput {
+        agent,
+        reach,
+        gains,
+        ..
+    } in ranged_inputs(system.problem, &ranges)
+    {
+        // An input that nothing feeds stays at rest.
+        if let Some(gains) = gains.filter(|gains| !gains.is_empty()) {
+            keep(agent, input_level(&stored, &gains, reach))?;
         }
     }
     let Some(level) = levels.into_iter().reduce(f64::min) else {

@@ -6,7 +6,7 @@ use super::family::{pack, unpack};
 use super::inclusion::{Inclusion, Vertex, rows, stack, term};
 use crate::network::Plant;
 use crate::network::checks::{Checked, at_most, counted, not_negative, shaped};
-use crate::network::conditions::{Shape, Units};
+use crate::network::conditions::{Shape, Term, Units};
 use crate::network::limits;
 use linalg::{Mat, Matrix, block, mul};
 use lti::StateSpace;
@@ -61,6 +61,39 @@ impl Delay<'_> {
             _ => 1,
         }
     }
+}
+
+/// The size of a signal's integral over its delay, for a signal of size 1. It lies between its bound
+/// and what would matter at the typical rate.
+pub(super) fn integral_span(bound: f64, units: &Units) -> f64 {
+    (bound.max(1e-6 / units.rate) / units.rate).sqrt()
+}
+
+/// `X` and `Z` of delay `k`, whose signals and their integrals have these magnitudes.
+pub(super) fn delay_multipliers(
+    inclusion: &mut Inclusion,
+    k: usize,
+    sizes: &[f64],
+    integrals: &[f64],
+) -> [usize; 2] {
+    [
+        inclusion.multiplier(format!("delay_{k}"), Shape::Symmetric, sizes),
+        inclusion.multiplier(format!("integral_{k}"), Shape::Symmetric, integrals),
+    ]
+}
+
+/// `d'Xd - q'Xq + g'Zg - T² q'Zq`, for `d = q(t - τ)` and the integral `g` of `q` over the last `τ ≤ T` seconds.
+pub(super) fn jensen(
+    bound: f64,
+    [q, d, g]: [&Matrix; 3],
+    [energy, integral]: [usize; 2],
+) -> [Term; 4] {
+    [
+        term(-1.0, q, energy, q),
+        term(1.0, d, energy, d),
+        term(-bound * bound, q, integral, q),
+        term(1.0, g, integral, g),
+    ]
 }
 
 impl DelayedAgent {
@@ -178,8 +211,7 @@ impl DelayedAgent {
                 Delay::Output(port) => vec![units.outputs[*port]],
                 Delay::State { states: read, .. } => read.iter().map(|&j| states[j]).collect(),
             };
-            // The integral lies between its bound and what would matter at the typical rate.
-            let span = (bound.max(1e-6 / units.rate) / units.rate).sqrt();
+            let span = integral_span(*bound, units);
             let integrals: Vec<f64> = sizes.iter().map(|size| size * span).collect();
             (*bound, sizes, integrals)
         };
@@ -193,10 +225,7 @@ impl DelayedAgent {
         let mut inclusion = Inclusion::new(stored, units, width + family.hidden(most));
         let mut multipliers = Vec::new();
         for (k, (_, sizes, integrals)) in delays.iter().enumerate() {
-            multipliers.push((
-                inclusion.multiplier(format!("delay_{k}"), Shape::Symmetric, sizes),
-                inclusion.multiplier(format!("integral_{k}"), Shape::Symmetric, integrals),
-            ));
+            multipliers.push(delay_multipliers(&mut inclusion, k, sizes, integrals));
         }
         let (x, summed) = (inclusion.columns(0, order), inclusion.columns(order, width));
         let (input, late) = (inclusion.input(), inclusion.hidden_signals(width));
@@ -205,14 +234,9 @@ impl DelayedAgent {
         family.cover(inclusion, most, (&arguments, &sizes), |rate, prompt| {
             let [rate, output, sources] = self.leaving([&x, &input, &late], &rate, &prompt);
             let (mut constraints, mut first) = (Vec::new(), 0);
-            for ((bound, sizes, _), &(energy, integral)) in delays.iter().zip(&multipliers) {
+            for ((bound, sizes, _), &own) in delays.iter().zip(&multipliers) {
                 let [q, d, g] = [&sources, &late, &summed].map(|all| rows(all, first, sizes.len()));
-                constraints.extend([
-                    term(-1.0, &q, energy, &q),
-                    term(1.0, &d, energy, &d),
-                    term(-bound * bound, &q, integral, &q),
-                    term(1.0, &g, integral, &g),
-                ]);
+                constraints.extend(jensen(*bound, [&q, &d, &g], own));
                 first += sizes.len();
             }
             Vertex {

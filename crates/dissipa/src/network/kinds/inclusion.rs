@@ -58,6 +58,8 @@ pub(crate) struct Inclusion {
     /// The uncertain entries that the S-procedure covers. They are the last hidden signals, and
     /// have the last multiplier.
     pub entries: usize,
+    /// Matrices that a certificate states beside the multipliers, by name.
+    pub stated: Vec<(String, Matrix)>,
 }
 
 impl Inclusion {
@@ -74,6 +76,7 @@ impl Inclusion {
             vertices: Vec::new(),
             pairs: Vec::new(),
             entries: 0,
+            stated: Vec::new(),
         }
     }
 

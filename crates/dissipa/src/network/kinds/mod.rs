@@ -9,11 +9,13 @@ mod frame;
 mod inclusion;
 mod linear;
 mod link;
+mod lure;
 mod sector;
 mod supply;
 
 pub(crate) use delayed::Delay;
 pub use delayed::{DelayedAgent, StateDelay};
+pub(crate) use equations::{Enclosure, Intervals, Move};
 pub use equations::{EquationAgent, Equations, Input, Parameter, State};
 pub(crate) use inclusion::{Inclusion, MOST_CORNERS, Vertex, crossed};
 pub use linear::{LinearAgent, Uncertainty};
@@ -38,7 +40,7 @@ pub enum Dynamics {
     Sector(SectorAgent),
     /// A linear system with delays.
     Delayed(DelayedAgent),
-    /// An input-affine nonlinear system.
+    /// A nonlinear system.
     Equations(EquationAgent),
 }
 
@@ -83,7 +85,7 @@ impl Dynamics {
             Dynamics::Supply(agent) => agent.model.clone().map(Plant::from),
             Dynamics::Sector(agent) => Some(agent.nominal().into()),
             Dynamics::Delayed(agent) => Some(agent.plant(&agent.linear.nominal)),
-            Dynamics::Equations(agent) => agent.nominal().map(Plant::from),
+            Dynamics::Equations(agent) => agent.nominal(),
         }
     }
 
@@ -128,20 +130,41 @@ impl Dynamics {
         }
     }
 
-    /// All that the agent may be. A box is covered by at most `most` inequalities.
-    pub(crate) fn inclusion(&self, units: &Units, most: usize) -> Inclusion {
+    /// Whether the agent's slopes vary as it moves. Its linear models then say little of its true gain.
+    pub(crate) fn has_varying_slopes(&self) -> bool {
+        match self {
+            Dynamics::Linear(_) | Dynamics::Supply(_) | Dynamics::Delayed(_) => false,
+            Dynamics::Sector(agent) => agent.nonlinearities.iter().any(|n| n.lower < n.upper),
+            Dynamics::Equations(agent) => agent.has_varying_slopes(),
+        }
+    }
+
+    /// Whether filter poles give the agent Zames-Falb multipliers, in a joint certificate.
+    pub(crate) fn has_bounded_slopes(&self) -> bool {
+        match self {
+            Dynamics::Linear(_) | Dynamics::Supply(_) | Dynamics::Delayed(_) => false,
+            Dynamics::Sector(agent) => agent.nonlinearities.iter().any(|n| n.slopes().is_some()),
+            Dynamics::Equations(agent) => (agent.enclose_with_terms("model"))
+                .is_ok_and(|enclosure| enclosure.terms.iter().any(|term| term.slopes.is_some())),
+        }
+    }
+
+    /// All that the agent may be. A box is covered by at most `most` inequalities. In a joint
+    /// certificate, whose filter poles are `joint`, it also uses what does not vary in time.
+    pub(crate) fn inclusion(&self, units: &Units, most: usize, joint: Option<&[f64]>) -> Inclusion {
         match self {
             Dynamics::Linear(agent) => agent.family().inclusion(units, most),
             Dynamics::Supply(agent) => agent.inclusion(units),
-            Dynamics::Sector(agent) => agent.inclusion(units, most),
+            Dynamics::Sector(agent) => agent.inclusion(units, most, joint),
             Dynamics::Delayed(agent) => agent.inclusion(units, most),
-            Dynamics::Equations(agent) => agent.family().inclusion(units, most),
+            Dynamics::Equations(agent) => agent.inclusion(units, most, joint),
         }
     }
 
     /// The inequalities under which the agent on its own is dissipative, with these filter poles.
     pub(crate) fn conditions(&self, poles: &[f64], units: &Units) -> Conditions {
-        self.inclusion(units, MOST_CORNERS).conditions(poles, units)
+        self.inclusion(units, MOST_CORNERS, None)
+            .conditions(poles, units)
     }
 
     /// Checks the kind's own data; `place` is the model's key path.

@@ -2,10 +2,11 @@
 
 use super::LinearAgent;
 use super::balance::magnitudes;
-use super::family::{pack, unpack};
-use super::inclusion::{Inclusion, Vertex, rows, stack, term};
+use super::family::{Family, pack, unpack};
+use super::inclusion::{Inclusion, Vertex, rows, stack};
+use super::lure::{Channel, Lure};
 use crate::network::checks::{Checked, finite, positive, require};
-use crate::network::conditions::{Shape, Units};
+use crate::network::conditions::Units;
 use linalg::{Mat, Matrix, mul};
 use lti::StateSpace;
 
@@ -67,7 +68,8 @@ pub struct Nonlinearity {
     pub lower: f64,
     /// The sector's upper slope.
     pub upper: f64,
-    /// For the nominal model and for simulation. The certificate uses only the sector.
+    /// For the nominal model and for simulation. Unless it is unspecified, a joint certificate also
+    /// uses that it does not vary in time.
     pub characteristic: Characteristic,
 }
 
@@ -96,6 +98,18 @@ impl Nonlinearity {
         let middle = self.lower.midpoint(self.upper);
         let slope = self.characteristic.slope().unwrap_or(middle);
         slope.max(self.lower).min(self.upper)
+    }
+
+    /// Bounds on every secant of a graph that is fixed; `None` for one that may vary in time. They
+    /// take in the sector, so that each of its gains is covered too.
+    pub(crate) fn slopes(&self) -> Option<(f64, f64)> {
+        let steepest = match self.characteristic {
+            Characteristic::Unspecified => return None,
+            Characteristic::Saturation { .. } | Characteristic::DeadZone { .. } => 1.0,
+            // This allows for the rounding of both numbers, and of their quotient.
+            Characteristic::Friction { force, speed } => force / speed * (1.0 + 8.0 * f64::EPSILON),
+        };
+        Some((self.lower.min(0.0), self.upper.max(steepest)))
     }
 
     /// Whether the sector is known to hold the whole graph, as opposed to assumed to.
@@ -184,7 +198,21 @@ impl SectorAgent {
         self.closed(&self.linear.nominal, &slopes)
     }
 
-    pub(super) fn inclusion(&self, units: &Units, most: usize) -> Inclusion {
+    /// `c`, if nonlinearity `k` has a fixed graph and reads `q = c x` in every member of the family.
+    fn gradient(&self, family: &Family, k: usize) -> Option<Vec<f64>> {
+        self.nonlinearities[k].slopes()?;
+        let row = family.order + self.outputs() + k;
+        let nominal = family.vertices[0].row(row);
+        let is_fixed = family
+            .vertices
+            .iter()
+            .all(|system| system.row(row) == nominal)
+            && family.entries.iter().all(|entry| entry.row != row)
+            && nominal.iter().skip(family.order).all(|&x| x == 0.0);
+        is_fixed.then(|| nominal.iter().take(family.order).copied().collect())
+    }
+
+    pub(super) fn inclusion(&self, units: &Units, most: usize, joint: Option<&[f64]>) -> Inclusion {
         let (family, count) = (self.linear.family(), self.nonlinearities.len());
         let mut envelope = family.envelope();
         for (k, sector) in self.nonlinearities.iter().enumerate() {
@@ -193,25 +221,27 @@ impl SectorAgent {
         }
         let (states, values) = magnitudes(&envelope, family.order, units);
         let sizes = [&states[..], &units.inputs, &values].concat();
-        let mut inclusion = Inclusion::new(states, units, count + family.hidden(most));
-        let multiplier = inclusion.multiplier("sectors", Shape::Diagonal, &values);
+        let channel = |(k, nonlinearity): (usize, &Nonlinearity)| Channel {
+            sector: (nonlinearity.lower, nonlinearity.upper),
+            slopes: joint.and(nonlinearity.slopes()),
+            gradient: joint.and_then(|_| self.gradient(&family, k)),
+            size: values[k],
+        };
+        let channels = self.nonlinearities.iter().enumerate().map(channel);
+        let hidden = count + family.hidden(most);
+        let (lure, inclusion) = Lure::new(channels.collect(), joint, states, units, hidden);
         let (x, p) = (
             inclusion.columns(0, family.order),
             inclusion.hidden_signals(count),
         );
         let arguments = stack(p.ncols(), [&x, &inclusion.input(), &p]);
         family.cover(inclusion, most, (&arguments, &sizes), |rate, outputs| {
-            let beyond = |slope: fn(&Nonlinearity) -> f64| {
-                Mat::from_fn(count, p.ncols(), |k, j| {
-                    p[(k, j)] - slope(&self.nonlinearities[k]) * outputs[(self.outputs() + k, j)]
-                })
-            };
-            let (lower, upper) = (beyond(|n| n.lower), beyond(|n| n.upper));
-            Vertex {
+            let vertex = Vertex {
                 rate,
                 output: rows(&outputs, 0, self.outputs()),
-                constraints: vec![term(1.0, &lower, multiplier, &upper)],
-            }
+                constraints: Vec::new(),
+            };
+            lure.constrain(vertex, &p, &rows(&outputs, self.outputs(), count))
         })
     }
 

@@ -57,7 +57,7 @@ pub(super) fn with_corners(job: &Job, rung: &Rung) -> Option<Rung> {
     (0..covered.agents()).any(differs).then_some(listed)
 }
 
-/// The same rung with one more filter, unless the user chose the filters or there are no ports.
+/// The same rung with one more filter, unless the user chose the filters or there is nothing to filter.
 pub(super) fn with_another_filter(
     job: &Job,
     rung: &Rung,
@@ -65,7 +65,12 @@ pub(super) fn with_another_filter(
 ) -> Option<Rung> {
     let has_ports = rung.components().len() > 1
         || job.problem.links.latency > 0.0 && !controller.links().is_empty();
-    (has_ports && !matches!(job.settings.filter_poles, FilterPoles::Given(_))).then_some(())?;
+    let has_slopes = || {
+        !job.is_paper()
+            && (job.problem.models.iter()).any(|model| model.dynamics.has_bounded_slopes())
+    };
+    ((has_ports || has_slopes()) && !matches!(job.settings.filter_poles, FilterPoles::Given(_)))
+        .then_some(())?;
     let mut poles = job.automatic_poles();
     poles.extend(TUNING.filter_spread.map(|factor| factor * poles[0]));
     let is_new = |pole: &f64| {

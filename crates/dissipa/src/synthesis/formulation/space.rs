@@ -86,10 +86,11 @@ impl<'a> Space<'a> {
         self.models[self.problem.agents[agent].model].inclusions[usize::from(merged)].get_or_init(
             || {
                 let most = if merged { 1 } else { self.rung.corners };
-                self.problem
-                    .model(agent)
-                    .dynamics
-                    .inclusion(self.units(agent), most)
+                self.problem.model(agent).dynamics.inclusion(
+                    self.units(agent),
+                    most,
+                    Some(&self.rung.poles),
+                )
             },
         )
     }

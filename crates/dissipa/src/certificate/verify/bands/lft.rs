@@ -88,7 +88,7 @@ fn corner_changes(entries: &[(usize, usize, Ball)]) -> Vec<Changes> {
 
 /// The slopes of linear equations, which depend on their parameters alone.
 fn slopes(agent: &EquationAgent, name: &str) -> Judged<Polytope<'static>> {
-    let enclosure = agent.enclose(&format!("models.{name}"))?;
+    let enclosure = agent.enclose(&format!("models.{name}"))?.system;
     let (centre, radius, varying) = (&enclosure.centre, &enclosure.radius, enclosure.varying());
     let entry = |i, j| match varying.binary_search(&(i, j)) {
         Ok(_) => Ball::written(centre[(i, j)]),

@@ -81,7 +81,7 @@ impl<'a> Closed<'a> {
             closed.add_signals(agent, model);
             let place = format!("{place}.agents[{agent}]");
             let mut multipliers = Multipliers::new(&place, &proof.agents[agent], ledger);
-            closed.add_agent(agent, model, &mut multipliers)?;
+            closed.add_agent(agent, (model, system.poles), &mut multipliers)?;
             let has_slack = agent == layout.agents[0] && !layout.cuts.is_empty();
             multipliers.finish(if has_slack { &["slack"] } else { &[] })?;
             closed.add_controller(agent, &system.controller.controllers[agent]);
@@ -155,10 +155,19 @@ impl<'a> Closed<'a> {
         }
     }
 
-    fn add_agent(&mut self, agent: usize, model: &Model, multipliers: &mut Multipliers) -> Judged {
+    fn add_agent(
+        &mut self,
+        agent: usize,
+        (model, poles): (&Model, &[f64]),
+        multipliers: &mut Multipliers,
+    ) -> Judged {
         let (input, first) = (self.vector(agent, SignalKind::Input), self.variables.0);
-        let Inclusion { states, vertices } =
-            kinds::agent((multipliers, &mut self.variables), &input, model)?;
+        let Inclusion { states, vertices } = kinds::agent(
+            (multipliers, &mut self.variables),
+            &input,
+            model,
+            Some(poles),
+        )?;
         self.hidden
             .0
             .extend(Rows::variables(first + states.len()..self.variables.0).0);

@@ -1,26 +1,21 @@
-//! Parsed equations: their values, their linear model and their enclosure.
+//! Parsed equations: their values and their linear model.
 
-use super::EquationAgent;
 use super::interval::Interval;
-use super::miss::Miss;
-use super::parser::{Expression, Fault, is_free_name, parse};
+use super::parser::{Expression, Fault, Past, Scope, is_free_name, parse};
 use super::slope::Expansion;
-use crate::network::InvalidProblem;
-use crate::network::checks::{Checked, at_most, distinct, finite, invalid, require};
+use super::{EquationAgent, Parameter};
+use crate::network::checks::{Checked, at_most, distinct, invalid, require};
 use crate::network::kinds::family::unpack;
-use crate::network::limits;
-use linalg::{Mat, Matrix};
+use crate::network::{InvalidProblem, Plant, limits};
+use linalg::Mat;
 use lti::StateSpace;
-
-/// An entry of the enclosure that is narrower than this, for its size, differs only by rounding.
-const THIN: f64 = 1e-13;
 
 /// An expression, with what an error needs to point at it.
 #[derive(Clone, Debug)]
-struct Source {
-    place: String,
+pub(super) struct Source {
+    pub place: String,
     text: String,
-    expression: Expression,
+    pub expression: Expression,
 }
 
 /// Quotes the text around a fault.
@@ -38,8 +33,8 @@ fn pointed(place: &str, text: &str, (cause, at): Fault) -> InvalidProblem {
 }
 
 impl Source {
-    fn new(place: String, text: &str, names: &[&str]) -> Checked<Self> {
-        let expression = parse(text, names).map_err(|fault| pointed(&place, text, fault))?;
+    fn new(place: String, text: &str, scope: &mut Scope) -> Checked<Self> {
+        let expression = parse(text, scope).map_err(|fault| pointed(&place, text, fault))?;
         Ok(Self {
             place,
             text: text.into(),
@@ -47,38 +42,36 @@ impl Source {
         })
     }
 
-    fn blame<T>(&self, result: Result<T, Fault>) -> Checked<T> {
+    pub fn blame<T>(&self, result: Result<T, Fault>) -> Checked<T> {
         result.map_err(|fault| pointed(&self.place, &self.text, fault))
     }
 }
 
-/// Every system `[A B; C D]` that the equations, in deviations from the equilibrium, can equal.
-pub(crate) struct Enclosure {
-    pub centre: Matrix,
-    pub radius: Matrix,
-    /// How far each state may stray from its equilibrium, either way; infinite if it has no range.
-    pub reach: Vec<f64>,
-}
-
-impl Enclosure {
-    /// The entries that vary by more than rounding, row by row.
-    pub fn varying(&self) -> Vec<(usize, usize)> {
-        let (height, width) = self.centre.shape();
-        let places = (0..height).flat_map(|i| (0..width).map(move |j| (i, j)));
-        places
-            .filter(|&at| self.radius[at] > THIN * self.centre[at].abs())
-            .collect()
-    }
+/// A state or an input.
+#[derive(Clone, Debug)]
+pub(super) struct Signal {
+    pub name: String,
+    pub place: String,
+    pub range: Interval,
 }
 
 /// The equations of an [`EquationAgent`], ready to evaluate.
 #[derive(Clone, Debug)]
 pub struct Equations {
-    order: usize,
-    /// The states' rates, then the outputs, in the names `(parameters, states, inputs)`.
-    equations: Vec<Source>,
-    /// The states', then the inputs', in the parameters.
-    equilibria: Vec<Source>,
+    place: String,
+    pub(super) order: usize,
+    pub(super) declared: Vec<Parameter>,
+    /// Their ranges.
+    pub(super) parameters: Vec<Interval>,
+    /// The states, then the inputs.
+    pub(super) signals: Vec<Signal>,
+    pub(super) past: Vec<Past>,
+    /// The states' rates, then the outputs, in the names `(parameters, states, inputs, past)`.
+    pub(super) equations: Vec<Source>,
+    /// The same with no delays.
+    pub(super) resting: Vec<Expression>,
+    /// As stated: the states', then the inputs', in the parameters.
+    pub(super) equilibria: Vec<Source>,
 }
 
 impl Equations {
@@ -124,60 +117,105 @@ impl Equations {
             ));
         }
         let names: Vec<&str> = named.iter().map(|(_, name)| name.as_str()).collect();
-        let (constants, mut equations, mut equilibria) =
-            (&names[..agent.parameters.len()], Vec::new(), Vec::new());
+        let parameters = agent.parameters.len();
+        let [mut all, mut constants] = [&names[..], &names[..parameters]].map(|names| Scope {
+            names,
+            parameters,
+            past: Vec::new(),
+        });
+        let (mut equations, mut equilibria, mut signals) = (Vec::new(), Vec::new(), Vec::new());
+        let mut signal = |place: String, name: &str, equilibrium, range: Option<(f64, f64)>| {
+            let rest = Source::new(format!("{place}.equilibrium"), equilibrium, &mut constants)?;
+            let (low, high) = range.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
+            let cause = "the lower end must be below the upper one";
+            require(low < high, format_args!("{place}.range"), cause)?;
+            let (name, range) = (name.into(), Interval::new(low, high));
+            equilibria.push(rest);
+            signals.push(Signal { name, place, range });
+            Checked::Ok(())
+        };
         for state in &agent.states {
             let place = format!("{place}.states.{}", state.name);
-            equations.push(Source::new(format!("{place}.rate"), &state.rate, &names)?);
-            equilibria.push(Source::new(
-                format!("{place}.equilibrium"),
-                &state.equilibrium,
-                constants,
-            )?);
+            equations.push(Source::new(format!("{place}.rate"), &state.rate, &mut all)?);
+            signal(place, &state.name, &state.equilibrium, state.range)?;
         }
         for input in &agent.inputs {
-            let place = format!("{place}.inputs.{}.equilibrium", input.name);
-            equilibria.push(Source::new(place, &input.equilibrium, constants)?);
+            let place = format!("{place}.inputs.{}", input.name);
+            signal(place, &input.name, &input.equilibrium, input.range)?;
         }
         for (k, output) in agent.outputs.iter().enumerate() {
             equations.push(Source::new(
                 format!("{place}.outputs[{k}]"),
                 output,
-                &names,
+                &mut all,
             )?);
         }
-        for source in &equations {
-            source.blame(
-                source
-                    .expression
-                    .check_affine(names.len() - agent.inputs.len()),
-            )?;
-        }
+        let present = |k: usize| k.checked_sub(names.len()).map_or(k, |k| all.past[k].name);
+        let range = |p: &Parameter| Interval::new(p.range.0, p.range.1);
         Ok(Self {
+            place: place.into(),
             order: agent.states.len(),
+            declared: agent.parameters.clone(),
+            parameters: agent.parameters.iter().map(range).collect(),
+            signals,
+            resting: (equations.iter().map(|s| s.expression.renamed(present))).collect(),
+            past: all.past,
             equations,
             equilibria,
         })
     }
 
-    /// The values of the states, then of the inputs, at the equilibrium for these parameters.
-    pub fn equilibrium(&self, parameters: &[f64]) -> Vec<f64> {
-        self.equilibria
+    /// For each state, input and delayed signal: the place in `(x, u)` of what it is a value of.
+    pub(super) fn sources(&self) -> impl Iterator<Item = usize> {
+        let delayed = self
+            .past
             .iter()
-            .map(|source| source.expression.value(parameters))
-            .collect()
+            .map(|past| past.name - self.parameters.len());
+        (0..self.signals.len()).chain(delayed)
     }
 
-    fn at_rest(&self, parameters: &[f64]) -> Vec<f64> {
-        [parameters, &self.equilibrium(parameters)].concat()
+    /// For each delayed signal: its source's place in `(x, u)`, and its delay at these parameters.
+    pub fn delays(&self, parameters: &[f64]) -> Vec<(usize, f64)> {
+        let times = self.past.iter().map(|past| past.time.value(parameters));
+        self.sources().skip(self.signals.len()).zip(times).collect()
     }
 
-    /// `(dx/dt, y)`, where `x`, `u` and `y` are deviations from the equilibrium.
+    /// The same with the longest delays that the parameters' ranges allow.
+    pub(super) fn longest_delays(&self) -> Checked<Vec<(usize, f64)>> {
+        let constants: Vec<_> = (self.parameters.iter())
+            .map(|&p| Expansion::constant(p, 0))
+            .collect();
+        let longest = |past: &Past| {
+            let time = past.time.expand(&constants, 0);
+            let time = time.map_or(Interval::WHOLE, |time| time.centre);
+            let cause = format_args!(
+                "the delay of `{}` must be finite, and not negative",
+                past.text
+            );
+            require(time.low >= 0.0 && time.is_finite(), &self.place, cause)?;
+            Ok((past.name - self.parameters.len(), time.high))
+        };
+        self.past.iter().map(longest).collect()
+    }
+
+    /// `(dx/dt, y)`, where `x`, `u` and `y` are deviations from the equilibrium. The signals of
+    /// [`Equations::delays`] may follow the inputs in `u`; otherwise they have their present values.
     pub fn evaluate(&self, parameters: &[f64], x: &[f64], u: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let rest = self.at_rest(parameters);
-        let mut moved = rest.clone();
-        for (value, deviation) in moved[parameters.len()..].iter_mut().zip(x.iter().chain(u)) {
-            *value += deviation;
+        self.evaluate_about(parameters, &self.equilibrium(parameters), x, u)
+    }
+
+    /// As [`Equations::evaluate`], given the [`Equations::equilibrium`] of these parameters.
+    pub fn evaluate_about(
+        &self,
+        parameters: &[f64],
+        equilibrium: &[f64],
+        x: &[f64],
+        u: &[f64],
+    ) -> (Vec<f64>, Vec<f64>) {
+        let rest = self.with_past(parameters, equilibrium);
+        let (mut moved, given) = (rest.clone(), [x, u].concat());
+        for (j, source) in self.sources().enumerate() {
+            moved[parameters.len() + j] += given.get(j).or(given.get(source)).unwrap_or(&0.0);
         }
         let change =
             |source: &Source| source.expression.value(&moved) - source.expression.value(&rest);
@@ -186,154 +224,38 @@ impl Equations {
         (rates, outputs)
     }
 
-    /// The Jacobian at the equilibrium for these parameters.
+    /// The value of every name, while the states and inputs rest.
+    fn with_past(&self, parameters: &[f64], equilibrium: &[f64]) -> Vec<f64> {
+        let signals = self.sources().map(|source| equilibrium[source]);
+        parameters.iter().copied().chain(signals).collect()
+    }
+
+    /// The Jacobian at the equilibrium for these parameters, with every delay at zero.
     pub fn linearise(&self, parameters: &[f64]) -> StateSpace {
-        let rest = self.at_rest(parameters);
-        let gradients: Vec<_> = self
-            .equations
-            .iter()
-            .map(|s| s.expression.gradient(&rest).0)
-            .collect();
-        let entry = |i: usize, j| gradients[i][parameters.len() + j];
-        unpack(
-            &Mat::from_fn(gradients.len(), self.equilibria.len(), entry),
-            self.order,
-        )
+        self.jacobian(&[parameters, &self.equilibrium(parameters)].concat())
     }
 
-    /// Refuses a point at which some state moves; `when` says which parameters these are.
-    pub(super) fn check_equilibrium(&self, parameters: &[f64], when: &str) -> Checked {
-        let rest = self.at_rest(parameters);
-        for (source, value) in self.equilibria.iter().zip(&rest[parameters.len()..]) {
-            finite(&source.place, [value])?;
-        }
-        for (i, source) in self.equations.iter().enumerate() {
-            let value = source.expression.value(&rest);
-            let (gradient, _) = source.expression.gradient(&rest);
-            let smooth = gradient[parameters.len()..]
-                .iter()
-                .chain([&value])
-                .all(|x| x.is_finite());
-            let cause = format_args!("has no finite value and slope at the equilibrium{when}");
-            require(smooth, &source.place, cause)?;
-            require(
-                i >= self.order || source.expression.is_near(&rest, 0.0),
-                &source.place,
-                format_args!(
-                    "is {value:e} at the stated equilibrium{when}, so that is not one; \
-                     an equilibrium may be written in terms of the parameters"
-                ),
-            )?;
-        }
-        Ok(())
+    /// The same at a point that holds the parameters, states and inputs.
+    pub(super) fn jacobian(&self, point: &[f64]) -> StateSpace {
+        let gradients: Vec<_> = self.resting.iter().map(|e| e.gradient(point).0).collect();
+        let entry = |i: usize, j| gradients[i][self.parameters.len() + j];
+        let packed = Mat::from_fn(gradients.len(), self.signals.len(), entry);
+        unpack(&packed, self.order)
     }
 
-    /// Refuses an equilibrium whose miss matters beside the `reach` of the states' ranges.
-    pub(super) fn check_miss(&self, parameters: &[f64], reach: &[f64], when: &str) -> Checked {
-        if reach.iter().all(|distance| distance.is_infinite()) {
-            return Ok(());
-        }
-        let rest = self.at_rest(parameters);
-        let rates = || self.equations[..self.order].iter().map(|s| &s.expression);
-        let miss = Miss {
-            rates: rates().map(|rate| rate.value(&rest)).collect(),
-            rounding: rates()
-                .map(|rate| f64::EPSILON * rate.gradient(&rest).1)
-                .collect(),
-            jacobian: self.linearise(parameters).a,
+    /// The linear model at the equilibrium for these parameters, with its delays.
+    pub fn plant(&self, parameters: &[f64]) -> Plant {
+        let rest = self.with_past(parameters, &self.equilibrium(parameters));
+        let all = self.equations.iter();
+        let gradients: Vec<_> = all.map(|s| s.expression.gradient(&rest).0).collect();
+        let (sources, delays): (Vec<_>, Vec<_>) = self.delays(parameters).into_iter().unzip();
+        let entry = |i: usize, j| match i.checked_sub(gradients.len()) {
+            None => gradients[i][parameters.len() + j],
+            Some(k) => f64::from(j == sources[k]),
         };
-        miss.excess(reach).map_or(Ok(()), |(state, cause)| {
-            Err(invalid(
-                &self.equilibria[state].place,
-                format_args!(
-                    "is not exact enough for the states' ranges{when}: {cause}; \
-                     give more digits, or wider ranges"
-                ),
-            ))
-        })
-    }
-
-    /// The inputs, and the outputs, that rest elsewhere at some trial than at `nominal`.
-    pub(super) fn moving_ports(&self, nominal: &[f64], trials: &[Vec<f64>]) -> [Vec<usize>; 2] {
-        let usual = self.at_rest(nominal);
-        let rests: Vec<_> = trials.iter().map(|values| self.at_rest(values)).collect();
-        [&self.equilibria, &self.equations].map(|sources| {
-            let ports = &sources[self.order..];
-            let moves = |&k: &usize| {
-                let (port, value) = (&ports[k].expression, ports[k].expression.value(&usual));
-                rests.iter().any(|rest| !port.is_near(rest, value))
-            };
-            (0..ports.len()).filter(moves).collect()
-        })
-    }
-
-    /// `f(x) + g(x) u`, less its value at rest, is `[f(x) + g(x) u* - rest] + g(x) (u - u*)`.
-    pub(super) fn enclose(&self, agent: &EquationAgent, place: &str) -> Checked<Enclosure> {
-        let order = self.order;
-        let constant = |(low, high)| Expansion::constant(Interval::new(low, high), order);
-        let mut names: Vec<Expansion> =
-            agent.parameters.iter().map(|p| constant(p.range)).collect();
-        let mut reach = Vec::new();
-        for (j, source) in self.equilibria.iter().enumerate() {
-            let centre = source
-                .blame(source.expression.expand(&names, order))?
-                .centre;
-            let Some(state) = agent.states.get(j) else {
-                names.push(Expansion::constant(centre, order));
-                continue;
-            };
-            let (low, high) = state.range.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
-            let room = |end: f64, gap: Interval| {
-                if end.is_finite() {
-                    gap.low
-                } else {
-                    f64::INFINITY
-                }
-            };
-            require(
-                low < centre.low && centre.high < high,
-                format_args!("{place}.states.{}.range", state.name),
-                "must have the equilibrium strictly inside, for all values of the parameters",
-            )?;
-            reach.push(
-                room(low, centre - low.into()).min(room(high, Interval::from(high) - centre)),
-            );
-            names.push(Expansion::variable(
-                centre,
-                Interval::new(low, high),
-                j,
-                order,
-            ));
-        }
-        let mut rows = Vec::new();
-        for source in &self.equations {
-            let mut row = source
-                .blame(source.expression.expand(&names, order))?
-                .slopes;
-            for input in agent.parameters.len() + order..names.len() {
-                row.push(source.blame(source.expression.coefficient(&names, input))?);
-            }
-            if let Some(j) = row.iter().position(|slope| !slope.is_finite()) {
-                let name = agent
-                    .states
-                    .get(j)
-                    .map_or_else(|| &agent.inputs[j - order].name, |x| &x.name);
-                let cause = format!(
-                    "its slope in `{name}` has no bound; give a `range` to the states that it depends on"
-                );
-                return Err(invalid(&source.place, cause));
-            }
-            rows.push(row);
-        }
-        let (height, width) = (rows.len(), self.equilibria.len());
-        let centre = Mat::from_fn(height, width, |i, j| rows[i][j].middle());
-        let radius = Mat::from_fn(height, width, |i, j| {
-            (rows[i][j] - centre[(i, j)].into()).magnitude()
-        });
-        Ok(Enclosure {
-            centre,
-            radius,
-            reach,
-        })
+        let (height, width) = (gradients.len(), self.signals.len());
+        let packed = Mat::from_fn(height + delays.len(), width + delays.len(), entry);
+        let system = unpack(&packed, self.order);
+        Plant { system, delays }
     }
 }

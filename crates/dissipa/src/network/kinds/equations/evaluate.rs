@@ -9,6 +9,8 @@ impl Function {
             Function::Cos => x.cos(),
             Function::Tan => x.tan(),
             Function::Tanh => x.tanh(),
+            Function::Asin => x.asin(),
+            Function::Acos => x.acos(),
             Function::Atan => x.atan(),
             Function::Exp => x.exp(),
             Function::Ln => x.ln(),
@@ -44,6 +46,10 @@ impl Expression {
                 Step::Multiply(a, b) => results[a] * results[b],
                 Step::Divide(a, b) => results[a] / results[b],
                 Step::Power(a, exponent) => results[a].powi(exponent),
+                Step::Raise(a, b) if results[a].is_nan() || results[b].is_nan() => f64::NAN,
+                Step::Max(a, b) if results[a].is_nan() || results[b].is_nan() => f64::NAN,
+                Step::Raise(a, b) => results[a].powf(results[b]),
+                Step::Max(a, b) => results[a].max(results[b]),
                 Step::Apply(function, a) => function.at(results[a]),
             });
         }
@@ -93,6 +99,20 @@ impl Expression {
                     pass(b, -value / results[b]);
                 }
                 Step::Power(a, n) => pass(a, f64::from(n) * results[a].powi(n - 1)),
+                Step::Raise(a, b) => {
+                    if results[b] != 0.0 {
+                        pass(a, results[b] * results[a].powf(results[b] - 1.0));
+                    }
+                    if results[a] > 0.0 {
+                        pass(b, value * results[a].ln());
+                    }
+                }
+                Step::Max(a, b) => {
+                    let share =
+                        (1.0 + derivative(Function::Abs, results[a] - results[b], 0.0)) / 2.0;
+                    pass(a, share);
+                    pass(b, 1.0 - share);
+                }
                 Step::Apply(function, a) => pass(a, derivative(function, results[a], value)),
             }
         }
@@ -107,6 +127,8 @@ fn derivative(function: Function, x: f64, value: f64) -> f64 {
         Function::Cos => -x.sin(),
         Function::Tan => 1.0 + value * value,
         Function::Tanh => 1.0 - value * value,
+        Function::Asin => (1.0 - x * x).sqrt().recip(),
+        Function::Acos => -(1.0 - x * x).sqrt().recip(),
         Function::Atan => (1.0 + x * x).recip(),
         Function::Exp => value,
         Function::Ln => x.recip(),

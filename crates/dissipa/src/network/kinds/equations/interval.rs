@@ -112,6 +112,10 @@ impl Interval {
         Self::new(self.low.max(-self.high).max(0.0), self.magnitude())
     }
 
+    pub fn max(self, other: Self) -> Self {
+        Self::new(self.low.max(other.low), self.high.max(other.high))
+    }
+
     pub fn recip(self) -> Self {
         if self.contains(0.0) {
             return Self::WHOLE;
@@ -133,6 +137,20 @@ impl Interval {
             ..0 => self.recip().powi(-exponent),
             _ if exponent % 2 == 1 => power(self.low).hull(power(self.high)),
             _ => power(self.abs().low).hull(power(self.magnitude())).abs(),
+        }
+    }
+
+    /// For a base above zero, or for one down to zero with an exponent above zero.
+    pub fn powf(self, exponent: Self) -> Self {
+        let general = |base: Self| (exponent * base.ln()).exp();
+        if self.low > 0.0 {
+            general(self)
+        } else if self.low < 0.0 || exponent.low <= 0.0 {
+            Self::WHOLE
+        } else if self.high > 0.0 {
+            Self::new(0.0, general(self.high.into()).high)
+        } else {
+            self
         }
     }
 
@@ -174,6 +192,22 @@ impl Interval {
             .within(Self::new(-1.0, 1.0))
     }
 
+    /// Whether it lies in the domain of `asin` and `acos`.
+    pub fn is_sine(self) -> bool {
+        self.magnitude() <= 1.0
+    }
+
+    pub fn asin(self) -> Self {
+        match self.is_sine() {
+            true => self.increasing(libm::asin, (0.0, 0.0)),
+            false => Self::WHOLE,
+        }
+    }
+
+    pub fn acos(self) -> Self {
+        Self::pi() * 0.5.into() - self.asin()
+    }
+
     pub fn atan(self) -> Self {
         self.increasing(libm::atan, (0.0, 0.0))
     }
@@ -211,6 +245,14 @@ impl Interval {
 
     pub fn cos(self) -> Self {
         self.wave(libm::cos, 1.0, 0.0)
+    }
+
+    pub fn tan(self) -> Self {
+        let at = |x: f64| Self::from(x).sin() / Self::from(x).cos();
+        match self.cos().contains(0.0) {
+            true => Self::WHOLE,
+            false => at(self.low).hull(at(self.high)),
+        }
     }
 }
 

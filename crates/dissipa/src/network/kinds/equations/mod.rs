@@ -1,22 +1,26 @@
-//! Input-affine nonlinear agents, written as equations.
+//! Nonlinear agents, written as equations.
 
 mod compiled;
+mod curve;
+mod enclosure;
 mod equilibrium;
 mod evaluate;
+mod growth;
+mod inclusion;
 mod interval;
-mod linearity;
+mod memo;
 mod miss;
 mod parser;
+mod refine;
 mod slope;
+mod structure;
 
 pub use compiled::Equations;
+pub(crate) use enclosure::{Enclosure, Intervals};
+pub(crate) use equilibrium::Move;
 
-use super::family::{Entry, Family};
-use crate::network::InvalidProblem;
 use crate::network::checks::{Checked, at_most, finite, require};
-use crate::network::limits;
-use compiled::Enclosure;
-use lti::StateSpace;
+use crate::network::{InvalidProblem, Plant, limits};
 
 /// One state, and its equation.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,7 +30,7 @@ pub struct State {
     pub name: String,
     /// Its derivative, in the states, inputs and parameters.
     pub rate: String,
-    /// Its value at rest, in the parameters.
+    /// Its value at rest, in the parameters. A first guess will do.
     pub equilibrium: String,
     /// The least and greatest value that the certificate covers; `None` for all values.
     pub range: Option<(f64, f64)>,
@@ -52,14 +56,17 @@ pub struct Input {
     pub name: String,
     /// Its value at rest, in the parameters. The network supplies the deviation from this.
     pub equilibrium: String,
+    /// The least and greatest value that the certificate covers; `None` for all values.
+    pub range: Option<(f64, f64)>,
 }
 
 impl Input {
-    /// An input that rests at zero.
+    /// An input that rests at zero, and may take any value.
     pub fn new(name: impl Into<String>) -> Self {
         Self {
             name: name.into(),
             equilibrium: "0".into(),
+            range: None,
         }
     }
 }
@@ -100,7 +107,8 @@ impl Parameter {
     }
 }
 
-/// `dx/dt = f(x) + g(x) u`, `y = h(x)`. The network sees deviations from the equilibrium.
+/// `dx/dt = f(x, u)`, `y = h(x, u)`, where states and inputs may also be delayed. The network sees
+/// deviations from the equilibrium.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct EquationAgent {
@@ -108,10 +116,11 @@ pub struct EquationAgent {
     pub states: Vec<State>,
     /// In the order of the agent's inputs.
     pub inputs: Vec<Input>,
-    /// One expression per output. Like the rates, they may be affine in the inputs.
+    /// One expression per output.
     pub outputs: Vec<String>,
     /// The constants that the expressions refer to.
     pub parameters: Vec<Parameter>,
+    memo: memo::Memo,
 }
 
 impl EquationAgent {
@@ -127,6 +136,7 @@ impl EquationAgent {
             inputs,
             outputs,
             parameters,
+            memo: memo::Memo::default(),
         }
     }
 
@@ -140,35 +150,65 @@ impl EquationAgent {
         self.parameters.iter().map(|p| p.nominal).collect()
     }
 
+    /// Each delayed signal of a valid agent as it is written, such as `x(t - tau)`, with its longest
+    /// delay. They are in the order of the channels of [`Equations::plant`].
+    pub fn delays(&self) -> Vec<(String, f64)> {
+        let Ok(equations) = self.compile() else {
+            return Vec::new();
+        };
+        let longest = equations.longest_delays().unwrap_or_default();
+        let both = equations.past.into_iter().zip(longest);
+        both.map(|(past, (_, bound))| (past.text, bound)).collect()
+    }
+
+    /// Whether a reader of format 1 takes these equations, and takes them rightly: they are affine in
+    /// the inputs, have no delays and none of the later functions, and rest exactly as stated.
+    pub fn fits_format_1(&self) -> bool {
+        let fits = |e: Equations| matches!(e.refined(), Ok(None)) && e.plain_rows().is_some();
+        self.compile().is_ok_and(fits)
+    }
+
+    /// One box of linear systems that holds the equations.
     pub(crate) fn enclose(&self, place: &str) -> Checked<Enclosure> {
-        Equations::new(self, place)?.enclose(self, place)
+        self.remembered(place, false)
+    }
+
+    /// The same with the functions of one signal taken out, as in a Lur'e system.
+    pub(crate) fn enclose_with_terms(&self, place: &str) -> Checked<Enclosure> {
+        self.remembered(place, true)
+    }
+
+    /// Whether the agent is one matrix `[A B; C D]` for each value of its parameters: the equations
+    /// are written as affine functions of all signals, with no delay and no range on an input.
+    pub(crate) fn is_linear(&self) -> bool {
+        let is_affine = |e: Equations| {
+            let first = e.parameters.len();
+            e.past.is_empty()
+                && e.resting
+                    .iter()
+                    .all(|expression| expression.is_affine(first))
+        };
+        self.inputs.iter().all(|u| u.range.is_none()) && self.compile().is_ok_and(is_affine)
+    }
+
+    /// Whether the equations are not linear, and have a slope that varies.
+    pub(super) fn has_varying_slopes(&self) -> bool {
+        !self.is_linear()
+            && (self.enclose("model")).is_ok_and(|enclosure| !enclosure.system.varying().is_empty())
+    }
+
+    /// The states of a valid agent that had to be solved for.
+    pub(crate) fn moves(&self) -> Vec<Move> {
+        self.compile().map(|e| e.moves()).unwrap_or_default()
     }
 
     /// The inputs, and the outputs, of a valid agent whose values at rest move with its parameters.
     pub(crate) fn moving_ports(&self) -> [Vec<usize>; 2] {
-        let moving = |e: Equations| e.moving_ports(&self.nominal_parameters(), &self.trials());
-        self.compile().map(moving).unwrap_or_default()
+        self.compile().map(|e| e.moving_ports()).unwrap_or_default()
     }
 
-    pub(super) fn nominal(&self) -> Option<StateSpace> {
-        Some(self.compile().ok()?.linearise(&self.nominal_parameters()))
-    }
-
-    /// At each instant the equations equal some member of this family.
-    pub(super) fn family(&self) -> Family {
-        let enclosure = self
-            .enclose("model")
-            .expect("the problem has been validated");
-        let entry = |(row, column)| Entry {
-            row,
-            column,
-            radius: enclosure.radius[(row, column)],
-        };
-        Family {
-            order: self.states.len(),
-            entries: enclosure.varying().into_iter().map(entry).collect(),
-            vertices: vec![enclosure.centre],
-        }
+    pub(super) fn nominal(&self) -> Option<Plant> {
+        Some(self.compile().ok()?.plant(&self.nominal_parameters()))
     }
 
     pub(super) fn validate(&self, place: &str) -> Checked {
@@ -184,18 +224,11 @@ impl EquationAgent {
             let cause = format_args!("its nominal value {nominal} is not between {low} and {high}");
             require(low <= nominal && nominal <= high, &place, cause)?;
         }
-        let nominal = self.nominal_parameters();
-        equations.check_equilibrium(&nominal, "")?;
-        let enclosure = equations.enclose(self, place)?;
-        equations.check_miss(&nominal, &enclosure.reach, "")?;
-        for values in self.trials() {
-            let when = self.when(&values);
-            equations.check_equilibrium(&values, &when)?;
-            equations.check_miss(&values, &enclosure.reach, &when)?;
-        }
+        let enclosure = self.enclose(place)?;
+        equations.check_rests()?;
         at_most(
             place,
-            enclosure.varying().len(),
+            enclosure.system.varying().len(),
             limits::UNCERTAIN_ENTRIES,
             "slopes that vary",
         )

@@ -1,7 +1,7 @@
 //! Slope arithmetic: intervals `s` such that `f(x) - f(c) = Σ s_j (x_j - c_j)` on a whole box.
 
 use super::interval::Interval;
-use super::parser::{Expression, Fault, Function, Step};
+use super::parser::{Expression, Fault, Function, HIGHEST_POWER, Step};
 use std::f64::consts::PI;
 
 /// Just below the least value of `sin(h) / h`.
@@ -20,6 +20,22 @@ pub(super) struct Expansion {
     pub offset: Interval,
     /// One per variable.
     pub slopes: Vec<Interval>,
+}
+
+/// The exponent of a power that is defined for every base.
+pub(super) fn whole(exponent: Interval) -> Option<i32> {
+    let Interval { low, high } = exponent;
+    (low == high && low.fract() == 0.0 && low.abs() <= HIGHEST_POWER).then_some(low as i32)
+}
+
+/// The derivative of `asin`, where that is defined.
+pub(super) fn asin_slope(x: Interval) -> Interval {
+    let one = Interval::from(1.0);
+    let cosine = (one - x.powi(2)).within(Interval::new(0.0, 1.0)).sqrt();
+    match cosine.low > 0.0 {
+        true => cosine.recip(),
+        false => Interval::new(1.0, f64::INFINITY),
+    }
 }
 
 impl Expansion {
@@ -64,7 +80,7 @@ impl Expansion {
 
     /// The function `map` of `self`, whose secants from the centre have the given slope.
     fn mapped(&self, map: impl Fn(Interval) -> Interval, slope: Interval) -> Self {
-        self.joined(self, [slope, 0.0.into()], map(self.centre), map(self.range))
+        self.through(slope, map(self.centre), map(self.range))
     }
 
     /// `ab - a₀b₀` is both `b Δa + a₀ Δb` and `b₀ Δa + a Δb`. This takes the narrower.
@@ -89,8 +105,55 @@ impl Expansion {
         self.mapped(|x| x.powi(n), slope.within(mean_value))
     }
 
+    /// `exp(exponent · ln self)`.
+    fn through_logarithm(&self, exponent: &Self) -> Option<Self> {
+        (exponent.times(&self.apply(Function::Ln)?)).apply(Function::Exp)
+    }
+
+    /// A whole exponent takes any base, and a constant one above zero takes a base down to zero.
+    fn raised(&self, exponent: &Self) -> Option<Self> {
+        let (power, between) = (exponent.between(), self.between());
+        match whole(power) {
+            Some(n @ 0..) => return Some(self.powi(n)),
+            Some(n) => return Some(self.recip()?.powi(-n)),
+            None if between.low > 0.0 => return self.through_logarithm(exponent),
+            None => {}
+        }
+        let is_constant = exponent.slopes.iter().all(|&s| s == 0.0.into());
+        (is_constant && between.low == 0.0 && power.low > 0.0).then_some(())?;
+        // A concave power's steepest secant is that from zero, and a convex one's is below its derivative.
+        let less = power - 1.0.into();
+        let part = |exists: bool, slope: Interval| if exists { slope.magnitude() } else { 0.0 };
+        let convex = power * Interval::from(between.high).powf(less);
+        let most =
+            part(power.low < 1.0, self.centre.powf(less)).max(part(power.high >= 1.0, convex));
+        Some(self.mapped(|x| x.powf(power), Interval::new(0.0, most)))
+    }
+
+    /// The greater of two moves by a mean of their moves.
+    fn max(&self, other: &Self) -> Self {
+        if self.between().low >= other.between().high {
+            return self.clone();
+        } else if other.between().low >= self.between().high {
+            return other.clone();
+        }
+        let (centre, range) = (self.centre.max(other.centre), self.range.max(other.range));
+        let pairs = self.slopes.iter().zip(&other.slopes);
+        Self {
+            centre,
+            range,
+            offset: self.offset.hull(other.offset).within(range - centre),
+            slopes: pairs.map(|(a, &b)| a.hull(b)).collect(),
+        }
+    }
+
+    /// A function of `self` with these values, whose secants from the centre have the given slope.
+    pub fn through(&self, slope: Interval, centre: Interval, range: Interval) -> Self {
+        self.joined(self, [slope, 0.0.into()], centre, range)
+    }
+
     /// Where the mean value theorem's point may lie.
-    fn between(&self) -> Interval {
+    pub fn between(&self) -> Interval {
         self.range.hull(self.centre)
     }
 
@@ -121,10 +184,10 @@ impl Expansion {
                 self.mapped(Interval::cos, slope.within(-between.sin()))
             }
             Function::Tan if between.cos().contains(0.0) => return None,
-            Function::Tan => {
-                let at = |x: f64| Interval::from(x).sin() / Interval::from(x).cos();
-                self.mapped(|x| at(x.low).hull(at(x.high)), between.cos().powi(-2))
-            }
+            Function::Tan => self.mapped(Interval::tan, between.cos().powi(-2)),
+            Function::Asin | Function::Acos if !between.is_sine() => return None,
+            Function::Asin => self.mapped(Interval::asin, asin_slope(between)),
+            Function::Acos => self.mapped(Interval::acos, -asin_slope(between)),
             Function::Tanh => self.mapped(Interval::tanh, one - between.tanh().powi(2)),
             Function::Atan => self.mapped(Interval::atan, (one + between.powi(2)).recip()),
             Function::Exp => self.mapped(Interval::exp, between.exp()),
@@ -143,72 +206,90 @@ impl Expansion {
     }
 }
 
+impl Step {
+    /// The expansion of this step in `variables` variables, given those of the names and of its
+    /// operands. `at` is its character.
+    pub fn expand<'e>(
+        self,
+        at: usize,
+        (names, variables): (&[Expansion], usize),
+        earlier: impl Fn(usize) -> &'e Expansion,
+    ) -> Result<Expansion, Fault> {
+        let sum = |a: usize, sign: f64, b: usize| {
+            let (a, b, sign) = (earlier(a), earlier(b), Interval::from(sign));
+            a.joined(
+                b,
+                [1.0.into(), sign],
+                a.centre + sign * b.centre,
+                a.range + sign * b.range,
+            )
+        };
+        let fault = |cause: &str| {
+            (
+                format!("{cause} within the ranges of the states, inputs and parameters"),
+                at,
+            )
+        };
+        let undefined = || fault("this may be undefined");
+        Ok(match self {
+            Step::Number(value) => Expansion::constant(value.into(), variables),
+            Step::Pi => Expansion::constant(Interval::pi(), variables),
+            Step::Name(k) => names[k].clone(),
+            Step::Negate(a) => earlier(a).mapped(|x| -x, (-1.0).into()),
+            Step::Add(a, b) => sum(a, 1.0, b),
+            Step::Subtract(a, b) => sum(a, -1.0, b),
+            Step::Multiply(a, b) => earlier(a).times(earlier(b)),
+            Step::Divide(a, b) => {
+                let reciprocal = earlier(b).recip();
+                earlier(a).times(&reciprocal.ok_or_else(|| fault("the divisor may be zero"))?)
+            }
+            Step::Power(a, exponent) => earlier(a).powi(exponent),
+            Step::Raise(a, b) => earlier(a).raised(earlier(b)).ok_or_else(undefined)?,
+            Step::Max(a, b) => earlier(a).max(earlier(b)),
+            Step::Apply(function, a) => earlier(a).apply(function).ok_or_else(undefined)?,
+        })
+    }
+}
+
 impl Expression {
     /// The expansion in `variables` variables, given that of each name.
     pub fn expand(&self, names: &[Expansion], variables: usize) -> Result<Expansion, Fault> {
-        self.fold(|step, at, earlier: &[Expansion]| {
-            let sum = |a: usize, sign: f64, b: usize| {
-                let (a, b, sign) = (&earlier[a], &earlier[b], Interval::from(sign));
-                a.joined(
-                    b,
-                    [1.0.into(), sign],
-                    a.centre + sign * b.centre,
-                    a.range + sign * b.range,
-                )
-            };
-            let fault = |cause: &str| {
-                (
-                    format!("{cause} within the ranges of the states and parameters"),
-                    at,
-                )
-            };
-            Ok(match step {
-                Step::Number(value) => Expansion::constant(value.into(), variables),
-                Step::Pi => Expansion::constant(Interval::pi(), variables),
-                Step::Name(k) => names[k].clone(),
-                Step::Negate(a) => earlier[a].mapped(|x| -x, (-1.0).into()),
-                Step::Add(a, b) => sum(a, 1.0, b),
-                Step::Subtract(a, b) => sum(a, -1.0, b),
-                Step::Multiply(a, b) => earlier[a].times(&earlier[b]),
-                Step::Divide(a, b) => earlier[a].times(
-                    &earlier[b]
-                        .recip()
-                        .ok_or_else(|| fault("the divisor may be zero"))?,
-                ),
-                Step::Power(a, exponent) => earlier[a].powi(exponent),
-                Step::Apply(function, a) => earlier[a]
-                    .apply(function)
-                    .ok_or_else(|| fault("this may be undefined"))?,
-            })
-        })
+        self.fold(|step, at, earlier| step.expand(at, (names, variables), |k| &earlier[k]))
+    }
+
+    /// The same by the rules of format 1, whose certificates rest on exactly these numbers. `None`
+    /// if those rules do not cover the expression.
+    pub fn expand_plainly(&self, names: &[Expansion], variables: usize) -> Option<Expansion> {
+        let next = |step, at, earlier: &[Expansion]| match step {
+            Step::Max(..) | Step::Apply(Function::Asin | Function::Acos, _) => Err(()),
+            Step::Raise(a, b) => earlier[a].through_logarithm(&earlier[b]).ok_or(()),
+            _ => (step.expand(at, (names, variables), |k| &earlier[k])).map_err(drop),
+        };
+        self.fold(next).ok()
     }
 
     /// The coefficient of the name `input`, over the ranges of the others. The expression must be
     /// affine in it, so an exact slope comes from moving it alone.
-    pub fn coefficient(&self, names: &[Expansion], input: usize) -> Result<Interval, Fault> {
+    pub fn coefficient(&self, names: &[Expansion], input: usize) -> Option<Interval> {
         let fixed = |(k, name): (usize, &Expansion)| match k == input {
             true => Expansion::variable(name.centre, name.centre, 0, 1),
             false => Expansion::constant(name.between(), 1),
         };
         let names: Vec<Expansion> = names.iter().enumerate().map(fixed).collect();
-        Ok(self.expand(&names, 1)?.slopes[0])
+        Some(self.expand_plainly(&names, 1)?.slopes[0])
     }
 
-    /// Checks that the expression is affine in the names from `first_input` on.
-    pub fn check_affine(&self, first_input: usize) -> Result<(), Fault> {
-        let driven = self.fold(|step, at, driven: &[bool]| match step {
-            Step::Number(_) | Step::Pi => Ok(false),
+    /// Whether the expression is affine in the names from `first_input` on.
+    pub fn is_affine(&self, first_input: usize) -> bool {
+        let driven = self.fold(|step, _, driven: &[bool]| match step {
             Step::Name(k) => Ok(k >= first_input),
             Step::Negate(a) | Step::Power(a, 1) => Ok(driven[a]),
             Step::Add(a, b) | Step::Subtract(a, b) => Ok(driven[a] || driven[b]),
             Step::Multiply(a, b) if !(driven[a] && driven[b]) => Ok(driven[a] || driven[b]),
             Step::Divide(a, b) if !driven[b] => Ok(driven[a]),
-            Step::Power(a, _) | Step::Apply(_, a) if !driven[a] => Ok(false),
-            _ => Err((
-                "the inputs must enter linearly, as in f(x) + g(x) u".into(),
-                at,
-            )),
+            _ if step.operands().iter().any(|&a| driven[a]) => Err(()),
+            _ => Ok(false),
         });
-        driven.map(drop)
+        driven.is_ok()
     }
 }

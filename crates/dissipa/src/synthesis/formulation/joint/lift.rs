@@ -5,6 +5,7 @@
 use super::component::Component;
 use super::values::{Named, Variable};
 use super::wiring::{Loop, Wiring};
+use crate::network::conditions::Unknown;
 use crate::network::interconnection::BlockName;
 use crate::synthesis::formulation::feedback;
 use crate::synthesis::formulation::point::{Point, scale};
@@ -74,9 +75,18 @@ fn extend_component(trial: &Trial, point: &mut Point, index: usize) -> Option<()
         point.components[index].clone(),
     );
     let (ports, states) = (system.supplied(wiring), &wiring.variables[..wiring.states]);
-    let is_new =
-        |name: Variable| matches!(name, Variable::Port(..)) && !old.supply.rows.contains(&name);
-    if !ports.iter().any(|&name| is_new(name)) {
+    // An agent's new states are the filters of its Zames-Falb multipliers.
+    let is_new = |name: Variable| match name {
+        Variable::Port(..) => !old.supply.rows.contains(&name),
+        Variable::State(BlockName::Agent(_), _) => !old.storage.rows.contains(&name),
+        _ => false,
+    };
+    let kinds: Vec<_> = (wiring
+        .agents
+        .iter()
+        .map(|&agent| point.agents[agent].clone()))
+    .collect();
+    if !ports.iter().chain(states).any(|&name| is_new(name)) {
         return Some(());
     }
     let is_input =
@@ -108,6 +118,18 @@ fn extend_component(trial: &Trial, point: &mut Point, index: usize) -> Option<()
         }
         for (k, &name) in states.iter().enumerate().filter(|(_, name)| is_new(**name)) {
             values.storage.matrix[(k, k)] = little * system.storage_scale(name).powi(2);
+        }
+        for (&agent, known) in wiring.agents.iter().zip(&kinds) {
+            let both = system.inclusion(agent).multipliers.iter().zip(known);
+            let padded = both.map(|(Unknown { scale, .. }, known)| {
+                Matrix::from_fn(scale.len(), scale.len(), |i, j| {
+                    match i.max(j) < known.nrows() {
+                        true => known[(i, j)],
+                        false => f64::from(i == j) * little * scale[i].powi(2),
+                    }
+                })
+            });
+            point.agents[agent] = padded.collect();
         }
     };
     let (mut little, mut much) = (typical, typical / 1e3);

@@ -68,7 +68,13 @@ fn proof(system: &Loop, point: &Point, components: &[(Wiring, JointMultipliers<M
             .multipliers
             .iter()
             .map(|unknown| unknown.name.clone());
-        entry.multipliers.extend(names.zip(values.iter().cloned()));
+        let named = names.zip(values.iter().cloned());
+        entry
+            .multipliers
+            .extend(named.filter(|(_, value)| value.nrows() > 0));
+        entry
+            .multipliers
+            .extend(space.inclusion(agent).stated.clone());
     }
     proof.links = point.delay_entries(space);
     proof
