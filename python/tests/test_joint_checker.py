@@ -1,0 +1,158 @@
+"""The joint certificate, judged by scripts/check_joint.py as well as by the verifier."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+
+from networks import ROOT, command
+
+Table = dict[str, Any]
+
+# The first agent's vertices differ in `C`, which makes its output a cut.
+LAGS = """
+agents = [{ name = "a", model = "hull" }, { name = "b", model = "box" }]
+coupling.edges = [
+  { from = "a", to = "b", gain = 1.2 },
+  { from = "b", to = "a", gain = 0.8 },
+]
+links.latency = LATENCY
+
+[models.hull]
+A = -1
+B = 1
+C = 1
+uncertainty.vertices = [{ A = -0.9, C = 1.05 }, { A = -1.1, C = 0.95 }]
+weights = { noise = 0.5, control = 0.5, output = WEIGHT }
+
+[models.box]
+A = -1
+B = 1
+C = 1
+uncertainty.relative = { A = 0.1, C = 0.05 }
+weights = { noise = 0.5, control = 0.5, disturbance = WEIGHT }
+"""
+# The latency, a weight, and the options.
+DESIGNS = {
+    "constant": ("0", "1", "--max-links 0 --filter-poles none"),
+    "filtered": ("0.01", '"(s + 4)/(2*s + 1)"', "--all-links --filter-poles 1"),
+}
+
+
+@pytest.fixture(scope="module", params=list(DESIGNS))
+def written(
+    request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
+) -> str:
+    latency, weight, options = DESIGNS[request.param]
+    folder = tmp_path_factory.mktemp(request.param)
+    problem, path = folder / "problem.toml", folder / "design.json"
+    problem.write_text(LAGS.replace("LATENCY", latency).replace("WEIGHT", weight))
+    ran = command(
+        "design", problem, "-o", path, "--worst-bound", "never", *options.split()
+    )
+    assert ran.returncode == 0, ran.stderr
+    return path.read_text(encoding="utf-8")
+
+
+def judge(design: Table, folder: Path) -> list[subprocess.CompletedProcess[str]]:
+    """What the checker says, and what the verifier says."""
+    path = folder / "design.json"
+    path.write_text(json.dumps(design), encoding="utf-8")
+    line = [sys.executable, str(ROOT / "scripts" / "check_joint.py"), str(path)]
+    checked = subprocess.run(line, capture_output=True, text=True, check=False)
+    return [checked, command("verify", path)]
+
+
+def assert_rejected(design: Table, folder: Path, cause: str) -> None:
+    checked, verified = judge(design, folder)
+    assert checked.returncode == 1
+    assert checked.stdout.startswith("rejected"), checked.stdout + checked.stderr
+    assert verified.returncode in (1, 2)
+    assert cause in verified.stderr
+
+
+def test_both_accept_a_design_as_written(written: str, tmp_path: Path) -> None:
+    design = json.loads(written)
+    certificate = design["certificate"]
+    assert design["format"] == 2 and design["performance"]["certified_bound"] > 0
+    assert [part["agents"] for part in certificate["components"]] == [["a"], ["b"]]
+    assert certificate["components"][0]["cuts"]
+    assert ("links" in certificate) == bool(certificate["filter_poles"])
+    for ran in judge(design, tmp_path):
+        assert ran.returncode == 0, ran.stdout + ran.stderr
+
+
+# Each change is so large that no margin of any design could absorb it.
+MATRICES: dict[str, Callable[[Any], Any]] = {
+    "Q": lambda q: q + 1e6 * np.eye(len(q)),
+    "S": lambda s: s + 1e6,
+    "R": lambda r: r - 1e6 * np.eye(len(r)),
+    "P": lambda p: 1e6 * p,
+    "slack": lambda slack: -1e6 * slack,
+}
+
+
+@pytest.mark.parametrize("proof", ["stability", "bound"])
+@pytest.mark.parametrize("key", list(MATRICES))
+def test_both_reject_a_changed_matrix(
+    written: str, tmp_path: Path, proof: str, key: str
+) -> None:
+    design = json.loads(written)
+    certificate = design["certificate"]
+    entry = (certificate["bound"] if proof == "bound" else certificate)["agents"][0]
+    table = entry["multipliers"] if key == "slack" else entry
+    table[key] = MATRICES[key](np.array(table[key])).tolist()
+    assert_rejected(design, tmp_path, "inequality")
+
+
+def move_a_port(design: Table) -> None:
+    ports = design["certificate"]["components"][0]["outputs"]
+    next(port for port in ports if port["signal"] == "output")["signal"] = "reading"
+
+
+def move_a_cut(design: Table) -> None:
+    cuts = design["certificate"]["components"][0]["cuts"]
+    next(cut for cut in cuts if cut["signal"] == "output")["signal"] = "reading"
+
+
+def swap_the_agents(design: Table) -> None:
+    first, second = design["certificate"]["components"]
+    first["agents"], second["agents"] = second["agents"], first["agents"]
+
+
+def leave_an_agent_out(design: Table) -> None:
+    design["certificate"]["components"].pop()
+
+
+def lower_the_bound(design: Table) -> None:
+    design["performance"]["certified_bound"] = (
+        0.99 * design["performance"]["worst_found"]
+    )
+
+
+def change_a_controller(design: Table) -> None:
+    design["controllers"][0]["D"][0][0] = 1e3
+
+
+@pytest.mark.parametrize(
+    ("tamper", "cause"),
+    [
+        (move_a_port, "components"),
+        (move_a_cut, "certificate"),
+        (swap_the_agents, "certificate"),
+        (leave_an_agent_out, "certificate"),
+        (lower_the_bound, "inequality"),
+        (change_a_controller, "inequality"),
+    ],
+)
+def test_both_reject_a_changed_claim(
+    written: str, tmp_path: Path, tamper: Callable[[Table], None], cause: str
+) -> None:
+    design = json.loads(written)
+    tamper(design)
+    assert_rejected(design, tmp_path, cause)
