@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Designs the reference problems, and has an independent checker judge every design and figure."""
+"""Designs the reference problems, and has an independent checker judge every design and figure.
+
+Each figure must hold with the default certificate and with the paper's.
+"""
 
 import argparse
 import json
@@ -14,8 +17,9 @@ TEN = "ten_agents.toml"
 NO_LINKS = "--max-links 0"
 ROBUST = "--objective worst-case"
 OVERBOUNDING = "--method overbounding"
+PAPER = "--certificate paper"
 # The problem, the options, and the most that the objective's figure may be.
-CASES = [
+FIGURES = [
     (TEN, "--max-blocks 20", 19.55),
     (TEN, "--max-blocks 24", 18.85),
     (TEN, "--max-blocks 36", 17.32),
@@ -37,6 +41,12 @@ CASES = [
     ),
     (TEN, f"--all-links {OVERBOUNDING}", 17.09),
     ("quadruple_tank.json", f"--all-links {OVERBOUNDING}", math.inf),
+]
+# Overbounding uses the paper's certificate anyway.
+CASES = FIGURES + [
+    (problem, f"{options} {PAPER}", most)
+    for problem, options, most in FIGURES
+    if OVERBOUNDING not in options
 ]
 
 
@@ -66,10 +76,12 @@ def check(args: argparse.Namespace, case: tuple[str, str, float], output: Path) 
         *search,
     ]
     judged = subprocess.run(checker, capture_output=True, text=True)
-    verdict, ours = (
-        json.loads(judged.stdout),
-        json.loads(output.read_text())["performance"],
-    )
+    verdict, design = json.loads(judged.stdout), json.loads(output.read_text())
+    ours = design["performance"]
+    # The checker reads a proof in full only in format 1.
+    if (PAPER in options or OVERBOUNDING in options) and design["format"] != 1:
+        print(f"FAILED {name} {options}: not written in format 1", flush=True)
+        return False
     worst, bound = (
         verdict.get("worst_found", 0.0),
         ours.get("certified_bound") or math.inf,
