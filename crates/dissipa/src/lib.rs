@@ -9,4 +9,4 @@ pub mod network;
 pub mod synthesis;
 
 pub use linalg::Matrix;
-pub use lti::StateSpace;
+pub use lti::{Discrete, StateSpace, TimeBase};

@@ -47,6 +47,9 @@ pub enum Error {
     /// Truncation would have to drop unstable modes.
     #[error("the order cannot be less than the {0} modes that are not stable")]
     OrderTooLow(usize),
+    /// A system in discrete time has no continuous image.
+    #[error("a pole at z = -1 has no image in continuous time")]
+    NyquistPole,
 }
 
 impl From<linalg::NotConverged> for Error {

@@ -3,8 +3,10 @@
 mod balance;
 mod connect;
 mod convert;
+mod discrete;
 mod doubling;
 mod error;
+mod h2;
 mod hinf;
 mod lanczos;
 mod lqg;
@@ -19,7 +21,9 @@ mod state_space;
 
 pub use balance::matrix_scale;
 pub use convert::{Discrete, expm, pade, transfer_function, tustin, zero_order_hold};
+pub use discrete::{TimeBase, shift_register};
 pub use error::Error;
+pub use h2::{H2Optimum, h2_optimum};
 pub use hinf::{HinfProblem, Level};
 pub use lanczos::{Singular, largest_singular};
 pub use lqg::{LqgWeights, lqg};

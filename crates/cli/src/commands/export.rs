@@ -56,6 +56,7 @@ impl Arguments {
         if design.design().problem.links.latency > 0.0 {
             answer.row("Note", "K leaves out the latency of the links.");
         }
+        summary::limits(&design, &mut answer);
         summary::written(&mut answer, &self.output);
         Ok(answer)
     }

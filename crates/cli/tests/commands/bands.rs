@@ -31,7 +31,11 @@ fn bands_prove_stability_once_the_parameters_are_stated_to_be_constant() {
     // Nothing takes the bands for supplies.
     let mut file = desk.read_json("d.json");
     desk.write("problem.json", file["problem"].to_string());
-    for options in ["", "--certificate paper", "--method overbounding"] {
+    for options in [
+        "",
+        "--certificate paper",
+        "--method overbounding --objective nominal",
+    ] {
         let line = format!("design problem.json --start d.json -o e.json {options}");
         let code = desk.command(&line).output().unwrap().status.code();
         assert!(matches!(code, Some(0 | 1)), "{options}: {code:?}");

@@ -2,9 +2,9 @@
 
 use super::AnalysisError;
 use crate::network::layout::{Layout, Partition, assemble};
-use crate::network::{ControllerNetwork, Edge, LinkKind, Plant, Problem, Weight};
+use crate::network::{ControllerNetwork, Edge, LinkKind, NormKind, Plant, Problem, Weight};
 use linalg::{Mat, Matrix, block, mul};
-use lti::StateSpace;
+use lti::{Discrete, StateSpace, TimeBase};
 
 /// The order of the Padé approximants where the caller has no say.
 const PADE_ORDER: usize = 8;
@@ -38,6 +38,8 @@ pub(super) struct Loop<'a> {
     pub controller: Controller<'a>,
     /// The delay of every block between different agents; zero if there is no such block.
     pub latency: f64,
+    pub time: TimeBase,
+    pub norm: NormKind,
 }
 
 impl<'a> Loop<'a> {
@@ -53,6 +55,8 @@ impl<'a> Loop<'a> {
             layout,
             controller,
             latency,
+            time: problem.time_base,
+            norm: problem.norm,
         }
     }
 
@@ -71,17 +75,41 @@ impl<'a> Loop<'a> {
         Ok(Self::trusted(problem, layout, controller))
     }
 
-    /// The closed loop, with each delay replaced by a Padé approximant of this order.
-    pub fn system(&self, plants: &[Plant], order: usize) -> Result<StateSpace, lti::Error> {
-        let controller = match self.controller {
-            Controller::Network(network) => {
-                linked(self.layout, network, &lti::pade(self.latency, order)?)?
-            }
-            Controller::Unstructured(system) => system.clone(),
+    /// The closed loop in its own time base. In continuous time each delay is replaced by a Padé
+    /// approximant of this order.
+    pub fn matrices(&self, plants: &[Plant], order: usize) -> Result<StateSpace, lti::Error> {
+        let (layout, lags) = (self.layout, (self.time, order));
+        let (controller, first_states) = match self.controller {
+            Controller::Network(network) => linked(layout, network, &lag(self.latency, lags)?)?,
+            Controller::Unstructured(system) => (system.clone(), Vec::new()),
         };
         // Coupling and controller close together: either alone may be ill-posed when both are not.
-        let both = StateSpace::append([&controller, &coupling(self.layout)]);
-        uncoupled(self.layout, plants, order)?.lft(&both)
+        let (open, both) = (
+            uncoupled(layout, plants, lags)?,
+            StateSpace::append([&controller, &coupling(layout)]),
+        );
+        let (closed, end) = (open.lft(&both)?, open.order());
+        Ok(match self.controller {
+            Controller::Network(_) => {
+                layout.share_integrators(closed, end, |agent| end + first_states[agent])
+            }
+            Controller::Unstructured(_) => closed,
+        })
+    }
+
+    /// The same in continuous time, where a discrete loop has its bilinear image.
+    pub fn system(&self, plants: &[Plant], order: usize) -> Result<StateSpace, lti::Error> {
+        self.time.image(self.matrices(plants, order)?)
+    }
+}
+
+/// How delays become states: the time base, and in continuous time the order of the approximants.
+pub(super) type Lags = (TimeBase, usize);
+
+fn lag(delay: f64, (time, order): Lags) -> Result<StateSpace, lti::Error> {
+    match time.sample_time() {
+        Some(step) => Ok(lti::shift_register((delay / step).round() as usize)),
+        None => lti::pade(delay, order),
     }
 }
 
@@ -136,6 +164,19 @@ fn check_network(problem: &Problem, network: &ControllerNetwork) -> Result<(), A
     for (i, local) in network.controllers.iter().enumerate() {
         let part = || format!("the controller of {}", problem.agents[i].name);
         AnalysisError::expect_system(part, local, (commands(i), readings(i)))?;
+        if problem.model(i).weights.all().any(Weight::integrates)
+            && !problem.time_base.is_discrete()
+        {
+            let has_them = problem
+                .pattern_of_order(i, local.order())
+                .map(|pattern| pattern.integrates(local));
+            if has_them != Ok(true) {
+                return Err(AnalysisError::mismatch(
+                    part(),
+                    "lacks the integrator that a weight needs, as its first state",
+                ));
+            }
+        }
     }
     network.edges().try_for_each(|(kind, edge)| match kind {
         LinkKind::Measurement => check_edge(problem, "measurement link", edge, |i, j| {
@@ -196,16 +237,12 @@ pub(super) fn required_plants(problem: &Problem) -> Result<Vec<Plant>, AnalysisE
     plants.collect()
 }
 
-/// A plant with a Padé approximant in each delay channel. Its own states come first.
-pub(super) fn rational(plant: &Plant, order: usize) -> Result<StateSpace, lti::Error> {
+/// A plant with states in each delay channel. Its own states come first.
+pub(super) fn rational(plant: &Plant, lags: Lags) -> Result<StateSpace, lti::Error> {
     if plant.delays.is_empty() {
         return Ok(plant.system.clone());
     }
-    let lags: Result<Vec<_>, _> = plant
-        .delays
-        .iter()
-        .map(|&delay| lti::pade(delay, order))
-        .collect();
+    let lags: Result<Vec<_>, _> = plant.delays.iter().map(|&delay| lag(delay, lags)).collect();
     plant.system.lft(&StateSpace::append(&lags?))
 }
 
@@ -219,8 +256,8 @@ fn coupling(layout: &Layout) -> StateSpace {
 }
 
 /// The agents with their weights, from `(w, c, H y)` to `(z, readings, y)`.
-fn uncoupled(layout: &Layout, plants: &[Plant], order: usize) -> Result<StateSpace, lti::Error> {
-    let agents: Result<Vec<_>, _> = plants.iter().map(|plant| rational(plant, order)).collect();
+fn uncoupled(layout: &Layout, plants: &[Plant], lags: Lags) -> Result<StateSpace, lti::Error> {
+    let agents: Result<Vec<_>, _> = plants.iter().map(|plant| rational(plant, lags)).collect();
     weighted(layout, &StateSpace::append(&agents?))
 }
 
@@ -279,11 +316,21 @@ fn weighted(layout: &Layout, agents: &StateSpace) -> Result<StateSpace, lti::Err
             disturbances.len() + noises.len() + command,
         )] = 1.0;
     }
+    for &(error, noise) in &layout.set_points {
+        core.d[(error, disturbances.len() + noise)] = 1.0;
+    }
+    let is_shared = !layout.integrators.is_empty();
     let weighed = |first: &[(usize, Weight)], second: &[(usize, Weight)], total: usize| {
         let mut parts: Vec<_> = first
             .iter()
             .chain(second)
-            .map(|(_, weight)| weight.system())
+            .map(|(_, weight)| {
+                if is_shared {
+                    weight.integrator_first()
+                } else {
+                    weight.system()
+                }
+            })
             .collect();
         let rest = total - parts.len();
         parts.push(StateSpace::gain(Mat::identity(rest, rest)));
@@ -317,14 +364,22 @@ fn links(edges: &[Edge], signals: &Partition, lag: &StateSpace) -> Result<StateS
     StateSpace::gain(through).lft(&StateSpace::append(sent.iter().map(|_| lag)))
 }
 
+/// The whole controller, and the place in it of each local one's first state.
 fn linked(
     layout: &Layout,
     network: &ControllerNetwork,
     lag: &StateSpace,
-) -> Result<StateSpace, lti::Error> {
-    links(&network.measurement_links, &layout.readings, lag)?
-        .series(&StateSpace::append(&network.controllers))?
-        .series(&links(&network.command_links, &layout.commands, lag)?)
+) -> Result<(StateSpace, Vec<usize>), lti::Error> {
+    let sense = links(&network.measurement_links, &layout.readings, lag)?;
+    let states = Partition::new(network.controllers.iter().map(StateSpace::order));
+    let first =
+        (0..network.controllers.len()).map(|agent| sense.order() + states.range(agent).start);
+    let whole = (sense.series(&StateSpace::append(&network.controllers))?).series(&links(
+        &network.command_links,
+        &layout.commands,
+        lag,
+    )?)?;
+    Ok((whole, first.collect()))
 }
 
 /// `K = Hc diag(k_i) Hm`, from all readings to all commands, without the links' latency.
@@ -351,17 +406,25 @@ pub fn whole_controller(problem: &Problem, controller: &ControllerNetwork) -> St
 }
 
 /// The coupled agents with their weights, from `(w, commands)` to `(z, readings)`. Each delay is
-/// replaced by a Padé approximant of order 8.
+/// replaced by a Padé approximant of order 8. For a discrete problem this is the bilinear image.
 pub fn generalised_plant(problem: &Problem, plants: &[Plant]) -> Result<StateSpace, AnalysisError> {
+    Ok(problem.time_base.image(open_loop(problem, plants)?)?)
+}
+
+/// The same in the problem's own time base.
+pub(super) fn open_loop(problem: &Problem, plants: &[Plant]) -> Result<StateSpace, AnalysisError> {
     let layout = checked_layout(problem)?;
     check_plants(problem, plants)?;
-    Ok(uncoupled(&layout, plants, PADE_ORDER)?.lft(&coupling(&layout))?)
+    Ok(uncoupled(&layout, plants, (problem.time_base, PADE_ORDER))?.lft(&coupling(&layout))?)
 }
 
 /// As [`generalised_plant`], with the delays kept exact. Their channels are in the agents' order.
 pub fn delayed_plant(problem: &Problem, plants: &[Plant]) -> Result<Plant, AnalysisError> {
     let layout = checked_layout(problem)?;
     check_plants(problem, plants)?;
+    if problem.time_base.is_discrete() {
+        return generalised_plant(problem, plants).map(Plant::from);
+    }
     let own_first = |own: fn(&Plant) -> usize| {
         let is_channel: Vec<bool> = plants
             .iter()
@@ -385,7 +448,8 @@ pub fn delayed_plant(problem: &Problem, plants: &[Plant]) -> Result<Plant, Analy
 /// The loop from `w = (n, n̂)` to `z`, dropped signals left out, for one plant per agent.
 ///
 /// The states are those of `Wd` and `Wn`, the agents, `Wy` and `Wc`, and the controller. Each
-/// delay, in a plant or on a link, is replaced by a Padé approximant of order 8.
+/// delay, in a plant or on a link, is replaced by a Padé approximant of order 8. For a discrete
+/// problem this is the bilinear image of [`discrete_loop`].
 pub fn closed_loop<'a>(
     problem: &Problem,
     controller: impl Into<Controller<'a>>,
@@ -394,4 +458,21 @@ pub fn closed_loop<'a>(
     let layout = checked_layout(problem)?;
     check_plants(problem, plants)?;
     Ok(Loop::new(problem, &layout, controller.into())?.system(plants, PADE_ORDER)?)
+}
+
+/// As [`closed_loop`], for a problem in discrete time. Its delays are exact.
+pub fn discrete_loop<'a>(
+    problem: &Problem,
+    controller: impl Into<Controller<'a>>,
+    plants: &[Plant],
+) -> Result<Discrete, AnalysisError> {
+    let layout = checked_layout(problem)?;
+    check_plants(problem, plants)?;
+    let step = problem.time_base.sample_time();
+    let step =
+        step.ok_or_else(|| AnalysisError::mismatch("the problem", "is in continuous time"))?;
+    Ok(Discrete::new(
+        Loop::new(problem, &layout, controller.into())?.matrices(plants, 0)?,
+        step,
+    ))
 }

@@ -48,7 +48,8 @@ impl Loop<'_> {
         } else {
             omega * (1.0 + 1e-10)
         };
-        let (omega, k) = [omega, beside]
+        let least = self.layout.least_frequency();
+        let (omega, k) = [omega.max(least), beside.max(least)]
             .into_iter()
             .find_map(|omega| Some((omega, self.controller_at(omega)?)))?;
         let open = OpenLoop::new(self.layout, plants, omega);
@@ -112,12 +113,20 @@ pub fn singular_values<'a>(
     let closed = Loop::new(problem, &layout, controller.into())?;
     let count = (layout.errors.len() + layout.efforts.len())
         .min(layout.disturbances.len() + layout.noises.len());
-    let values = parallel_map(frequencies.len(), |k| {
-        match closed.sample(plants, frequencies[k]) {
-            Some(sample) => linalg::singular_values(&sample.closed.t_adjoint.to_complex())
-                .map_err(|cause| lti::Error::from(cause).into()),
-            None => Ok(vec![f64::INFINITY; count]),
+    let image = problem
+        .time_base
+        .is_discrete()
+        .then(|| closed.system(plants, 0))
+        .transpose()?;
+    let response = |omega: f64| match &image {
+        Some(image) => image.response(problem.time_base.warped(omega)),
+        None => Some(closed.sample(plants, omega)?.closed.t_adjoint.to_complex()),
+    };
+    let values = parallel_map(frequencies.len(), |k| match response(frequencies[k]) {
+        Some(response) => {
+            linalg::singular_values(&response).map_err(|cause| lti::Error::from(cause).into())
         }
+        None => Ok(vec![f64::INFINITY; count]),
     });
     values.into_iter().collect()
 }

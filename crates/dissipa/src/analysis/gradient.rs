@@ -136,7 +136,7 @@ impl Loop<'_> {
             |size: usize, ports: &[(usize, _)], weights: &[c64], signal: &[c64], adjoint: bool| {
                 let mut sum = zeros(size);
                 for (((port, _), weight), x) in ports.iter().zip(weights).zip(signal) {
-                    sum[*port] = x * if adjoint { weight.conj() } else { *weight };
+                    sum[*port] += x * if adjoint { weight.conj() } else { *weight };
                 }
                 sum
             };

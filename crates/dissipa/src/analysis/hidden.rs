@@ -26,7 +26,7 @@ pub struct HiddenMode {
     pub agents: Vec<usize>,
     /// Their names.
     pub names: Vec<String>,
-    /// Of a conjugate pair, the one with the positive imaginary part.
+    /// Of a conjugate pair, the one with the positive imaginary part. In discrete time, `ln(z) / Ts`.
     pub pole: c64,
     /// What misses it.
     pub from: HiddenFrom,
@@ -76,7 +76,7 @@ fn search(problem: &Problem) -> Result<Vec<HiddenMode>, AnalysisError> {
     let (layout, plants) = (checked_layout(problem)?, required_plants(problem)?);
     let agents: Vec<_> = plants
         .iter()
-        .map(|plant| rational(plant, 4))
+        .map(|plant| rational(plant, (problem.time_base, 4)))
         .collect::<Result<_, _>>()?;
     let states = Partition::new(agents.iter().map(StateSpace::order));
     let mut network = StateSpace::append(&agents).feedback(&layout.coupling_matrix())?;
@@ -89,6 +89,15 @@ fn search(problem: &Problem) -> Result<Vec<HiddenMode>, AnalysisError> {
         &network.c,
     );
     network.d = Mat::zeros(layout.measured.len(), layout.actuated.len());
+    let (time, network) = (problem.time_base, problem.time_base.image(network)?);
+    let exponent = |s: c64| {
+        let half = s * time.sample_time().unwrap_or(0.0) / 2.0;
+        if time.is_discrete() {
+            time.exponent((1.0 + half) / (1.0 - half))
+        } else {
+            s
+        }
+    };
     let (unreached, unseen) = linalg::join(
         || lti::unreachable_modes(&network),
         || lti::unobservable_modes(&network),
@@ -114,7 +123,7 @@ fn search(problem: &Problem) -> Result<Vec<HiddenMode>, AnalysisError> {
             let hidden = HiddenMode {
                 agents,
                 names,
-                pole: mode.pole,
+                pole: exponent(mode.pole),
                 from,
             };
             if !found.contains(&hidden) {

@@ -3,6 +3,7 @@
 mod ascent;
 mod assemble;
 mod compose;
+mod corners;
 mod error;
 mod gain;
 mod gradient;
@@ -12,6 +13,7 @@ mod monte_carlo;
 mod moves;
 mod norm;
 mod parameters;
+mod requirements;
 mod space;
 pub(crate) mod speeds;
 mod survey;
@@ -22,7 +24,8 @@ mod worst;
 
 pub(crate) use ascent::worst_peaks;
 pub use assemble::{
-    Controller, closed_loop, delayed_plant, generalised_plant, nominal_plants, whole_controller,
+    Controller, closed_loop, delayed_plant, discrete_loop, generalised_plant, nominal_plants,
+    whole_controller,
 };
 pub use compose::compose;
 pub use error::AnalysisError;
@@ -31,6 +34,7 @@ pub use hidden::{HiddenFrom, HiddenMode, hidden_modes};
 pub use lti::Norm;
 pub use monte_carlo::{Draws, monte_carlo, random_plants};
 pub use norm::loop_norm;
+pub use requirements::{Requirement, requirements};
 pub(crate) use unstructured::explained_lower_bound;
 pub use unstructured::{Baseline, baseline, lower_bound};
 pub use worst::{Search, WorstCase, worst_case};

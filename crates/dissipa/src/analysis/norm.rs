@@ -2,7 +2,7 @@
 
 use super::assemble::{Loop, check_plants, checked_layout};
 use super::{AnalysisError, Controller, Norm};
-use crate::network::{Plant, Problem};
+use crate::network::{NormKind, Plant, Problem};
 
 /// Even orders, so that an approximant is 1 at infinite frequency, as the exact response is taken to be.
 const ORDERS: [usize; 8] = [2, 4, 6, 10, 16, 26, 42, 64];
@@ -35,6 +35,34 @@ impl Loop<'_> {
         Ok(&ORDERS[first.min(ORDERS.len() - 2)..])
     }
 
+    fn is_rational(&self, plants: &[Plant]) -> bool {
+        self.time.is_discrete() || self.longest_delay(plants) == 0.0
+    }
+
+    fn h2_norm(&self, plants: &[Plant]) -> Result<f64, lti::Error> {
+        if self.is_rational(plants) {
+            return self.time.h2_norm(&self.matrices(plants, 0)?);
+        }
+        let (orders, mut before) = (self.pade_orders(plants)?, f64::NAN);
+        for (k, &order) in orders.iter().enumerate() {
+            let system = self.matrices(plants, order)?;
+            let (found, last) = (
+                self.time.h2_norm(&system)?,
+                k + 1 == orders.len() || system.order() > MOST_STATES,
+            );
+            let tolerance = if last { 1e-3 } else { 1e-6 };
+            if (found - before).abs() <= tolerance * found.min(before)
+                || (found == before && order >= 10)
+            {
+                return Ok(found);
+            } else if last {
+                break;
+            }
+            before = found;
+        }
+        Err(lti::Error::NotSettled("the approximation of the delays"))
+    }
+
     /// As [`Loop::norm`], where an ill-posed loop counts as unbounded.
     pub fn norm_or_infinity(&self, plants: &[Plant], hints: &[f64]) -> Result<Norm, lti::Error> {
         match self.norm(plants, hints) {
@@ -44,8 +72,11 @@ impl Loop<'_> {
     }
 
     pub fn norm(&self, plants: &[Plant], hints: &[f64]) -> Result<Norm, lti::Error> {
-        if self.longest_delay(plants) == 0.0 {
-            return lti::hinf_norm_near(&self.system(plants, 0)?, hints);
+        if self.norm == NormKind::H2 {
+            return self.h2_norm(plants).map(|value| Norm::new(value, 0.0));
+        }
+        if self.is_rational(plants) {
+            return self.time.hinf_norm(&self.matrices(plants, 0)?, hints);
         }
         let (orders, mut hints) = (self.pade_orders(plants)?, hints.to_vec());
         let mut previous: Option<Norm> = None;
@@ -87,8 +118,8 @@ impl Loop<'_> {
     }
 }
 
-/// The H-infinity norm of the loop from `w` to `z`, for one plant per agent; infinite if the loop
-/// is unstable. `hints` are frequencies near which it may peak, and only save time.
+/// The problem's norm of the loop from `w` to `z`, for one plant per agent; infinite if the loop
+/// is unstable. An H2 norm has the frequency 0. `hints` are frequencies near which it may peak, and only save time.
 ///
 /// With delays, Padé approximants of rising order judge stability and locate the peak until two
 /// agree, and the exact response gives the value.

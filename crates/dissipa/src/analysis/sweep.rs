@@ -45,7 +45,7 @@ fn distinct_frequencies(summits: &[Choice]) -> Vec<f64> {
 }
 
 /// The other corners; or those one jump away, where there are too many to list.
-fn alternatives(space: &Space, here: &Point) -> Vec<Point> {
+pub(super) fn alternatives(space: &Space, here: &Point) -> Vec<Point> {
     let mut corners: Vec<Point> = match space.corners() {
         count @ ..=MOST_CORNERS => (0..count).map(|k| space.corner(k)).collect(),
         _ => {

@@ -1,12 +1,14 @@
 //! What one central controller, free of all structure, can do for the nominal network.
 
-use super::assemble::{checked_layout, required_plants};
+use super::assemble::{checked_layout, open_loop, required_plants};
 use super::{AnalysisError, Norm, delayed_plant, generalised_plant, hidden_modes, interpolation};
-use crate::network::{Model, Problem, Weight};
+use crate::network::{Model, NormKind, Plant, Problem, Weight};
 use lti::{HinfProblem, Level, StateSpace};
 
 /// Above this order the optimal level is bracketed to 1e-4, not 1e-5.
 const LARGE: usize = 200;
+/// The share by which an LQG optimum is lowered, for the rounding of its Riccati equations.
+const ROUNDING: f64 = 1e-7;
 
 /// The standard H-infinity controller of the nominal network. It has no certificate.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,15 +34,9 @@ fn unweighted(problem: &Problem, weights: fn(&Model) -> &[Weight]) -> String {
     }
 }
 
-fn solve(problem: &Problem) -> Result<(StateSpace, HinfProblem, Level), AnalysisError> {
-    let (layout, plants) = (checked_layout(problem)?, required_plants(problem)?);
-    if let Some(agent) = plants
-        .iter()
-        .position(|plant| plant.delays.iter().any(|&delay| delay > 0.0))
-    {
-        return Err(AnalysisError::Delay(problem.agents[agent].name.clone()));
-    }
-    let explain = |cause| match cause {
+/// Why a problem is singular, in the user's terms.
+fn explain(problem: &Problem, cause: lti::Error) -> AnalysisError {
+    match cause {
         lti::Error::FreeControl => {
             AnalysisError::FreeControl(unweighted(problem, |m| &m.weights.control))
         }
@@ -52,7 +48,42 @@ fn solve(problem: &Problem) -> Result<(StateSpace, HinfProblem, Level), Analysis
             None => AnalysisError::MarginalMode,
         },
         other => other.into(),
-    };
+    }
+}
+
+/// The LQG optimum, or less where the problem is singular.
+fn h2_bound(problem: &Problem) -> Result<(f64, Option<AnalysisError>), AnalysisError> {
+    let (layout, plants) = (checked_layout(problem)?, required_plants(problem)?);
+    refuse_delays(problem, &plants)?;
+    let (plant, ports) = (
+        open_loop(problem, &plants)?,
+        (layout.readings.total(), layout.commands.total()),
+    );
+    let optimum = lti::h2_optimum(&plant, ports.0, ports.1, problem.time_base)
+        .map_err(|cause| explain(problem, cause))?;
+    Ok((
+        optimum.value * (1.0 - ROUNDING),
+        optimum.weaker.map(|cause| explain(problem, cause)),
+    ))
+}
+
+/// In discrete time a delay is a few states more.
+fn refuse_delays(problem: &Problem, plants: &[Plant]) -> Result<(), AnalysisError> {
+    let is_delayed = |plant: &Plant| plant.delays.iter().any(|&delay| delay > 0.0);
+    match plants
+        .iter()
+        .position(is_delayed)
+        .filter(|_| !problem.time_base.is_discrete())
+    {
+        Some(agent) => Err(AnalysisError::Delay(problem.agents[agent].name.clone())),
+        None => Ok(()),
+    }
+}
+
+fn solve(problem: &Problem) -> Result<(StateSpace, HinfProblem, Level), AnalysisError> {
+    let (layout, plants) = (checked_layout(problem)?, required_plants(problem)?);
+    refuse_delays(problem, &plants)?;
+    let explain = |cause| explain(problem, cause);
     let plant = generalised_plant(problem, &plants)?;
     let standard = HinfProblem::new(&plant, layout.readings.total(), layout.commands.total())
         .map_err(explain)?;
@@ -66,6 +97,11 @@ fn solve(problem: &Problem) -> Result<(StateSpace, HinfProblem, Level), Analysis
 pub(crate) fn explained_lower_bound(
     problem: &Problem,
 ) -> Result<(f64, Option<AnalysisError>), AnalysisError> {
+    problem.validate()?;
+    let problem = &*problem.with_leaky_weights();
+    if problem.norm == NormKind::H2 {
+        return h2_bound(problem);
+    }
     let reason = match solve(problem) {
         Ok((_, _, level)) => return Ok((level.lower, None)),
         Err(hopeless @ AnalysisError::Unstabilisable(_)) => return Err(hopeless),
@@ -76,7 +112,10 @@ pub(crate) fn explained_lower_bound(
     if let Some(mode) = hidden_modes(problem).first() {
         return Err(AnalysisError::Unstabilisable(mode.to_string()));
     }
-    let poles = plants.iter().flat_map(|plant| plant.system.poles());
+    let images = plants
+        .iter()
+        .flat_map(|plant| problem.time_base.image(plant.system.clone()));
+    let poles = images.flat_map(|system| system.poles());
     let shape = (layout.commands.total(), layout.readings.total());
     let bound = interpolation::bound(&plant, shape, poles.flatten().collect());
     Ok((bound, Some(reason)))
@@ -92,7 +131,13 @@ pub fn lower_bound(problem: &Problem) -> Result<f64, AnalysisError> {
 /// The central H-infinity controller, for a level 0.1% above the optimum. If rounding spoils that
 /// one, the level is raised to 1%, then 10% above.
 pub fn baseline(problem: &Problem) -> Result<Baseline, AnalysisError> {
-    let (plant, standard, level) = solve(problem)?;
+    if problem.norm == NormKind::H2 {
+        return Err(AnalysisError::mismatch(
+            "the baseline",
+            "is for the H-infinity norm",
+        ));
+    }
+    let ((plant, standard, level), time) = (solve(problem)?, problem.time_base);
     for excess in [1e-3, 1e-2, 1e-1] {
         let target = level.upper * (1.0 + excess);
         let Ok(controller) = standard.controller(target) else {
@@ -101,8 +146,11 @@ pub fn baseline(problem: &Problem) -> Result<Baseline, AnalysisError> {
         let norm = lti::hinf_norm(&plant.lft(&controller)?)?;
         if norm.value <= target * (1.0 + 1e-5) {
             return Ok(Baseline {
-                controller,
-                norm,
+                controller: match time.sample_time() {
+                    Some(step) => lti::tustin(&controller, step)?.into_matrices(),
+                    None => controller,
+                },
+                norm: Norm::new(norm.value, time.unwarped(norm.frequency)),
                 lower_bound: level.lower,
             });
         }

@@ -9,7 +9,7 @@ use super::survey::Survey;
 use super::sweep::Sweep;
 use super::tours::{MOST_CORNERS, MOST_MOVES, MOST_RIVALS, RIVAL, WORTHWHILE, highest};
 use super::{AnalysisError, Controller, Norm};
-use crate::network::{Plant, Problem};
+use crate::network::{NormKind, Plant, Problem};
 use linalg::parallel_map;
 
 /// Up to this many closed-loop states, every matching corner has its poles computed.
@@ -73,7 +73,7 @@ pub struct WorstCase {
 impl Landscape<'_> {
     /// The corners at which all agents have the same index, or random ones shared by each model
     /// where there are too many to list.
-    fn matching_corners(&self, seed: u64, most: usize) -> Vec<Choice> {
+    pub(super) fn matching_corners(&self, seed: u64, most: usize) -> Vec<Choice> {
         let count = self.spaces.iter().map(Space::corners).max().unwrap_or(0);
         let corner = |k: usize| {
             self.spaces.choose(|_, space| match k {
@@ -191,6 +191,9 @@ impl Landscape<'_> {
     }
 
     fn search(&self, search: &Search) -> Result<Choice, lti::Error> {
+        if self.closed.time.is_discrete() || self.closed.norm == NormKind::H2 {
+            return self.search_corners(search.seed);
+        }
         let nominal = self.spaces.choose(|_, space| space.nominal());
         if self.spaces.iter().all(Space::is_certain) {
             let norm = self.closed.norm(&nominal.plants, &search.hints)?;
@@ -279,10 +282,12 @@ pub fn worst_case<'a>(
         .search(search)
     };
     let (mut worst, mut latency) = (with_latency(closed.latency)?, closed.latency);
-    for shorter in [0.5 * closed.latency, 0.0]
-        .into_iter()
-        .filter(|_| closed.latency > 0.0)
-    {
+    let whole = |step: f64| (0.5 * closed.latency / step).round() * step;
+    let half = problem
+        .time_base
+        .sample_time()
+        .map_or(0.5 * closed.latency, whole);
+    for shorter in [half, 0.0].into_iter().filter(|_| closed.latency > 0.0) {
         let found = with_latency(shorter)?;
         if found.peak.value > worst.peak.value {
             (worst, latency) = (found, shorter);

@@ -6,7 +6,10 @@
 //! ```text
 //! u = H y + E c + Wd n      m = F y + Wn n̂      û = Hm m      c = Hc ŷ      z = (Wy y, Wc c)
 //! ```
+//!
+//! The set-point `r = Wr ρ` of a tracked output is taken from its reading, and from its error `y - r`.
 
+pub use super::model::WeightKind;
 use super::{ControllerNetwork, Edge, LinkKind, Problem, Weight};
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -34,21 +37,6 @@ impl Link {
     }
 }
 
-/// The four kinds of weight. The first two shape `w`, and the others `z`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum WeightKind {
-    Disturbance,
-    Noise,
-    Output,
-    Control,
-}
-
-impl WeightKind {
-    pub fn is_on_input(self) -> bool {
-        matches!(self, Self::Disturbance | Self::Noise)
-    }
-}
-
 /// One of an agent's vectors of signals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Bus {
@@ -64,7 +52,9 @@ pub enum Bus {
     ControllerOutput,
     /// `c`.
     Command,
-    /// `n` or `n̂`, before its weight.
+    /// `y - r`, for each tracked output.
+    Error,
+    /// `n`, `n̂` or `ρ`, before its weight.
     Exogenous(WeightKind),
     /// The output of a weight.
     Weighted(WeightKind),
@@ -147,13 +137,21 @@ impl Problem {
     /// The weights of one kind on an agent's signals.
     #[doc(hidden)]
     pub fn weights(&self, agent: usize, kind: WeightKind) -> &[Weight] {
-        let weights = &self.model(agent).weights;
-        match kind {
-            WeightKind::Disturbance => &weights.disturbance,
-            WeightKind::Noise => &weights.noise,
-            WeightKind::Output => &weights.output,
-            WeightKind::Control => &weights.control,
-        }
+        self.model(agent).weights.of(kind)
+    }
+
+    /// For a weight with an integrator, the state of the agent's controller that stands in for it.
+    pub(crate) fn shared_integrator(
+        &self,
+        agent: usize,
+        kind: WeightKind,
+        index: usize,
+    ) -> Option<usize> {
+        let model = self.model(agent);
+        let is_continuous = !self.time_base.is_discrete();
+        (is_continuous && model.weights.of(kind)[index].integrates()).then_some(())?;
+        self.integrator_behind(model, &model.weights, kind, index)
+            .ok()
     }
 }
 
@@ -295,15 +293,41 @@ impl Interconnection {
         for (command, &k) in commands.clone().zip(&model.actuated) {
             self.route(inputs.start + k, Gain::Fixed(1.0), command);
         }
-        for (kind, signals) in [
-            (WeightKind::Disturbance, inputs),
-            (WeightKind::Noise, readings),
-            (WeightKind::Output, outputs),
-            (WeightKind::Control, commands),
-        ] {
-            for (index, signal) in signals.enumerate() {
-                if !problem.weights(agent, kind)[index].is_dropped() {
-                    self.add_weight(agent, kind, index, signal);
+        let errors = self.add_bus(
+            agent,
+            Bus::Error,
+            model.tracked.len(),
+            Source::Sum(Vec::new()),
+        );
+        for (error, &k) in errors.clone().zip(&model.tracked) {
+            self.route(error, Gain::Fixed(1.0), outputs.start + k);
+        }
+        for kind in WeightKind::ALL {
+            let signals = match kind {
+                WeightKind::Disturbance => &inputs,
+                WeightKind::Noise => &readings,
+                WeightKind::Reference | WeightKind::Error => &errors,
+                WeightKind::Output => &outputs,
+                WeightKind::Control => &commands,
+            };
+            for (index, signal) in signals.clone().enumerate() {
+                if problem.weights(agent, kind)[index].is_dropped() {
+                    continue;
+                }
+                let weighted = self.add_weight(agent, kind, index, signal);
+                match kind {
+                    WeightKind::Disturbance | WeightKind::Noise => {
+                        self.route(signal, Gain::Fixed(1.0), weighted)
+                    }
+                    WeightKind::Reference => {
+                        let reading = model
+                            .reading_of(model.tracked[index])
+                            .map(|k| readings.start + k);
+                        for sum in reading.into_iter().chain([signal]) {
+                            self.route(sum, Gain::Fixed(-1.0), weighted);
+                        }
+                    }
+                    WeightKind::Output | WeightKind::Error | WeightKind::Control => {}
                 }
             }
         }
@@ -311,12 +335,11 @@ impl Interconnection {
             .push([block..self.blocks.len(), signal..self.names.len()]);
     }
 
-    /// A weight on `w` feeds `signal`, and a weight on `z` reads it.
-    fn add_weight(&mut self, agent: usize, kind: WeightKind, index: usize, signal: usize) {
+    /// Adds a weight, and gives its output. A weight on `z` reads `signal`.
+    fn add_weight(&mut self, agent: usize, kind: WeightKind, index: usize, signal: usize) -> usize {
         let source = Source::Block(self.blocks.len());
         let output = self.add_signal(agent, Bus::Weighted(kind), index, source);
         let input = if kind.is_on_input() {
-            self.route(signal, Gain::Fixed(1.0), output);
             self.add_signal(agent, Bus::Exogenous(kind), index, Source::Exogenous)
         } else {
             signal
@@ -327,6 +350,7 @@ impl Interconnection {
             inputs: input..input + 1,
             outputs: output..output + 1,
         });
+        output
     }
 
     fn add_link(&mut self, position: usize, link: Link, delayed: bool) {

@@ -34,3 +34,7 @@ pub const EQUATION_LENGTH: usize = 10_000;
 pub const MODEL_LENGTH: usize = 100_000;
 /// Levels of nesting in one equation.
 pub const EQUATION_DEPTH: usize = 100;
+/// Samples in one delay, in discrete time.
+pub const DELAY_SAMPLES: usize = 200;
+/// Bounds on other channels, beside the cost.
+pub const GAIN_LIMITS: usize = 32;

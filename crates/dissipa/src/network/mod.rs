@@ -3,11 +3,18 @@
 //! ```text
 //! u = H y + E c + Wd n     c = Hc ŷ     û = Hm (F y + Wn n̂)     z = (Wy y, Wc c)
 //! ```
+//!
+//! A tracked output has a set-point `r = Wr ρ`. The controller reads `y - r`, and `z` gains `We (y - r)`.
 
 mod checks;
 pub(crate) mod conditions;
 mod controller;
 pub(crate) mod controller_response;
+mod division;
+pub(crate) mod pattern;
+mod requirements;
+pub(crate) mod rules;
+mod validate_control;
 // The simulator is another crate, and reads it too. It is not part of the stable interface.
 #[doc(hidden)]
 pub mod interconnection;
@@ -22,7 +29,11 @@ mod validate;
 
 pub use checks::InvalidProblem;
 pub use controller::{ControllerNetwork, LinkKind};
+pub use division::Share;
 pub use kinds::{Dynamics, LinearAgent, Uncertainty};
+pub use lti::TimeBase;
 pub use model::{Model, Weight, Weights};
 pub use plant::Plant;
-pub use problem::{Agent, AllowedLinks, ControllerRules, Edge, LinkRules, Objective, Problem};
+pub use problem::{Agent, AllowedLinks, Edge, LinkRules, NormKind, Objective, Problem};
+pub use requirements::{GainLimit, Requirements};
+pub use rules::{Coefficient, ControllerRules, Entries, PidGains, Structure};

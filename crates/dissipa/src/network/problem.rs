@@ -1,13 +1,14 @@
 //! What to design for.
 
-use super::Model;
+use super::{ControllerRules, Model, Requirements};
 use linalg::Matrix;
+use lti::TimeBase;
 
 /// The figure that a design minimises.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Objective {
-    /// The H-infinity norm of the nominal loop.
+    /// The norm of the nominal loop.
     Nominal,
     /// The largest norm found over the uncertainty.
     WorstCase,
@@ -64,16 +65,15 @@ impl Edge {
     }
 }
 
-/// Limits on the local controllers.
-#[derive(Clone, Debug, Default, PartialEq)]
+/// The norm in which every figure of a design is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct ControllerRules {
-    /// States per controller; by default the agent's own order.
-    pub order: Option<usize>,
-    /// Every pole of every controller has a magnitude below this, in rad/s.
-    pub max_pole: Option<f64>,
-    /// Whether all agents of a model run the same controller.
-    pub shared: bool,
+pub enum NormKind {
+    /// The largest gain at any frequency.
+    #[default]
+    HInfinity,
+    /// The root mean square of `z` when `w` is white noise.
+    H2,
 }
 
 /// Which agents may talk to each other.
@@ -120,6 +120,12 @@ pub struct Problem {
     pub controller: ControllerRules,
     /// Limits on the links.
     pub links: LinkRules,
+    /// That of every model, weight and controller.
+    pub time_base: TimeBase,
+    /// The norm of the cost.
+    pub norm: NormKind,
+    /// What the nominal loop must meet, whatever it costs.
+    pub requirements: Requirements,
 }
 
 impl Problem {
@@ -133,6 +139,9 @@ impl Problem {
             coupling: Vec::new(),
             controller: ControllerRules::default(),
             links: LinkRules::default(),
+            time_base: TimeBase::Continuous,
+            norm: NormKind::HInfinity,
+            requirements: Requirements::default(),
         }
     }
 
@@ -193,6 +202,12 @@ impl Problem {
             |m: &Model| matches!(m.dynamics, super::Dynamics::Equations(_)) && m.dynamics.varies();
         match self.objective {
             Some(stated) => stated,
+            None if self.norm == NormKind::H2
+                && self.agent_models().any(|m| m.dynamics.varies()) =>
+            {
+                Objective::WorstCase
+            }
+            None if self.norm == NormKind::H2 => Objective::Nominal,
             None if !self.has_linear_model() || self.has_varying_slopes() => Objective::Certified,
             None if self.is_uncertain() || self.agent_models().any(has_intervals) => {
                 Objective::WorstCase
@@ -201,15 +216,26 @@ impl Problem {
         }
     }
 
+    /// The rules for one agent's controller.
+    pub fn rules(&self, agent: usize) -> &ControllerRules {
+        self.rules_of(self.model(agent))
+    }
+
+    pub(crate) fn rules_of<'a>(&'a self, model: &'a Model) -> &'a ControllerRules {
+        model.controller.as_ref().unwrap_or(&self.controller)
+    }
+
     /// The number of states of one agent's controller.
     pub fn controller_order(&self, agent: usize) -> usize {
-        let model = self.model(agent);
-        if model.actuated.is_empty() || model.measured.is_empty() {
-            return 0;
-        }
-        self.controller
-            .order
-            .unwrap_or_else(|| model.dynamics.order())
+        self.rules(agent).order_for(self.model(agent))
+    }
+
+    /// Whether the cost has a set-point or an integrator, or time is discrete. The paper's
+    /// certificate has no place for those.
+    pub(crate) fn is_beyond_paper(&self) -> bool {
+        let is_beyond =
+            |m: &Model| !m.tracked.is_empty() || m.weights.all().any(|w| w.integrates());
+        self.time_base.is_discrete() || self.agent_models().any(is_beyond)
     }
 
     /// Whether one agent may send to another. An agent may always use its own signals.

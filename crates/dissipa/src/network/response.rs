@@ -10,6 +10,7 @@
 //! T = [Wy G Wd, Wy G E K Wn; Wc K R]
 //! ```
 //!
+//! A set-point counts as a noise, and also reaches its error directly.
 //! All of them are closed-loop maps, so they stay finite at an agent's pole on the axis.
 
 use super::layout::Layout;
@@ -141,11 +142,12 @@ impl OpenLoop {
         for ((input, _), &weight) in layout.disturbances.iter().zip(wd) {
             entering.push([(*input, weight)]);
         }
-        let mut noises = vec![None; k.ncols()];
+        let mut noises = vec![[None; 2]; k.ncols()];
         for ((reading, _), &weight) in layout.noises.iter().zip(wn) {
             let column = k.column(*reading).iter();
             let index = entering.push(column.map(|&(c, gain)| (layout.actuated[c], gain * weight)));
-            noises[*reading] = Some((index, weight));
+            // A reading has at most a noise and a set-point.
+            noises[*reading] = [Some((index, weight)), noises[*reading][0]];
         }
         let y_adjoint = g.times(&entering).adjoint();
 
@@ -155,19 +157,28 @@ impl OpenLoop {
         );
         for (effort, ((command, _), weight)) in layout.efforts.iter().zip(wc).enumerate() {
             for &(j, gain) in k_adjoint.column(*command) {
-                if let Some((noise, entering)) = noises[j] {
+                for (noise, entering) in noises[j].into_iter().flatten() {
                     t_adjoint.add(noise, wy.len() + effort, gain * (weight * entering).conj());
                 }
             }
         }
         let costs = self.costs(layout, &k_adjoint);
         t_adjoint.add_times(y_adjoint.view(), &costs);
+        self.add_set_points(layout, &mut t_adjoint);
         t_adjoint.is_finite().then_some(ClosedResponse {
             g,
             t_adjoint,
             y_adjoint,
             costs,
         })
+    }
+
+    /// Adds the direct path from each set-point to its error.
+    fn add_set_points(&self, layout: &Layout, t_adjoint: &mut Dense) {
+        let [wd, wn, wy, _] = &self.weights;
+        for &(error, noise) in &layout.set_points {
+            t_adjoint.add(wd.len() + noise, error, (wy[error] * wn[noise]).conj());
+        }
     }
 
     /// The adjoint of `[Wy; Wc K F]`.
@@ -239,9 +250,10 @@ impl OpenLoop {
         let (complex, from) = (self.coupled.is_complex(), |j: usize, row: usize| {
             solved[(row, w[j].0)] * w[j].1
         });
-        let t_adjoint = Dense::from_fn(w.len(), z.len(), complex, |j, i| {
+        let mut t_adjoint = Dense::from_fn(w.len(), z.len(), complex, |j, i| {
             (z[i].1 * from(j, z[i].0)).conj()
         });
+        self.add_set_points(layout, &mut t_adjoint);
         t_adjoint.is_finite().then(|| ClosedResponse {
             g: Dense::from_fn(ny, nu, complex, |i, j| solved[(i, j)]),
             y_adjoint: Dense::from_fn(w.len(), ny, complex, |j, i| from(j, i).conj()),

@@ -1,53 +1,13 @@
 //! Checks that a problem's parts fit together.
 
 use super::checks::{
-    Checked, InvalidProblem, at_most, counted, distinct, finite, invalid, not_negative, positive,
-    require, shaped,
+    Checked, InvalidProblem, at_most, counted, distinct, finite, invalid, not_negative, require,
+    shaped,
 };
-use super::{AllowedLinks, Model, Objective, Problem, Weight, limits};
+use super::{AllowedLinks, Model, Objective, Problem, limits};
 use std::fmt::Display;
 
-/// Routh's test: whether every root lies in the open left half-plane.
-fn is_hurwitz(polynomial: &[f64]) -> bool {
-    let mut row: Vec<f64> = polynomial.iter().map(|x| x / polynomial[0]).collect();
-    while row.len() > 1 {
-        if row[1].is_nan() || row[1] <= 0.0 {
-            return false;
-        }
-        let ratio = row.remove(0) / row[0];
-        for k in (1..row.len() - 1).step_by(2) {
-            row[k] -= ratio * row[k + 1];
-        }
-    }
-    true
-}
-
-fn validate_weight(place: &str, weight: &Weight) -> Checked {
-    match weight {
-        Weight::Constant(gain) => finite(place, [gain]),
-        Weight::Transfer {
-            numerator,
-            denominator,
-        } => {
-            finite(place, numerator.iter().chain(denominator))?;
-            let leads = denominator.first().is_some_and(|&x| x != 0.0);
-            require(
-                leads,
-                place,
-                "the denominator must start with a nonzero coefficient",
-            )?;
-            at_most(place, denominator.len() - 1, limits::WEIGHT_ORDER, "poles")?;
-            let cause = "the weight is improper: its numerator is longer than its denominator";
-            require(numerator.len() <= denominator.len(), place, cause)?;
-            let cause = "the weight is not stable: move its poles into the left half-plane";
-            require(is_hurwitz(denominator), place, cause)
-        }
-    }
-}
-
-fn validate_model(model: &Model) -> Checked {
-    let place = format!("models.{}", model.name);
-    model.dynamics.validate(&place)?;
+fn validate_ports(model: &Model, place: &str) -> Checked {
     let (inputs, outputs) = (model.dynamics.inputs(), model.dynamics.outputs());
     for (key, names, count, port_key, ports, signal) in [
         (
@@ -67,7 +27,6 @@ fn validate_model(model: &Model) -> Checked {
             "output",
         ),
     ] {
-        at_most(format_args!("{place}.{key}"), count, limits::SIGNALS, key)?;
         counted(format_args!("{place}.{key}"), names.len(), count, signal)?;
         distinct(names, |k| format!("{place}.{key}[{k}]"))?;
         if let Some(port) = ports.iter().find(|&&port| port >= count) {
@@ -78,28 +37,14 @@ fn validate_model(model: &Model) -> Checked {
             format!("{place}.{port_key}[{k}]")
         })?;
     }
-    let weights = &model.weights;
-    for (key, weights, count, per) in [
-        ("disturbance", &weights.disturbance, inputs, "input"),
-        (
-            "noise",
-            &weights.noise,
-            model.measured.len(),
-            "measured output",
-        ),
-        ("output", &weights.output, outputs, "output"),
-        (
-            "control",
-            &weights.control,
-            model.actuated.len(),
-            "actuated input",
-        ),
-    ] {
-        let place = format!("{place}.weights.{key}");
-        counted(&place, weights.len(), count, per)?;
-        for (k, weight) in weights.iter().enumerate() {
-            validate_weight(&format!("{place}[{k}]"), weight)?;
-        }
+    let place = format!("{place}.tracked");
+    for (k, &output) in model.tracked.iter().enumerate() {
+        let is_new = !model.tracked[..k].contains(&output);
+        require(
+            is_new && model.measured.contains(&output),
+            format_args!("{place}[{k}]"),
+            "must be a measured output, listed once",
+        )?;
     }
     Ok(())
 }
@@ -109,7 +54,18 @@ impl Problem {
     pub fn validate(&self) -> Result<(), InvalidProblem> {
         at_most("models", self.models.len(), limits::AGENTS, "models")?;
         distinct(self.models.iter().map(|m| &m.name), |_| "models".into())?;
-        self.models.iter().try_for_each(validate_model)?;
+        self.validate_time_base()?;
+        for (index, model) in self.models.iter().enumerate() {
+            let place = format!("models.{}", model.name);
+            model.dynamics.validate(&place)?;
+            for (key, count) in [
+                ("inputs", model.dynamics.inputs()),
+                ("outputs", model.dynamics.outputs()),
+            ] {
+                at_most(format_args!("{place}.{key}"), count, limits::SIGNALS, key)?;
+            }
+            self.validate_signals(index, &place)?;
+        }
         self.validate_agents()?;
         for (k, edge) in self.coupling.iter().enumerate() {
             self.validate_pair(format_args!("coupling.edges[{k}]"), edge.from, edge.to)?;
@@ -127,6 +83,9 @@ impl Problem {
         }
         self.validate_controllers()?;
         self.validate_links()?;
+        self.validate_requirements()?;
+        self.validate_sampled_delays()?;
+        self.validate_norm()?;
         let needs_model = self.objective.is_some_and(|o| o != Objective::Certified);
         require(
             !needs_model || self.has_linear_model(),
@@ -200,20 +159,17 @@ impl Problem {
         )
     }
 
-    fn validate_controllers(&self) -> Checked {
-        let order = self.controller.order.unwrap_or(0);
-        at_most("controller.order", order, limits::STATES, "states")?;
-        let total = (0..self.agents.len())
-            .map(|i| self.controller_order(i))
-            .sum();
-        at_most(
-            "controller.order",
-            total,
-            limits::TOTAL_STATES,
-            "states in all",
-        )?;
-        let max_pole = self.controller.max_pole;
-        max_pole.map_or(Ok(()), |limit| positive("controller.max_pole", limit))
+    /// Checks a model's names, ports and weights, those of the requirements included.
+    pub(super) fn validate_signals(&self, index: usize, place: &str) -> Checked {
+        let model = &self.models[index];
+        validate_ports(model, place)?;
+        self.validate_weights(model, &model.weights, &format!("{place}.weights"))?;
+        for (k, limit) in self.requirements.gains.iter().enumerate() {
+            let place = format!("requirements.gains[{k}]");
+            counted(&place, limit.weights.len(), self.models.len(), "model")?;
+            self.validate_weights(model, &limit.weights[index], &format!("{place}.weights"))?;
+        }
+        Ok(())
     }
 
     fn validate_links(&self) -> Checked {

@@ -93,7 +93,10 @@ fn names_stay_text() {
 #[test]
 fn a_figure_that_was_not_checked_is_named_as_the_files() {
     let mut design = DESIGNS[1].design().clone();
-    design.performance.certified_bound = None;
+    (
+        design.performance.certified_bound,
+        design.performance.worst_bound,
+    ) = (None, None);
     design.performance.worst_found = Some(1234.0);
     design.performance.lower_bound = Some(1e-3);
     let page = page(&[dissipa::certificate::verify(design).unwrap()]);

@@ -341,10 +341,10 @@ fn a_function_of_one_signal_gets_tight_bounds_even_with_no_range() {
     ] {
         let mut agent = scalar_agent("u", &rest.to_string(), Parameter::new("n", 3.0));
         (agent.states[0].range, agent.outputs[0]) = (range, text.into());
-        let (equations, terms) = (
-            agent.compile().unwrap(),
-            agent.enclose_with_terms("m").expect(text).terms,
-        );
+        let equations = agent.compile().unwrap();
+        let Enclosure { terms, system, .. } = agent.enclose_with_terms("m").expect(text);
+        // The output is the term, or minus it.
+        let sign = system.centre[(1, 2)];
         assert!(
             terms.len() == 1 && terms[0].is_of_states && terms[0].slopes.is_some() == has_slopes,
             "{text}"
@@ -355,7 +355,7 @@ fn a_function_of_one_signal_gets_tight_bounds_even_with_no_range() {
             .flat_map(|h| [-h, h])
             .map(|h| h.clamp(low - rest, high - rest));
         let mut graph: Vec<_> = (offsets
-            .map(|h| (h, equations.evaluate(&[3.0], &[h], &[0.0]).1[0])))
+            .map(|h| (h, equations.evaluate(&[3.0], &[h], &[0.0]).1[0] / sign)))
         .filter(|(h, value)| value.is_finite() && h.abs() > 1e-4 * rest.abs().max(1e-5))
         .collect();
         graph.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -166,7 +166,8 @@ fn of_model(model: &Model) -> Vec<String> {
 fn of_region(design: &Design, region: &Region) -> Vec<String> {
     let problem = &design.problem;
     let weights = problem.agent_models().map(|model| &model.weights);
-    let mut entering = weights.flat_map(|w| w.disturbance.iter().chain(&w.noise));
+    let mut entering =
+        weights.flat_map(|w| w.disturbance.iter().chain(&w.noise).chain(&w.reference));
     let is_shaped = |weight: &Weight| matches!(weight, Weight::Transfer { .. });
     let measured = match design.performance.certified_bound {
         None if entering.any(is_shaped) => "before a constant weight and after a transfer function",
@@ -256,6 +257,11 @@ pub(super) fn sentences(
         let declared = used.iter().map(|&k| &problem.models[k]).filter(is_declared);
         sentences.extend(declared.map(|Model { name, .. }| {
             format!("The parameters of model `{name}` are assumed constant, as it states.")
+        }));
+        let is_ranged = |model: &&Model| matches!(&model.dynamics, Dynamics::Equations(agent) if agent.states.iter().any(|x| x.range.is_some()));
+        let ranged = used.iter().map(|&k| &problem.models[k]).filter(is_ranged);
+        sentences.extend(ranged.map(|Model { name, .. }| {
+            format!("The equations of model `{name}` are taken to hold outside its states' ranges too. Nothing here keeps the states inside.")
         }));
     }
     sentences.extend(of_fixed_graphs(design));

@@ -36,6 +36,7 @@ pub(super) struct Entry<'a> {
     pub poles: &'a [f64],
     pub outputs: usize,
     pub inputs: usize,
+    pub time: lti::TimeBase,
 }
 
 impl Entry<'_> {
@@ -132,11 +133,14 @@ pub(super) struct Dissipativity<'a> {
     poles: &'a [f64],
     supply: Rows,
     storage: Rows,
+    is_discrete: bool,
+    /// In discrete time, one further variable per state.
+    spare: Rows,
 }
 
 /// A component's signals, in terms of the variables of its inequality.
 pub(super) struct Signals<'a> {
-    /// `x` and `dx/dt`, without the filters' states.
+    /// `x` and `dx/dt`, or in discrete time `x⁺ - x`, without the filters' states.
     pub states: &'a Rows,
     pub rates: &'a Rows,
     pub outputs: &'a Rows,
@@ -163,11 +167,18 @@ impl<'a> Entry<'a> {
             poles: self.poles,
             supply,
             storage,
+            is_discrete: self.time.is_discrete(),
+            spare: Rows::default(),
         })
     }
 }
 
 impl Dissipativity<'_> {
+    /// Takes the variables that discrete time needs. It must come before [`Self::surplus`].
+    pub fn complete(&mut self, variables: &mut Variables) {
+        self.spare = variables.take(usize::from(self.is_discrete) * self.storage.len());
+    }
+
     /// The supply less the rate of the storage. No left factor depends on `rates`.
     pub fn surplus(&self, signals: &Signals) -> Form {
         let [outputs, inputs] = signals.copies;
@@ -181,6 +192,15 @@ impl Dissipativity<'_> {
         form.add_square(1.0, &self.supply, &ports);
         let states = Rows::stack([signals.states, outputs, inputs]);
         form.add(-2.0, &states, self.storage.times(&rates));
+        if self.is_discrete {
+            // One step `r` also raises the storage by `r'Pr`. The least of `v'Pv + 2 v'Pr` over `v`
+            // is minus that, and this form is affine in `r`.
+            form.add(
+                1.0,
+                &self.spare,
+                self.storage.times(&self.spare.plus(2.0, &rates)),
+            );
+        }
         form
     }
 }

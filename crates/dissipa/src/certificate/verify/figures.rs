@@ -3,7 +3,7 @@
 use super::verdict::{Judged, Rejection};
 use crate::analysis;
 use crate::certificate::{Design, Performance};
-use crate::network::{ControllerNetwork, Problem};
+use crate::network::{ControllerNetwork, NormKind, Problem};
 
 /// A claimed norm may differ from the recomputed one by this factor.
 const SLACK: f64 = 1.0 + 1e-5;
@@ -21,6 +21,44 @@ pub(super) fn check_counts(design: &Design) -> Judged {
         }
     }
     Ok(())
+}
+
+/// Supplies and bands bound the L2 gain, which says nothing of the H2 norm.
+pub(super) fn check_norm(design: &Design) -> Judged {
+    let Performance {
+        worst_bound,
+        certified_bound,
+        ..
+    } = design.performance;
+    match design.problem.norm == NormKind::H2 && worst_bound.or(certified_bound).is_some() {
+        true => Err(Rejection::claim(
+            "performance",
+            "claims a bound, but none is proved on the H2 norm",
+        )),
+        false => Ok(()),
+    }
+}
+
+pub(super) fn check_requirements(problem: &Problem, controller: &ControllerNetwork) -> Judged {
+    let found = analysis::requirements(problem, controller).map_err(|error| {
+        Rejection::claim(
+            "problem.requirements",
+            format_args!("cannot be checked: {error}"),
+        )
+    })?;
+    found
+        .iter()
+        .find(|requirement| !requirement.is_met)
+        .map_or(Ok(()), |broken| {
+            let cause = format!(
+                "asks for {}, but the nominal loop has {}",
+                broken.limit, broken.value
+            );
+            Err(Rejection::claim(
+                format_args!("problem.requirements.{}", broken.key),
+                cause,
+            ))
+        })
 }
 
 /// The nominal norm and its peak frequency, if every agent has a linear model.

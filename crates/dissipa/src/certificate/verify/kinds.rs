@@ -11,7 +11,7 @@ use super::verdict::{Judged, Ledger};
 use crate::network::kinds::{
     Delay, DelayedAgent, Enclosure, EquationAgent, Intervals, SectorAgent, SupplyAgent,
 };
-use crate::network::{Dynamics, Model};
+use crate::network::{Dynamics, Model, TimeBase};
 
 /// All that an agent may do with a given input. It takes new variables: first its states, and then
 /// the signals that only its kind knows of.
@@ -23,22 +23,36 @@ pub(super) struct Inclusion {
 /// Where an agent finds its multipliers and its variables.
 pub(super) type Scope<'s, 'm> = (&'s mut Multipliers<'m>, &'s mut Variables);
 
-/// In a joint certificate, `joint` has the filter poles.
+/// In a joint certificate, `joint` has the filter poles. In discrete time a rate is `x⁺ - x`.
 pub(super) fn agent(
     scope: Scope,
     input: &Rows,
     model: &Model,
     joint: Option<&[f64]>,
+    time: TimeBase,
 ) -> Judged<Inclusion> {
-    match &model.dynamics {
+    // The multipliers of Popov, and of Zames and Falb, are those of continuous time.
+    let joint = joint.filter(|_| !time.is_discrete());
+    let mut inclusion = match &model.dynamics {
         Dynamics::Linear(agent) => {
             linear(scope, input, agent.nominal.order(), &Polytope::of(agent))
         }
         Dynamics::Supply(agent) => known_supply(scope, input, agent),
         Dynamics::Sector(agent) => sector(scope, input, agent, joint),
-        Dynamics::Delayed(agent) => delayed(scope, input, agent),
+        Dynamics::Delayed(agent) => delayed(scope, input, agent, time),
         Dynamics::Equations(agent) => equations(scope, input, (agent, &model.name), joint),
+    }?;
+    let own = usize::from(time.is_discrete()) * model.dynamics.order();
+    for vertex in inclusion.vertices.listed_mut() {
+        (0..own).for_each(|i| vertex.rates.add_to(i, -1.0, &inclusion.states.0[i]));
     }
+    Ok(inclusion)
+}
+
+/// A delay in seconds, or in discrete time as its whole number of samples.
+fn length(delay: f64, time: TimeBase) -> f64 {
+    time.sample_time()
+        .map_or(delay, |step| (delay / step).round())
 }
 
 pub(super) fn linear(
@@ -124,7 +138,7 @@ fn delay_multipliers(multipliers: &mut Multipliers, k: usize, width: usize) -> J
     ])
 }
 
-fn delayed(scope: Scope, input: &Rows, agent: &DelayedAgent) -> Judged<Inclusion> {
+fn delayed(scope: Scope, input: &Rows, agent: &DelayedAgent, time: TimeBase) -> Judged<Inclusion> {
     let order = agent.linear.nominal.order();
     let delays = agent.delays();
     let total: usize = delays.iter().map(|(_, delay)| delay.width()).sum();
@@ -165,7 +179,7 @@ fn delayed(scope: Scope, input: &Rows, agent: &DelayedAgent) -> Judged<Inclusion
                     }
                 };
                 rates.0.extend(source.plus(-1.0, late).0);
-                constraint.append(jensen(*bound, [&source, late, sum], weights));
+                constraint.append(jensen(length(*bound, time), [&source, late, sum], weights));
             }
             Vertex {
                 rates,
@@ -246,13 +260,14 @@ fn equations(
 /// by at most `τ` times its rate, in L2.
 pub(super) fn link(entry: &Entry, ledger: &mut Ledger, latency: f64) -> Judged {
     let mut variables = Variables::default();
-    let dissipativity = entry.dissipativity(0, ledger)?;
+    let mut dissipativity = entry.dissipativity(0, ledger)?;
     let copies @ [received, sent] = &entry.copies(&mut variables);
     let (input, late) = (variables.take(entry.inputs), variables.take(entry.outputs));
     let mut multipliers = Multipliers::new(&entry.place, entry.written, ledger);
     let energy = multipliers.positive("delay", input.len() + sent.len())?;
     let drift = multipliers.positive("drift", sent.len())?;
     multipliers.finish(&[])?;
+    dissipativity.complete(&mut variables);
     let mut form = dissipativity.surplus(&Signals {
         states: &Rows::default(),
         rates: &Rows::default(),
@@ -262,7 +277,7 @@ pub(super) fn link(entry: &Entry, ledger: &mut Ledger, latency: f64) -> Judged {
     });
     let reach = input
         .filter_rates(entry.poles, sent)
-        .scaled(Ball::written(latency));
+        .scaled(Ball::written(length(latency, entry.time)));
     form.add_square(-1.0, &energy, &Rows::stack([&input, sent]));
     form.add_square(1.0, &energy, &Rows::stack([&late, received]));
     form.add_square(-1.0, &drift, &reach);

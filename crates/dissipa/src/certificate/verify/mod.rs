@@ -18,6 +18,7 @@ mod proof;
 mod ranges;
 mod region;
 mod rows;
+mod rules;
 mod stated;
 mod structure;
 mod verdict;
@@ -26,7 +27,7 @@ pub use region::Region;
 pub use verdict::{Component, Margin, Margins, Rejection};
 
 use super::{Band, Certificate, Design};
-use crate::network::{ControllerNetwork, Problem};
+use crate::network::{ControllerNetwork, NormKind, Problem};
 use network::Loop;
 
 /// A design whose every inequality has been proved. Only the verifier makes one.
@@ -56,7 +57,8 @@ impl CertifiedDesign {
         &self.margins
     }
 
-    /// Where the nominal loop's gain peaks, in rad/s; `None` if an agent has no linear model.
+    /// Where the nominal loop's gain peaks, in rad/s; `None` if an agent has no linear model, and
+    /// under the H2 norm.
     pub fn peak_frequency(&self) -> Option<f64> {
         self.peak_frequency
     }
@@ -131,6 +133,7 @@ pub(crate) fn check_certificate(
     bound: Option<f64>,
 ) -> Result<Margins, Rejection> {
     structure::check_shapes(problem, controller)?;
+    rules::check_structures(problem, controller)?;
     structure::check_poles(&certificate.filter_poles)?;
     let system = Loop {
         problem,
@@ -184,14 +187,17 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
         structure::check_shapes(problem, controller)?;
         return Err(Rejection::NoCertificate);
     };
+    figures::check_norm(&design)?;
     // Bands prove no certified bound, so a design that claims one needs supplies.
     let (gain, by_bands) = (performance.certified_bound, certificate.is_by_bands());
     let mut margins = match by_bands && gain.is_none() {
-        true => structure::check_shapes(problem, controller).map(|()| Margins::default()),
+        true => structure::check_shapes(problem, controller)
+            .and_then(|()| rules::check_structures(problem, controller))
+            .map(|()| Margins::default()),
         false => check_certificate(problem, controller, certificate, gain),
     }?;
     margins.0.extend(bands::prove(&design)?);
-    structure::check_rules(problem, controller)?;
+    rules::check_rules(problem, controller)?;
     figures::check_counts(&design)?;
     let system = Loop {
         problem,
@@ -207,6 +213,8 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
 
     let norm = figures::nominal_norm(problem, controller, measuring.unwrap_or_default())?;
     let (nominal, peak_frequency) = norm.unzip();
+    let peak_frequency = peak_frequency.filter(|_| problem.norm == NormKind::HInfinity);
+    figures::check_requirements(problem, controller)?;
     if measuring.is_some() {
         let figures = &mut design.performance;
         figures.nominal = nominal;

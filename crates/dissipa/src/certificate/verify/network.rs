@@ -28,6 +28,8 @@ pub(super) struct Wiring {
     pub inputs: Vec<Rows>,
     /// `c`, by agent.
     pub commands: Vec<Rows>,
+    /// `y - r` for the tracked outputs, by agent.
+    pub errors: Vec<Rows>,
 }
 
 /// The weights of one kind that are not dropped, each with its agent and signal.
@@ -77,6 +79,46 @@ pub(super) fn realise(weight: &Weight, input: &Rows, variables: &mut Variables) 
         output.add_to(0, Ball::written(*coefficient), derivative);
     }
     [states, derivatives.pick(1..derivatives.len()), output]
+}
+
+/// The same for a weight on `z`. If it has an integrator, `integral` is that of `input`, and takes
+/// the place of one state: the others are those of `den(s) / s`, driven by `integral`.
+pub(super) fn realise_cost(
+    weight: &Weight,
+    input: &Rows,
+    integral: Option<Rows>,
+    variables: &mut Variables,
+) -> [Rows; 3] {
+    let (
+        Weight::Transfer {
+            numerator,
+            denominator,
+        },
+        Some(integral),
+    ) = (weight, integral)
+    else {
+        return realise(weight, input, variables);
+    };
+    let denominator = &denominator[..denominator.len() - 1];
+    let (states, inverse) = (
+        variables.take(denominator.len() - 1),
+        Ball::reciprocal(denominator[0]) * Ball::reading(),
+    );
+    let mut derivatives = states.clone();
+    for (skipped, mut highest) in [integral, input.clone()].into_iter().enumerate() {
+        for (coefficient, derivative) in
+            denominator[1..].iter().rev().zip(&derivatives.0[skipped..])
+        {
+            highest.add_to(0, Ball::written(-coefficient), derivative);
+        }
+        derivatives.0.extend(highest.scaled(inverse).0);
+    }
+    let mut output = Rows::zeros(1);
+    for (coefficient, derivative) in numerator.iter().rev().zip(&derivatives.0) {
+        output.add_to(0, Ball::written(*coefficient), derivative);
+    }
+    let rates = derivatives.pick(1..=states.len());
+    [states, rates, output]
 }
 
 /// The inequality under construction.
@@ -151,6 +193,18 @@ impl Loop<'_> {
         for ((i, k, _), signal) in kept(problem, |w| &w.noise).zip(&mut entering) {
             readings[i].add_to(k, 1.0, signal);
         }
+        let tracked = models()
+            .zip(&outputs)
+            .map(|(m, y)| y.pick(m.tracked.iter().copied()));
+        let mut errors: Vec<Rows> = tracked.collect();
+        for ((i, k, _), signal) in kept(problem, |w| &w.reference).zip(&mut entering) {
+            let model = problem.model(i);
+            errors[i].add_to(k, -1.0, signal);
+            model
+                .reading_of(model.tracked[k])
+                .into_iter()
+                .for_each(|k| readings[i].add_to(k, -1.0, signal));
+        }
         let sent = |kind, from: usize, outputs: &[Rows]| match kind {
             LinkKind::Measurement => readings[from].clone(),
             LinkKind::Command => outputs[count + from].clone(),
@@ -187,6 +241,7 @@ impl Loop<'_> {
             outputs,
             inputs,
             commands,
+            errors,
         }
     }
 

@@ -230,6 +230,14 @@ impl Vertices {
         }
     }
 
+    /// The same, to change.
+    pub fn listed_mut(&mut self) -> Vec<&mut Vertex> {
+        match self {
+            Self::Hull { vertices, .. } => vertices.iter_mut().collect(),
+            Self::Corners { grid, .. } => grid.iter_mut().flatten().collect(),
+        }
+    }
+
     /// Proves that a form in `order` variables is positive for every member. Each of its factors
     /// must be affine in the vertex, and the left ones must not depend on the rates.
     pub fn prove(

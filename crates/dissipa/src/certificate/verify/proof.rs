@@ -6,7 +6,7 @@ use super::network::Loop;
 use super::polytope::Polytope;
 use super::rows::Rows;
 use super::structure::{check_entries, ports};
-use super::verdict::{Component, Judged, Ledger, Margin};
+use super::verdict::{Component, Judged, Ledger, Margin, Rejection};
 use crate::certificate::{Bound, LinkDissipation, Proof};
 
 impl<'a> Loop<'a> {
@@ -18,6 +18,7 @@ impl<'a> Loop<'a> {
             poles: self.poles,
             outputs,
             inputs,
+            time: self.problem.time_base,
         };
         let name = |i: usize| self.problem.agents[i].name.clone();
         let mut entries = Vec::new();
@@ -48,6 +49,7 @@ impl<'a> Loop<'a> {
                 poles: self.poles,
                 outputs: width,
                 inputs: width,
+                time: self.problem.time_base,
             };
             (Component::Link { kind, from, to }, entry)
         };
@@ -69,6 +71,11 @@ impl<'a> Loop<'a> {
         } else {
             "certificate"
         };
+        if self.problem.is_beyond_paper() {
+            let cause =
+                "set-points, weights with an integrator and discrete time need a joint certificate";
+            return Err(Rejection::claim("certificate.components", cause));
+        }
         check_entries(self.problem, self.controller, proof, place)?;
         let supplies = self.supplies(proof, place)?;
         let (entries, count) = (self.entries(proof, place), self.problem.agents.len());
@@ -77,7 +84,7 @@ impl<'a> Loop<'a> {
             let mut ledger = Ledger::new(component.clone(), gain.is_some());
             match component {
                 Component::Agent(_) => kinds::alone(entry, &mut ledger, |scope, input| {
-                    kinds::agent(scope, input, self.problem.model(k), None)
+                    kinds::agent(scope, input, self.problem.model(k), None, entry.time)
                 }),
                 Component::Controller(_) => kinds::alone(entry, &mut ledger, |scope, input| {
                     let system = &self.controller.controllers[k - count];

@@ -256,8 +256,20 @@ pub(super) fn region(
         // A joint proof of stability alone says nothing of the size of `w`.
         None => f64::INFINITY,
     };
+    // A model with no range of its own can still push another's states out of theirs.
+    let initial_states = initial_states(system, &stored, level);
+    for (model, widths) in system.problem.agent_models().zip(&initial_states) {
+        if matches!(&model.dynamics, Dynamics::Equations(agent) if !agent.compile()?.rests_within(widths))
+        {
+            let cause = "its equilibrium is not exact enough for the certificate's region; give it in full precision";
+            return Err(Rejection::claim(
+                format_args!("problem.models.{}", model.name),
+                cause,
+            ));
+        }
+    }
     Ok(Some(Region {
-        initial_states: initial_states(system, &stored, level),
+        initial_states,
         disturbance_energy: ((level / gain).next_down() / gain).next_down().max(0.0),
         level,
     }))

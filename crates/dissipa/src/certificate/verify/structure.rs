@@ -1,12 +1,10 @@
-//! Sizes and indices of a design, and the rules that its problem sets.
+//! Sizes and indices of a design.
 
-use super::ball::Ball;
-use super::definite::{positive, positive_matrix};
-use super::rows::{Form, Rows};
+use super::rows::Rows;
 use super::verdict::{Judged, Rejection, word};
 use crate::certificate::Proof;
 use crate::network::{ControllerNetwork, LinkKind, Problem, limits};
-use linalg::{Mat, Matrix, mul, mul_tn};
+use linalg::Matrix;
 use std::collections::BTreeSet;
 use std::fmt::Display;
 
@@ -203,92 +201,4 @@ pub(super) fn check_entries(
         }
     }
     Ok(())
-}
-
-/// Checks that each agent has the controller of the first agent of its model. An agent's own
-/// blocks count, since they multiply its controller.
-fn check_shared(problem: &Problem, network: &ControllerNetwork) -> Judged {
-    let mut own = vec![[None, None]; problem.agents.len()];
-    for (kind, edge) in network.edges() {
-        if edge.from == edge.to && !edge.is_zero() {
-            own[edge.to][usize::from(kind == LinkKind::Command)] = Some(&edge.gain);
-        }
-    }
-    let mut first_of_model = vec![None; problem.models.len()];
-    for (i, agent) in problem.agents.iter().enumerate() {
-        let first = *first_of_model[agent.model].get_or_insert(i);
-        if network.controllers[i] != network.controllers[first] || own[i] != own[first] {
-            let cause = format!(
-                "`controller.shared` is set, but `{}` and `{}` have one model and different controllers",
-                problem.agents[first].name, agent.name
-            );
-            return Err(Rejection::claim(format_args!("controllers[{i}]"), cause));
-        }
-    }
-    Ok(())
-}
-
-/// Checks the allowed links, the sharing of controllers, and the limit on their poles.
-pub(super) fn check_rules(problem: &Problem, network: &ControllerNetwork) -> Judged {
-    for (kind, edge) in network.edges() {
-        if !edge.is_zero() && !problem.allows_link(edge.from, edge.to) {
-            let (from, to) = (
-                &problem.agents[edge.from].name,
-                &problem.agents[edge.to].name,
-            );
-            let cause = format!("the problem does not allow a link from `{from}` to `{to}`");
-            return Err(Rejection::claim(
-                format_args!("{}_links", word(kind)),
-                cause,
-            ));
-        }
-    }
-    if problem.controller.shared {
-        check_shared(problem, network)?;
-    }
-    let Some(limit) = problem.controller.max_pole else {
-        return Ok(());
-    };
-    for (i, system) in network.controllers.iter().enumerate() {
-        if !poles_within(&system.a, limit) {
-            let name = &problem.agents[i].name;
-            let cause =
-                format!("the poles of the controller of `{name}` are not all below {limit} rad/s");
-            return Err(Rejection::claim(format_args!("controllers[{i}].A"), cause));
-        }
-    }
-    Ok(())
-}
-
-/// Proves `|λ(A)| < radius` by finding `X > 0` with `radius² X - A' X A > 0`.
-fn poles_within(a: &Matrix, radius: f64) -> bool {
-    let order = a.nrows();
-    let mut guess: Matrix = Mat::identity(order, order);
-    // Each round solves Stein's equation by doubling, in the units that the last one found.
-    for _ in 0..4 {
-        let weight = Rows::symmetric(&guess);
-        let mut form = Form::default();
-        form.add_square(
-            Ball::from(radius) * radius.into(),
-            &weight,
-            &Rows::variables(0..order),
-        );
-        form.add_square(-1.0, &weight, &a.into());
-        if positive_matrix(&weight).is_ok() && positive(&form, order).is_ok() {
-            return true;
-        }
-        guess = Mat::from_fn(order, order, |i, j| f64::from(i == j) * guess[(i, i)]);
-        let mut power = a / radius;
-        for _ in 0..64 {
-            guess = &guess + mul_tn(&power, &mul(&guess, &power));
-            power = mul(&power, &power);
-            if !power.is_all_finite() || linalg::max_abs(&power) < 1e-60 {
-                break;
-            }
-        }
-        if !guess.is_all_finite() {
-            break;
-        }
-    }
-    false
 }

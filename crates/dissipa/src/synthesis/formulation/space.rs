@@ -106,6 +106,7 @@ impl<'a> Space<'a> {
             WeightKind::Disturbance => units.inputs[index],
             WeightKind::Noise => units.outputs[model.measured[index]],
             WeightKind::Output => units.outputs[index],
+            WeightKind::Reference | WeightKind::Error => units.outputs[model.tracked[index]],
             WeightKind::Control => units.inputs[model.actuated[index]],
         }
     }
@@ -115,6 +116,7 @@ impl<'a> Space<'a> {
         let kind = match bus {
             Bus::Input => WeightKind::Disturbance,
             Bus::Output => WeightKind::Output,
+            Bus::Error => WeightKind::Error,
             Bus::Reading | Bus::ControllerInput => WeightKind::Noise,
             Bus::ControllerOutput | Bus::Command => WeightKind::Control,
             Bus::Sent(link) | Bus::Received(link) => {

@@ -8,10 +8,11 @@
 
 use super::enclosure::Enclosure;
 use crate::certificate::verify::ball::Ball;
-use crate::certificate::verify::network::{Loop, kept, realise};
+use crate::certificate::verify::network::{Loop, kept, realise_cost};
 use crate::certificate::verify::polytope::{Polytope, map};
 use crate::certificate::verify::rows::{Rows, Variables};
 use crate::certificate::verify::verdict::{Component, Judged, Rejection};
+use crate::network::interconnection::WeightKind;
 use crate::network::kinds::{Delay, DelayedAgent, EquationAgent};
 use crate::network::{ControllerNetwork, Dynamics, Model, Problem, limits};
 use linalg::{Mat, Matrix};
@@ -232,8 +233,13 @@ impl Equations {
     }
 
     /// The output of a weight.
-    fn weigh(&mut self, weight: &crate::network::Weight, signal: &Rows) -> Rows {
-        let [states, rates, output] = realise(weight, signal, &mut self.variables);
+    fn weigh(
+        &mut self,
+        weight: &crate::network::Weight,
+        signal: &Rows,
+        integral: Option<Rows>,
+    ) -> Rows {
+        let [states, rates, output] = realise_cost(weight, signal, integral, &mut self.variables);
         self.integrate(states, Rows::stack([&rates, &output]))
     }
 }
@@ -263,9 +269,16 @@ impl Lft {
     pub fn new(problem: &Problem, controller: &ControllerNetwork) -> Judged<Self> {
         let (mut equations, count) = (Equations::default(), problem.agents.len());
         let (mut exogenous, mut entering) = (Rows::default(), Rows::default());
-        for (.., weight) in kept(problem, |w| &w.disturbance).chain(kept(problem, |w| &w.noise)) {
+        if problem.time_base.is_discrete() {
+            return Err(Rejection::claim(
+                super::PLACE,
+                "bands are for continuous time",
+            ));
+        }
+        let noises = kept(problem, |w| &w.noise).chain(kept(problem, |w| &w.reference));
+        for (.., weight) in kept(problem, |w| &w.disturbance).chain(noises) {
             let raw = equations.variables.take(1);
-            entering.0.extend(equations.weigh(weight, &raw).0);
+            entering.0.extend(equations.weigh(weight, &raw, None).0);
             exogenous.0.extend(raw.0);
         }
         let edges = controller.edges();
@@ -285,7 +298,9 @@ impl Lft {
         for (i, model) in problem.agent_models().enumerate() {
             values.push(equations.agent(&name(i), model, &wiring.inputs[i])?);
         }
+        let mut first_states = Vec::new();
         for (i, own) in controller.controllers.iter().enumerate() {
+            first_states.push(equations.states.len());
             let (owner, exact) = (Component::Controller(name(i)), Polytope::Hull(vec![own]));
             values.push(equations.linear(&owner, &exact, own.order(), &wiring.inputs[count + i]));
         }
@@ -295,11 +310,25 @@ impl Lft {
             values.push(equations.late(&owner, problem.links.latency, sent));
         }
         let mut costs = Vec::new();
-        for (i, k, weight) in kept(problem, |w| &w.output) {
-            costs.push(equations.weigh(weight, &wiring.outputs[i].pick([k])));
-        }
-        for (i, k, weight) in kept(problem, |w| &w.control) {
-            costs.push(equations.weigh(weight, &wiring.commands[i].pick([k])));
+        for (kind, signals) in [
+            (WeightKind::Output, &wiring.outputs),
+            (WeightKind::Error, &wiring.errors),
+            (WeightKind::Control, &wiring.commands),
+        ] {
+            for (i, model) in problem.agent_models().enumerate() {
+                for (k, weight) in model
+                    .weights
+                    .of(kind)
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, w)| !w.is_dropped())
+                {
+                    let state = problem.shared_integrator(i, kind, k);
+                    let integral =
+                        state.map(|state| equations.states.pick([first_states[i] + state]));
+                    costs.push(equations.weigh(weight, &signals[i].pick([k]), integral));
+                }
+            }
         }
         let (size, limit) = (equations.variables.0, limits::BAND_SIGNALS);
         if size > limit {

@@ -7,13 +7,14 @@ use super::routing::{Routing, width};
 use crate::certificate::verify::ball::Ball;
 use crate::certificate::verify::component::{Entry, Multipliers, Signals};
 use crate::certificate::verify::kinds::{self, Inclusion};
-use crate::certificate::verify::network::realise;
+use crate::certificate::verify::network::realise_cost;
 use crate::certificate::verify::polytope::{Vertex, Vertices};
 use crate::certificate::verify::rows::{Row, Rows, Variables, combine};
 use crate::certificate::verify::structure::fits;
 use crate::certificate::verify::verdict::{Judged, Ledger, Rejection};
 use crate::certificate::{JointComponent, Port, Proof, SignalKind};
-use crate::network::{Model, limits};
+use crate::network::interconnection::WeightKind;
+use crate::network::{Model, Problem, TimeBase, limits};
 use lti::StateSpace;
 use std::collections::BTreeMap;
 
@@ -37,6 +38,7 @@ struct Member {
 /// A component before its signals are eliminated. All rows are in terms of `variables`.
 pub(super) struct Closed<'a> {
     layout: &'a JointComponent,
+    time: TimeBase,
     variables: Variables,
     /// The variable of each signal.
     signals: BTreeMap<Port, usize>,
@@ -65,6 +67,7 @@ impl<'a> Closed<'a> {
         let (layout, system) = (&routing.components[index], routing.system);
         let mut closed = Self {
             layout,
+            time: system.problem.time_base,
             variables: Variables::default(),
             signals: BTreeMap::new(),
             equations: BTreeMap::new(),
@@ -84,9 +87,10 @@ impl<'a> Closed<'a> {
             closed.add_agent(agent, (model, system.poles), &mut multipliers)?;
             let has_slack = agent == layout.agents[0] && !layout.cuts.is_empty();
             multipliers.finish(if has_slack { &["slack"] } else { &[] })?;
-            closed.add_controller(agent, &system.controller.controllers[agent]);
+            let controller_states =
+                closed.add_controller(agent, &system.controller.controllers[agent]);
             if bounded {
-                closed.add_weights(agent, model);
+                closed.add_weights(system.problem, agent, &controller_states);
             }
         }
         for branch in &routing.inner[index] {
@@ -167,6 +171,7 @@ impl<'a> Closed<'a> {
             &input,
             model,
             Some(poles),
+            self.time,
         )?;
         self.hidden
             .0
@@ -183,7 +188,19 @@ impl<'a> Closed<'a> {
         Ok(())
     }
 
-    fn add_controller(&mut self, agent: usize, system: &StateSpace) {
+    /// Adds states, given their rates or in discrete time their next values.
+    fn add_states(&mut self, states: &Rows, image: Rows) {
+        let rates = if self.time.is_discrete() {
+            image.plus(-1.0, states)
+        } else {
+            image
+        };
+        self.states.0.extend_from_slice(&states.0);
+        self.rates.0.extend(rates.0);
+    }
+
+    /// Adds a controller, and gives its states.
+    fn add_controller(&mut self, agent: usize, system: &StateSpace) -> Rows {
         let (states, input) = (
             self.variables.take(system.order()),
             self.vector(agent, SignalKind::ControllerInput),
@@ -198,33 +215,56 @@ impl<'a> Closed<'a> {
             SignalKind::ControllerOutput,
             &image(&system.c, &system.d),
         );
-        self.rates.0.extend(image(&system.a, &system.b).0);
-        self.states.0.extend(states.0);
+        self.add_states(&states, image(&system.a, &system.b));
+        states
     }
 
-    fn add_weights(&mut self, agent: usize, Model { weights, .. }: &Model) {
-        for (weights, kind, enters) in [
-            (&weights.disturbance, SignalKind::Input, true),
-            (&weights.noise, SignalKind::Reading, true),
-            (&weights.output, SignalKind::Output, false),
-            (&weights.control, SignalKind::Command, false),
-        ] {
-            for (index, weight) in weights.iter().enumerate().filter(|(_, w)| !w.is_dropped()) {
-                let port = Port::new(agent, kind, index);
-                let input = if enters {
-                    self.variables.take(1)
-                } else {
-                    Rows(vec![self.signal(port)])
+    fn add_weights(&mut self, problem: &Problem, agent: usize, controller_states: &Rows) {
+        let model = problem.model(agent);
+        let mut errors =
+            (self.vector(agent, SignalKind::Output)).pick(model.tracked.iter().copied());
+        for kind in WeightKind::ALL {
+            let weights = model.weights.of(kind).iter().enumerate();
+            for (index, weight) in weights.filter(|(_, w)| !w.is_dropped()) {
+                let port = |kind| Port::new(agent, kind, index);
+                let input = match kind {
+                    WeightKind::Disturbance | WeightKind::Noise | WeightKind::Reference => {
+                        self.variables.take(1)
+                    }
+                    WeightKind::Output => Rows(vec![self.signal(port(SignalKind::Output))]),
+                    WeightKind::Error => errors.pick([index]),
+                    WeightKind::Control => Rows(vec![self.signal(port(SignalKind::Command))]),
                 };
-                let [states, rates, output] = realise(weight, &input, &mut self.variables);
-                self.states.0.extend(states.0);
-                self.rates.0.extend(rates.0);
-                if enters {
-                    self.add(port, 1.0.into(), &output.0[0]);
-                    self.disturbances.0.extend(input.0);
-                } else {
-                    self.costs.0.extend(output.0);
+                let integral = problem
+                    .shared_integrator(agent, kind, index)
+                    .map(|state| controller_states.pick([state]));
+                let [states, rates, output] =
+                    realise_cost(weight, &input, integral, &mut self.variables);
+                self.add_states(&states, rates);
+                match kind {
+                    WeightKind::Disturbance => {
+                        self.add(port(SignalKind::Input), 1.0.into(), &output.0[0])
+                    }
+                    WeightKind::Noise => {
+                        self.add(port(SignalKind::Reading), 1.0.into(), &output.0[0])
+                    }
+                    WeightKind::Reference => {
+                        errors.add_to(index, -1.0, &output.0[0]);
+                        if let Some(reading) = model.reading_of(model.tracked[index]) {
+                            self.add(
+                                Port::new(agent, SignalKind::Reading, reading),
+                                (-1.0).into(),
+                                &output.0[0],
+                            );
+                        }
+                    }
+                    WeightKind::Output | WeightKind::Error | WeightKind::Control => {
+                        self.costs.0.extend(output.0)
+                    }
                 }
+                self.disturbances
+                    .0
+                    .extend(input.0.into_iter().filter(|_| kind.is_on_input()));
             }
         }
     }
@@ -323,7 +363,9 @@ impl<'a> Closed<'a> {
             let cause = format!("its inequality has order {order}; the limit is {limit}");
             return Err(Rejection::malformed(place, cause));
         }
-        let dissipativity = entry.dissipativity(states.len(), ledger)?;
+        let mut dissipativity = entry.dissipativity(states.len(), ledger)?;
+        let mut all = Variables(order);
+        dissipativity.complete(&mut all);
         let empty = linalg::Matrix::new();
         let slack = entry.written.multipliers.get("slack").unwrap_or(&empty);
         fits(
@@ -370,6 +412,6 @@ impl<'a> Closed<'a> {
             }
             form
         };
-        uncertain.vertices.prove(order, form, ledger)
+        uncertain.vertices.prove(all.0, form, ledger)
     }
 }

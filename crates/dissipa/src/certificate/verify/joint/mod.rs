@@ -72,6 +72,7 @@ pub(super) fn prove<'a>(
             poles: system.poles,
             outputs: component.outputs.len(),
             inputs: component.inputs.len(),
+            time: system.problem.time_base,
         };
         let names = names.map(|&agent| system.problem.agents[agent].name.clone());
         (Component::Joint(names.collect()), entry)

@@ -158,34 +158,61 @@ impl Equations {
                       which may be written in terms of the parameters";
         let moves = |&i: &usize| !rates[i].is_near(point, 0.0);
         let moving: BTreeSet<usize> = (0..self.order).filter(moves).collect();
+        // A rate that plainly moves is solved for. The others must still be exact enough.
+        let value = |i: usize| {
+            if moving.contains(&i) {
+                0.0
+            } else {
+                rates[i].value(point)
+            }
+        };
+        let miss = reach
+            .iter()
+            .any(|distance| distance.is_finite())
+            .then(|| Miss {
+                rates: (0..self.order).map(value).collect(),
+                rounding: rates
+                    .iter()
+                    .map(|rate| f64::EPSILON * rate.gradient(point).1)
+                    .collect(),
+                jacobian: self.jacobian(point).a,
+            });
+        let (excess, mut all) = (
+            miss.as_ref().and_then(|miss| miss.excess(reach)),
+            moving.clone(),
+        );
+        if let Some(miss) = miss.filter(|_| excess.is_some()) {
+            all.extend(
+                (0..self.order).filter(|&i| miss.rates[i] != 0.0 || miss.rounding[i] != 0.0),
+            );
+        }
         if let Some(&i) = moving.first() {
             let (value, when) = (rates[i].value(point), self.when(point));
             let cause = format!("is {value:e} at the stated equilibrium{when}, {advice}");
-            return Some((moving, invalid(&self.equations[i].place, cause)));
+            return Some((all, invalid(&self.equations[i].place, cause)));
         }
-        reach
-            .iter()
-            .any(|distance| distance.is_finite())
-            .then_some(())?;
-        let miss = Miss {
-            rates: rates.iter().map(|rate| rate.value(point)).collect(),
-            rounding: (rates
-                .iter()
-                .map(|rate| f64::EPSILON * rate.gradient(point).1))
-            .collect(),
-            jacobian: self.jacobian(point).a,
-        };
-        let ((state, cause), when) = (miss.excess(reach)?, self.when(point));
+        let ((state, cause), when) = (excess?, self.when(point));
         let cause = format!("is not exact enough for the states' ranges{when}: {cause}, {advice}");
-        let is_inexact = |&i: &usize| miss.rates[i] != 0.0 || miss.rounding[i] != 0.0;
-        let inexact = (0..self.order).filter(is_inexact).collect();
-        Some((inexact, invalid(&self.equilibria[state].place, cause)))
+        Some((all, invalid(&self.equilibria[state].place, cause)))
     }
 
-    /// The reach about these centres, or none that counts if they are not inside the ranges.
+    /// Each signal's reach about its centre, or none that counts if that is not inside its range.
     fn reach_about(&self, centres: Option<Vec<Interval>>) -> Vec<f64> {
-        let reach = centres.and_then(|centres| self.reach(&centres).ok());
-        reach.unwrap_or_else(|| vec![f64::INFINITY; self.signals.len()])
+        let centres = centres.unwrap_or_default();
+        let room = |j: usize| {
+            let (centre, range) = (centres.get(j)?, self.signals[j].range);
+            Some((centre.low - range.low).min(range.high - centre.high)).filter(|room| *room > 0.0)
+        };
+        (0..self.signals.len())
+            .map(|j| room(j).unwrap_or(f64::INFINITY))
+            .collect()
+    }
+
+    /// Whether the equilibrium is exact enough for states that must stay within these `widths`.
+    pub(crate) fn rests_within(&self, widths: &[f64]) -> bool {
+        self.rests()
+            .iter()
+            .all(|rest| self.miss(rest, widths).is_none())
     }
 
     /// The values of the states, then of the inputs, at the equilibrium for these parameters. Where

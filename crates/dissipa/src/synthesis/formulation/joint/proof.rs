@@ -90,7 +90,7 @@ fn layout(system: &Loop, wiring: &Wiring) -> JointComponent {
             Bus::ControllerInput => SignalKind::ControllerInput,
             Bus::ControllerOutput => SignalKind::ControllerOutput,
             Bus::Command => SignalKind::Command,
-            Bus::Exogenous(_) | Bus::Weighted(_) | Bus::Sent(_) | Bus::Received(_) => {
+            Bus::Error | Bus::Exogenous(_) | Bus::Weighted(_) | Bus::Sent(_) | Bus::Received(_) => {
                 unreachable!("only an agent's own signals are ports or cuts")
             }
         };
