@@ -47,6 +47,7 @@ class Problem(_summary.Summarised):
         radius: Instead, allow links between agents at most this far apart.
         link_costs: A graph with `cost`, or a dict by `(sender, receiver)`. By default 1 each.
         latency: The longest delay of a link, in seconds.
+        may_fail: Whether any links may be down at any time, and then deliver zero.
 
     Raises:
         InputError: With the place and the cause.
@@ -70,6 +71,7 @@ class Problem(_summary.Summarised):
         radius: float | None = None,
         link_costs: Edges = None,
         latency: float | None = None,
+        may_fail: bool = False,
     ) -> None:
         named = _describe.by_name(agents, coupling)
         names = list(map(str, named))
@@ -82,6 +84,7 @@ class Problem(_summary.Summarised):
             if link_costs is None
             else edges(link_costs, names, "cost", "link_costs"),
             "latency": latency,
+            "may_fail": may_fail,
         }
         keys = {
             "name": name,

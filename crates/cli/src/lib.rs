@@ -5,6 +5,7 @@ mod console;
 mod failure;
 mod memory;
 mod options;
+mod outages;
 mod paths;
 mod signals;
 mod summary;

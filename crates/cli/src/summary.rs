@@ -15,6 +15,15 @@ const LISTED_AGENTS: usize = 12;
 
 /// `objective` is the figure that was minimised, if this run minimised one.
 pub(crate) fn design(certified: &CertifiedDesign, objective: Option<Objective>) -> Answer {
+    design_with(certified, objective, false)
+}
+
+/// The same, with `all_outages` however long they take.
+pub(crate) fn design_with(
+    certified: &CertifiedDesign,
+    objective: Option<Objective>,
+    all_outages: bool,
+) -> Answer {
     let design = certified.design();
     let problem = &design.problem;
     let mut answer = Answer::new("", json!({"certified": true, "problem": problem.name}));
@@ -32,6 +41,7 @@ pub(crate) fn design(certified: &CertifiedDesign, objective: Option<Objective>) 
     }
     figures(certified, objective, &mut answer);
     links(design, &mut answer);
+    crate::outages::add(design, all_outages, &mut answer);
     verdict(certified, &mut answer);
     answer
 }
@@ -56,7 +66,9 @@ fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &m
         figures.worst_bound.is_some(),
         design.problem.is_time_invariant(),
     );
+    let may_fail = design.problem.links.may_fail;
     let certified_meaning = match has_both && !is_constant {
+        _ if may_fail => bound_meaning(certified) + ", through any outages",
         true => bound_meaning(certified) + ", even one that varies in time",
         false => bound_meaning(certified),
     };
@@ -79,6 +91,7 @@ fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &m
             figures.worst_bound,
             match is_constant {
                 true => "proved for every admissible agent, since none varies in time",
+                false if may_fail => "proved only for constant parameters, with every link up",
                 false => "proved only for parameters that do not vary in time",
             },
         ),

@@ -294,6 +294,7 @@ sections! {
         "radius: number: Allows links between agents at most this far apart",
         "costs: [cost]: The cost of each link for which it is not 1",
         "latency: number: The longest delay of a link, in seconds",
+        "may_fail: boolean: Whether any links may be down at any time, and then deliver zero",
     ];
     PAIR "pair" ENDS;
     COST "cost" ENDS, ["cost!: number: Links are ranked by gain per cost"];

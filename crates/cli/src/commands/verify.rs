@@ -14,12 +14,16 @@ pub(crate) struct Arguments {
     /// Also search the uncertainty again, and show the worst parameters found
     #[arg(long)]
     worst_case: bool,
+    /// Give the nominal norm with each link down, even where that takes long
+    #[arg(long)]
+    outages: bool,
 }
 
 impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         let certified = read_verified(&self.design)?;
-        let (design, mut answer) = (certified.design(), summary::design(&certified, None));
+        let design = certified.design();
+        let mut answer = summary::design_with(&certified, None, self.outages);
         if self.worst_case {
             let worst = analysis::worst_case(&design.problem, &design.controller, &Search::new(0));
             summary::worst(

@@ -8,6 +8,7 @@ mod files;
 mod limits;
 #[cfg(unix)]
 mod mishaps;
+mod outages;
 mod outputs;
 mod released;
 mod sweep;

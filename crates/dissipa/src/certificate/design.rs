@@ -36,7 +36,7 @@ impl Dissipation {
     }
 }
 
-/// The dissipativity of the delay in front of one block, where links have latency.
+/// The dissipativity of what lies in front of one block, where links have latency or may fail.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct LinkDissipation {
@@ -46,7 +46,7 @@ pub struct LinkDissipation {
     pub from: usize,
     /// The receiving agent.
     pub to: usize,
-    /// The input is the sender's signal; the output is that signal delayed, before the gain.
+    /// The input is the sender's signal; the output is what arrives, before the gain.
     pub dissipation: Dissipation,
 }
 
@@ -134,12 +134,12 @@ pub struct Proof {
     pub agents: Vec<Dissipation>,
     /// One per agent's controller. In a joint certificate their matrices are empty.
     pub controllers: Vec<Dissipation>,
-    /// With latency, one per nonzero block between different agents.
+    /// With latency or outages, one per nonzero block between different agents.
     pub links: Vec<LinkDissipation>,
 }
 
 impl Proof {
-    /// A proof for a loop whose links have no latency.
+    /// A proof for a loop whose links neither lag nor fail.
     pub fn new(agents: Vec<Dissipation>, controllers: Vec<Dissipation>) -> Self {
         Self {
             agents,
@@ -282,7 +282,7 @@ pub struct Performance {
     pub nominal: Option<f64>,
     /// The largest norm found over the uncertainty: a lower bound on the worst case.
     pub worst_found: Option<f64>,
-    /// A proved bound on the norm for all constant parameters and delays.
+    /// A proved bound on the norm for all constant parameters and delays, with every link up.
     pub worst_bound: Option<f64>,
     /// A proved L2 gain for every admissible agent.
     pub certified_bound: Option<f64>,

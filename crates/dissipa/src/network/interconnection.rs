@@ -89,7 +89,7 @@ pub enum BlockName {
     Controller(usize),
     /// The agent, the kind of weight and the index of its signal.
     Weight(usize, WeightKind, usize),
-    /// The latency of a link between different agents.
+    /// The latency and the outages of a link between different agents.
     Delay(Link),
 }
 
@@ -139,9 +139,9 @@ pub struct Interconnection {
 }
 
 impl Problem {
-    /// Whether a block has latency.
+    /// Whether a block has latency or may fail.
     pub(crate) fn delays(&self, link: Link) -> bool {
-        self.links.latency > 0.0 && link.is_remote()
+        !self.links.are_ideal() && link.is_remote()
     }
 
     /// The weights of one kind on an agent's signals.

@@ -100,6 +100,16 @@ pub struct LinkRules {
     /// Each block between different agents has its own constant delay, of at most this many
     /// seconds. The nominal loop has this delay on all of them.
     pub latency: f64,
+    /// Whether any block between different agents may be down at any time, and then deliver zero.
+    /// The nominal loop has them all up.
+    pub may_fail: bool,
+}
+
+impl LinkRules {
+    /// Whether a link always delivers at once. Any other is a component of the certificate.
+    pub(crate) fn are_ideal(&self) -> bool {
+        self.latency == 0.0 && !self.may_fail
+    }
 }
 
 /// A network of coupled agents, and the rules for its controllers.
@@ -156,12 +166,12 @@ impl Problem {
         self.agent_models().any(|m| m.dynamics.is_uncertain())
     }
 
-    /// Whether the true loop may differ from the nominal one, by any agent or by the links' delays.
+    /// Whether the true loop may differ from the nominal one, by any agent or by its links.
     pub fn varies(&self) -> bool {
         let linear = self
             .agent_models()
             .all(|m| matches!(m.dynamics, super::Dynamics::Linear(_)));
-        !linear || self.is_uncertain() || self.links.latency > 0.0
+        !linear || self.is_uncertain() || !self.links.are_ideal()
     }
 
     /// Whether the loop is linear, perhaps with delays, at each value of its parameters.
@@ -169,10 +179,10 @@ impl Problem {
         self.agent_models().all(|m| m.dynamics.is_linear())
     }
 
-    /// Whether the loop is linear, and none of its parameters may vary in time. A bound for constant
-    /// parameters then covers every admissible agent.
+    /// Whether the loop is linear, no link may fail, and none of its parameters may vary in time. A
+    /// bound for constant parameters then covers every admissible agent.
     pub fn is_time_invariant(&self) -> bool {
-        self.agent_models().all(|m| m.dynamics.is_time_invariant())
+        !self.links.may_fail && self.agent_models().all(|m| m.dynamics.is_time_invariant())
     }
 
     /// Whether the loop is one known linear system, with no delays.

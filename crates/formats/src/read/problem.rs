@@ -177,5 +177,6 @@ fn link_rules(item: Item, names: &Names) -> Result<LinkRules> {
     rules.latency = table
         .optional("latency", Item::non_negative)?
         .unwrap_or(0.0);
+    rules.may_fail = table.optional("may_fail", Item::flag)?.unwrap_or(false);
     Ok(rules)
 }

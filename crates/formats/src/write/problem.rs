@@ -11,6 +11,9 @@ pub(super) fn format(problem: &Problem) -> usize {
         kinds::states_constancy(model)
             || matches!(&model.dynamics, Dynamics::Equations(agent) if !agent.fits_format_1())
     };
+    if problem.links.may_fail {
+        return 2;
+    }
     1 + usize::from(problem.controller.shared || problem.models.iter().any(is_later))
 }
 
@@ -64,6 +67,7 @@ fn link_rules(problem: &Problem) -> Value {
         "latency",
         Some(rules.latency).filter(|&latency| latency != 0.0),
     );
+    put(&mut out, "may_fail", rules.may_fail.then_some(true));
     out
 }
 

@@ -266,6 +266,13 @@ pub(super) fn sentences(
             "Each link's delay is assumed constant, and at most {latency} s."
         ));
     }
+    if problem.links.may_fail && design.links > 0 {
+        sentences.push(
+            "Any links may be down at any time. One that is down is assumed to deliver zero, not its \
+             last value."
+                .into(),
+        );
+    }
     sentences.extend(
         region
             .into_iter()

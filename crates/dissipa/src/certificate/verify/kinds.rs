@@ -2,7 +2,6 @@
 
 use super::ball::Ball;
 use super::component::{Entry, Multipliers, Signals};
-use super::definite::positive;
 use super::lure::{self, Lure};
 use super::polytope::{Polytope, Vertex, Vertices};
 use super::rows::{Form, Rows, Variables};
@@ -240,34 +239,6 @@ fn equations(
     })?;
     let states = Rows::stack([&x, &sums, &filters]);
     Ok(Inclusion { states, vertices })
-}
-
-/// A delay of `τ ≤ latency` commutes with the filters, adds no energy, and moves a filtered copy
-/// by at most `τ` times its rate, in L2.
-pub(super) fn link(entry: &Entry, ledger: &mut Ledger, latency: f64) -> Judged {
-    let mut variables = Variables::default();
-    let dissipativity = entry.dissipativity(0, ledger)?;
-    let copies @ [received, sent] = &entry.copies(&mut variables);
-    let (input, late) = (variables.take(entry.inputs), variables.take(entry.outputs));
-    let mut multipliers = Multipliers::new(&entry.place, entry.written, ledger);
-    let energy = multipliers.positive("delay", input.len() + sent.len())?;
-    let drift = multipliers.positive("drift", sent.len())?;
-    multipliers.finish(&[])?;
-    let mut form = dissipativity.surplus(&Signals {
-        states: &Rows::default(),
-        rates: &Rows::default(),
-        outputs: &late,
-        inputs: &input,
-        copies,
-    });
-    let reach = input
-        .filter_rates(entry.poles, sent)
-        .scaled(Ball::written(latency));
-    form.add_square(-1.0, &energy, &Rows::stack([&input, sent]));
-    form.add_square(1.0, &energy, &Rows::stack([&late, received]));
-    form.add_square(-1.0, &drift, &reach);
-    form.add_square(1.0, &drift, &sent.plus(-1.0, received));
-    ledger.record("the dissipation inequality", positive(&form, variables.0))
 }
 
 /// Proves that one agent, or one controller, is dissipative on its own.

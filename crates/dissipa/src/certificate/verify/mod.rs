@@ -11,6 +11,7 @@ mod definite;
 mod figures;
 mod joint;
 mod kinds;
+mod link;
 mod lure;
 mod network;
 mod polytope;

@@ -1,12 +1,12 @@
 //! All the inequalities of one proof in the paper's form.
 
 use super::component::Entry;
-use super::kinds;
 use super::network::Loop;
 use super::polytope::Polytope;
 use super::rows::Rows;
 use super::structure::{check_entries, ports};
 use super::verdict::{Component, Judged, Ledger, Margin};
+use super::{kinds, link};
 use crate::certificate::{Bound, LinkDissipation, Proof};
 
 impl<'a> Loop<'a> {
@@ -83,7 +83,7 @@ impl<'a> Loop<'a> {
                     let system = &self.controller.controllers[k - count];
                     kinds::linear(scope, input, system.order(), &Polytope::Hull(vec![system]))
                 }),
-                _ => kinds::link(entry, &mut ledger, self.problem.links.latency),
+                _ => link::prove(entry, &mut ledger, &self.problem.links),
             }?;
             Ok(ledger.margins)
         });

@@ -190,15 +190,19 @@ pub(super) fn check_entries(
         .edges()
         .filter(|(_, e)| e.from != e.to && !e.is_zero())
     {
-        if problem.links.latency > 0.0 && !covered.contains(&(kind, edge.from, edge.to)) {
+        if !problem.links.are_ideal() && !covered.contains(&(kind, edge.from, edge.to)) {
             let (from, to) = (
                 &problem.agents[edge.from].name,
                 &problem.agents[edge.to].name,
             );
             let link = format!("the {} link from `{from}` to `{to}`", word(kind));
+            let fault = match problem.links.may_fail {
+                true => "outages",
+                false => "latency",
+            };
             return Err(Rejection::claim(
                 place,
-                format_args!("nothing covers the latency of {link}"),
+                format_args!("nothing covers the {fault} of {link}"),
             ));
         }
     }

@@ -11,7 +11,7 @@ pub enum Component {
     Agent(String),
     /// An agent's controller.
     Controller(String),
-    /// The delay in front of one block.
+    /// The delay or the switch in front of one block.
     Link {
         /// The matrix that the block belongs to.
         kind: LinkKind,

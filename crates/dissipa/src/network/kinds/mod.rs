@@ -19,7 +19,7 @@ pub(crate) use equations::{Enclosure, Intervals, Move};
 pub use equations::{EquationAgent, Equations, Input, Parameter, State};
 pub(crate) use inclusion::{Inclusion, MOST_CORNERS, Vertex, crossed};
 pub use linear::{LinearAgent, Uncertainty};
-pub(crate) use link::link_delay_conditions;
+pub(crate) use link::link_conditions;
 pub use sector::{Characteristic, Nonlinearity, SectorAgent};
 pub use supply::{Supply, SupplyAgent};
 

@@ -148,6 +148,9 @@ pub(super) fn certify(
     let Some(worst) = worst.ok().filter(|worst| worst.norm.is_finite()) else {
         return Err(SynthesisError::NotFound(reason));
     };
+    if problem.links.may_fail {
+        return Err(SynthesisError::NotFound(reason));
+    }
     if !problem.is_time_invariant() {
         reason += "; if the parameters do not vary in time, `uncertainty.constant = true` lets the proof use that";
         return Err(SynthesisError::NotFound(reason));

@@ -64,7 +64,7 @@ pub(super) fn with_another_filter(
     controller: &ControllerNetwork,
 ) -> Option<Rung> {
     let has_ports = rung.components().len() > 1
-        || job.problem.links.latency > 0.0 && !controller.links().is_empty();
+        || !job.problem.links.are_ideal() && !controller.links().is_empty();
     let has_slopes = || {
         !job.is_paper()
             && (job.problem.models.iter()).any(|model| model.dynamics.has_bounded_slopes())
@@ -126,7 +126,7 @@ pub(super) fn merged(
     let linked = controller
         .links()
         .into_iter()
-        .filter(|_| problem.links.latency == 0.0);
+        .filter(|_| problem.links.are_ideal());
     let mut pairs: Vec<(usize, usize)> = coupled
         .map(|edge| (edge.from, edge.to))
         .chain(linked)

@@ -18,7 +18,7 @@ pub(crate) struct Point {
     pub controller: ControllerNetwork,
     /// Those of each agent's kind. In the paper's certificate its supply and storage come first.
     pub agents: Vec<Multipliers>,
-    /// With latency, those of the delay in front of each block between different agents.
+    /// With latency or outages, those of what lies in front of each block between different agents.
     pub delays: BTreeMap<Link, Multipliers>,
     /// In the paper's certificate: those of each controller.
     pub controllers: Vec<Multipliers>,

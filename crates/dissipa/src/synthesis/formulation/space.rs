@@ -233,12 +233,7 @@ impl<'a> Space<'a> {
             inputs: sizes,
             rate: self.units(block.from).rate,
         };
-        kinds::link_delay_conditions(
-            units.inputs.len(),
-            self.problem.links.latency,
-            &self.rung.poles,
-            &units,
-        )
+        kinds::link_conditions(&self.problem.links, &self.rung.poles, &units)
     }
 
     /// Whether this block is allowed, and could carry anything of use.

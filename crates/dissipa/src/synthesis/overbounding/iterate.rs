@@ -139,7 +139,7 @@ impl Driver<'_> {
         self.certified(opened).unwrap_or_else(|| {
             if !self.stopped() {
                 self.run.note(
-                    "No links were added: the certificate has no room for their latency."
+                    "No links were added: the certificate has no room for their latency or their outages."
                         .to_owned(),
                 );
             }

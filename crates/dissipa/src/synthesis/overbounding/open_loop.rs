@@ -131,7 +131,7 @@ impl OpenLoop {
         } else {
             Vec::new()
         };
-        let delayed = problem.links.latency > 0.0 && !offered.is_empty();
+        let delayed = !problem.links.are_ideal() && !offered.is_empty();
         if delayed {
             system = with_latency(&system, commands, readings, problem.links.latency)
                 .map_err(refusal)?;

@@ -63,12 +63,7 @@ impl<'a> Setup<'a> {
                     inputs: sizes,
                     rate,
                 };
-                let conditions = kinds::link_delay_conditions(
-                    units.inputs.len(),
-                    problem.links.latency,
-                    &setup.poles,
-                    &units,
-                );
+                let conditions = kinds::link_conditions(&problem.links, &setup.poles, &units);
                 setup.delays.insert((from, kind), conditions);
             }
         }

@@ -208,6 +208,10 @@ pub(super) fn prove(design: &Design) -> Judged<Vec<Margin>> {
     let lft = Lft::new(&design.problem, &design.controller)?;
     let mut ledger = Ledger::new(Component::Network, !alone);
     if alone {
+        if design.problem.links.may_fail {
+            let cause = "bands cannot prove stability where links may fail";
+            return Err(Rejection::claim(PLACE, cause));
+        }
         let mut models = design.problem.agent_models();
         if let Some(model) = models.find(|model| !model.dynamics.is_time_invariant()) {
             let cause = format!(

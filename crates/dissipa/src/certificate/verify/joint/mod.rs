@@ -8,7 +8,7 @@ mod component;
 mod routing;
 
 use super::component::Entry;
-use super::kinds;
+use super::link;
 use super::network::Loop;
 use super::structure::{check_entries, fits};
 use super::verdict::{Component, Judged, Ledger, Margin, Rejection};
@@ -93,7 +93,7 @@ pub(super) fn prove<'a>(
                 &mut ledger,
             )?;
         } else {
-            kinds::link(entry, &mut ledger, system.problem.links.latency)?;
+            link::prove(entry, &mut ledger, &system.problem.links)?;
         }
         Ok(ledger.margins)
     });
