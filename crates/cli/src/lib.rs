@@ -2,6 +2,7 @@
 
 mod commands;
 mod console;
+mod controllers;
 mod failure;
 mod memory;
 mod options;

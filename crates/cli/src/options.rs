@@ -3,12 +3,12 @@
 use crate::console::noting;
 use crate::failure::{Failure, Result};
 use clap::{Args, ValueEnum};
-use dissipa::network::Objective;
+use dissipa::network::{NormKind, Objective, Problem};
 use dissipa::synthesis::{
     Budget, CertificateForm, FilterPoles, Method, Settings, WorstBound, overbounding,
 };
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 /// The options of `design` and `sweep`.
@@ -17,6 +17,9 @@ pub(crate) struct DesignOptions {
     /// The figure to minimise [default: the problem's]
     #[arg(long)]
     objective: Option<ObjectiveName>,
+    /// The norm of the cost [default: the problem's]
+    #[arg(long)]
+    norm: Option<NormName>,
     /// The optimiser
     #[arg(long, default_value = "direct")]
     method: MethodName,
@@ -105,6 +108,12 @@ enum ObjectiveName {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+enum NormName {
+    Hinf,
+    H2,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 enum CertificateName {
     /// Whichever rung of the ladder is needed; overbounding keeps the paper's
     Auto,
@@ -155,6 +164,16 @@ impl RunOptions {
 }
 
 impl DesignOptions {
+    /// The problem in this file, under the norm that is asked for.
+    pub fn problem(&self, path: &Path) -> Result<Problem> {
+        let mut problem = noting(|reader| reader.problem(path))?;
+        problem.norm = self.norm.map_or(problem.norm, |name| match name {
+            NormName::Hinf => NormKind::HInfinity,
+            NormName::H2 => NormKind::H2,
+        });
+        Ok(problem)
+    }
+
     pub fn settings(&self) -> Result<Settings> {
         let mut settings = self.run.settings();
         settings.budget = match self.budget {

@@ -3,7 +3,7 @@
 use crate::console::{Answer, counted, figure, figure_above};
 use dissipa::analysis::WorstCase;
 use dissipa::certificate::{Certificate, CertifiedDesign, Design};
-use dissipa::network::{Objective, Problem};
+use dissipa::network::{NormKind, Objective, Problem};
 use dissipa::synthesis::{Outcome, Stop};
 use serde_json::json;
 
@@ -39,7 +39,14 @@ pub(crate) fn design_with(
         answer.row("Objective", name);
         answer.json["objective"] = name.into();
     }
+    answer.json["norm"] = formats::norm_name(problem.norm).into();
+    if let Some(step) = problem.time_base.sample_time() {
+        answer.row("Sample time", format!("{} s", figure(step)));
+        answer.json["sample_time"] = step.into();
+    }
     figures(certified, objective, &mut answer);
+    crate::controllers::requirements(design, &mut answer);
+    crate::controllers::gains(design, &mut answer);
     links(design, &mut answer);
     crate::outages::add(design, all_outages, &mut answer);
     verdict(certified, &mut answer);
@@ -77,7 +84,10 @@ fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &m
             "nominal",
             "Nominal norm",
             figures.nominal,
-            "H-infinity norm with every agent at its nominal model",
+            match design.problem.norm {
+                NormKind::H2 => "H2 norm with every agent at its nominal model",
+                _ => "H-infinity norm with every agent at its nominal model",
+            },
         ),
         (
             "worst_found",
@@ -242,12 +252,13 @@ pub(crate) fn limits(certified: &CertifiedDesign, answer: &mut Answer) {
 /// Adds where the search of the uncertainty found its worst loop.
 pub(crate) fn worst(answer: &mut Answer, problem: &Problem, worst: &WorstCase) {
     let frequency = match worst.frequency {
-        f64::INFINITY => "infinite frequency".into(),
-        omega => format!("{} rad/s", figure(omega)),
+        _ if problem.norm == NormKind::H2 => String::new(),
+        f64::INFINITY => " at infinite frequency".into(),
+        omega => format!(" at {} rad/s", figure(omega)),
     };
     answer.row(
         "Worst loop",
-        format!("{} at {frequency}, with", figure(worst.norm)),
+        format!("{}{frequency}, with", figure(worst.norm)),
     );
     let named = || {
         problem

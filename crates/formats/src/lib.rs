@@ -24,5 +24,5 @@ pub use output::{check_writable, write_atomic};
 pub use read::{
     Reader, parse_design, parse_problem, read_design, read_matrix, read_problem, read_system,
 };
-pub use schema::{objective_name, problem_schema};
+pub use schema::{norm_name, objective_name, problem_schema};
 pub use write::{design_json, problem_json, write_design};

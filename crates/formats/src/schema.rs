@@ -3,7 +3,7 @@
 use crate::error::suggest;
 use crate::tree::fold;
 use dissipa::certificate::SignalKind;
-use dissipa::network::{LinkKind, Objective};
+use dissipa::network::{Coefficient, LinkKind, NormKind, Objective, Structure};
 use serde_json::{Map, Value, json};
 
 /// The version of both file formats.
@@ -29,10 +29,34 @@ pub(crate) const LINK_KINDS: [(&str, LinkKind); 2] = [
     ("command", LinkKind::Command),
 ];
 
+pub(crate) const NORMS: [(&str, NormKind); 2] = [("hinf", NormKind::HInfinity), ("h2", NormKind::H2)];
+
+pub(crate) const STRUCTURES: [(&str, Structure); 3] = [("free", Structure::Free), ("pi", Structure::Pi), ("pid", Structure::Pid)];
+
+pub(crate) const COEFFICIENTS: [(&str, Coefficient); 8] = [
+    ("A", Coefficient::A),
+    ("B", Coefficient::B),
+    ("C", Coefficient::C),
+    ("D", Coefficient::D),
+    ("Kp", Coefficient::Kp),
+    ("Ki", Coefficient::Ki),
+    ("Kd", Coefficient::Kd),
+    ("Tf", Coefficient::Tf),
+];
+
+/// The word for one of `choices`.
+pub(crate) fn word<T: PartialEq>(choices: &[(&'static str, T)], value: T) -> &'static str {
+    choices.iter().find(|(_, known)| *known == value).map_or("unknown", |(name, _)| name)
+}
+
+/// A norm as files and the command line spell it.
+pub fn norm_name(norm: NormKind) -> &'static str {
+    word(&NORMS, norm)
+}
+
 /// An objective as files and the command line spell it.
 pub fn objective_name(objective: Objective) -> &'static str {
-    let found = OBJECTIVES.iter().find(|(_, known)| *known == objective);
-    found.map_or("unknown", |(name, _)| name)
+    word(&OBJECTIVES, objective)
 }
 
 /// One kind of table. A key is a line `name: type: meaning`, with `!` after a name that must be
@@ -44,6 +68,10 @@ pub(crate) struct Section {
 }
 
 impl Section {
+    pub fn is(&self, other: &Section) -> bool {
+        self.name == other.name
+    }
+
     fn lines(&self) -> impl Iterator<Item = &'static str> {
         self.keys.iter().copied().flatten().copied()
     }
@@ -111,6 +139,10 @@ pub fn problem_schema() -> String {
         "matrix": type_schema("entry|[entry]|[[entry]]|file"),
         "transfer": type_schema("entry|fraction"),
         "objective": {"enum": OBJECTIVES.map(|(name, _)| name)},
+        "norm": {"enum": NORMS.map(|(name, _)| name)},
+        "structure": {"enum": STRUCTURES.map(|(name, _)| name)},
+        "weight": type_schema("transfer|[transfer]|file|{transfer}"),
+        "gain": {"type": ["number", "string", "null"]},
     });
     for section in &PROBLEM_SECTIONS[1..] {
         definitions[section.name] = section.definition();
@@ -153,6 +185,10 @@ const PROBLEM_SECTIONS: &[&Section] = &[
     &INPUT,
     &OUTPUT,
     &PARAMETER,
+    &PLANT,
+    &ENTRIES,
+    &REQUIREMENTS,
+    &GAIN_LIMIT,
 ];
 
 const HEADER: [&str; 2] = [
@@ -172,6 +208,31 @@ const OTHER_FORMS: [&str; 6] = [
     "variable: string: The system within that file",
     "Ts: number: The sample time, which must be 0",
     "dt: number: The same",
+];
+const MODEL_KEYS: [&str; 13] = [
+    "inputs: [name|input]|name|{entry|input}: The names of the inputs",
+    "outputs: [name|output]|name|{entry|output}: The names of the outputs; with equations, their expressions",
+    "actuated: [name]|name: The inputs that the controller drives; all by default",
+    "measured: [name]|name: The outputs that the controller reads; all by default",
+    "uncertainty: uncertainty: What else the system may be",
+    "weights: weights: The weights of the cost; 0 drops a signal",
+    "supply: string|supply|[string|supply]: Supply rates that you vouch for, such as \"passive\"",
+    "nonlinearities: [nonlinearity]: Each closes one of the last outputs to one of the last inputs",
+    "delays: delays: Bounds on the agent's delays, in seconds",
+    "states: {entry|state}|[state]: The states of a model in equations, each with its derivative",
+    "parameters: {vector|parameter}|[parameter]: The equations' constants: a number, or [low, high]",
+    "tracked: [name]|name: The measured outputs that follow a set-point r; the controller reads y - r",
+    "controller: controller: Replaces keys of the problem's controller for this model",
+];
+const BLOCKS: [&str; 8] = [
+    "B1: matrix: In a generalised plant: states by w",
+    "B2: matrix: States by controls",
+    "C1: matrix: z by states",
+    "C2: matrix: Measurements by states",
+    "D11: matrix: z by w; zero by default",
+    "D12: matrix: z by controls; zero by default",
+    "D21: matrix: Measurements by w; zero by default",
+    "D22: matrix: Measurements by controls; zero by default",
 ];
 const ENDS: [&str; 2] = [
     "from!: name: The sending agent",
@@ -196,24 +257,39 @@ sections! {
     PROBLEM "problem" HEADER, [
         "name: name: Shown in reports; by default the file's name",
         "objective: objective: The figure to minimise",
-        "models!: {model}: The agents' dynamics, by name",
-        "agents!: [agent]: The members of the network",
+        "norm: norm: The norm of the cost; hinf by default",
+        "models: {model}: The agents' dynamics, by name",
+        "plant: plant: The whole network as one model, in place of models and coupling",
+        "agents: [agent]: The members of the network",
         "coupling: coupling: The physical coupling u = H y",
         "controller: controller: Limits on the local controllers",
         "links: links: The communication that is on offer",
+        "requirements: requirements: What the nominal loop must meet, whatever it costs",
     ];
-    MODEL "model" MATRICES, OTHER_FORMS, [
-        "inputs: [name|input]|name|{entry|input}: The names of the inputs",
-        "outputs: [name|output]|name|{entry|output}: The names of the outputs; with equations, their expressions",
-        "actuated: [name]|name: The inputs that the controller drives; all by default",
-        "measured: [name]|name: The outputs that the controller reads; all by default",
-        "uncertainty: uncertainty: What else the system may be",
-        "weights: weights: The weights of the cost; 0 drops a signal",
-        "supply: string|supply|[string|supply]: Supply rates that you vouch for, such as \"passive\"",
-        "nonlinearities: [nonlinearity]: Each closes one of the last outputs to one of the last inputs",
-        "delays: delays: Bounds on the agent's delays, in seconds",
-        "states: {entry|state}|[state]: The states of a model in equations, each with its derivative",
-        "parameters: {vector|parameter}|[parameter]: The equations' constants: a number, or [low, high]",
+    MODEL "model" MATRICES, OTHER_FORMS, MODEL_KEYS;
+    PLANT "plant" MATRICES, OTHER_FORMS, MODEL_KEYS, BLOCKS, [
+        "nmeas: integer: The last so many outputs are the measurements, and the others are z",
+        "ncon: integer: The last so many inputs are the controls, and the others are w",
+    ];
+    ENTRIES "entries" [
+        "A: gain|[gain]|[[gain]]: A free controller's states by its states; \"free\" skips an entry",
+        "B: gain|[gain]|[[gain]]: Its states by its readings",
+        "C: gain|[gain]|[[gain]]: Its commands by its states",
+        "D: gain|[gain]|[[gain]]: Its commands by its readings",
+        "Kp: gain|[gain]|[[gain]]: The proportional gains of a PI or PID controller",
+        "Ki: gain|[gain]|[[gain]]: Its integral gains",
+        "Kd: gain|[gain]|[[gain]]: Its derivative gains",
+        "Tf: gain|[gain]|[[gain]]: The time constants of its derivatives' filters",
+    ];
+    REQUIREMENTS "requirements" [
+        "decay: number: The least decay rate of the nominal loop's poles, in 1/s",
+        "damping: number: Their least damping ratio",
+        "gains: [gain_limit]: Bounds on the H-infinity norm of other channels",
+    ];
+    GAIN_LIMIT "gain_limit" [
+        "bound!: number: The norm may be at most this",
+        "weights: weights: For every model; a weight that is left out is 0",
+        "models: {weights}: Instead, for each model by name",
     ];
     SUPPLY "supply" [
         "Q: matrix: Outputs by outputs, in y'Qy + 2y'Su + u'Ru",
@@ -263,12 +339,14 @@ sections! {
     RELATIVE "relative" [
         "A: number: 0.04 for 4%", "B: number: 0.04 for 4%", "C: number: 0.04 for 4%", "D: number: 0.04 for 4%",
     ];
-    VERTEX "vertex" MATRICES, ["file: string: A .mat or .npz file with the whole vertex", "variable: string: The system within that file"];
+    VERTEX "vertex" MATRICES, BLOCKS, ["file: string: A .mat or .npz file with the whole vertex", "variable: string: The system within that file"];
     WEIGHTS "weights" [
-        "disturbance: transfer|[transfer]|file: One for all inputs, or one each",
-        "noise: transfer|[transfer]|file: One for all measured outputs, or one each",
-        "output: transfer|[transfer]|file: One for all outputs, or one each",
-        "control: transfer|[transfer]|file: One for all actuated inputs, or one each",
+        "disturbance: weight: One for all inputs, or one each",
+        "noise: weight: One for all measured outputs, or one each",
+        "output: weight: One for all outputs, or one each",
+        "control: weight: One for all actuated inputs, or one each",
+        "reference: weight: On the set-point of all tracked outputs, or one each",
+        "error: weight: On y - r for all tracked outputs, or one each",
     ];
     FRACTION "fraction" [
         "num!: vector: The numerator, in descending powers of s",
@@ -276,7 +354,10 @@ sections! {
     ];
     AGENT "agent" [
         "name!: name: Unique within the problem",
-        "model!: name: A key of models",
+        "model: name: A key of models",
+        "controls: integer|[name]|name: With plant: the agent's controls by name, or the next so many",
+        "measurements: integer|[name]|name: Likewise its measurements",
+        "states: integer|[name]|name: Likewise its states, if those are divided too",
         "position: vector: Coordinates, for links.radius and for drawing",
     ];
     COUPLING "coupling" [
@@ -288,6 +369,14 @@ sections! {
         "order: integer: States per controller; by default the agent's own order",
         "max_pole: number: The largest magnitude of a controller's pole, in rad/s",
         "shared: boolean: Whether all agents of a model run the same controller",
+        "structure: structure: free (the default), pi, or pid with a filtered derivative",
+        "integral: boolean: Whether a free controller integrates each tracked output's error",
+        "roll_off: boolean: Whether the controller has no feedthrough",
+        "stable: boolean: Whether the controller is stable, apart from its integrators",
+        "computing_delay: boolean: In discrete time: whether a command is applied one sample late",
+        "fixed: entries: The entries that are given",
+        "lower: entries: The least values of entries",
+        "upper: entries: Their greatest values",
     ];
     LINK_RULES "links" [
         "allowed: [pair]|string|file: The links to choose from, or the file of an edge list",
@@ -319,7 +408,12 @@ sections! {
         "blocks: integer: The number of nonzero blocks",
         "links: integer: The number of links",
     ];
-    LOCAL "local" AGENT_NAME, MATRICES, OTHER_FORMS;
+    LOCAL "local" AGENT_NAME, MATRICES, OTHER_FORMS, [
+        "Kp: matrix: The proportional gains of a PI or PID controller",
+        "Ki: matrix: Its integral gains",
+        "Kd: matrix: Its derivative gains",
+        "Tf: vector: The time constants of its derivatives' filters",
+    ];
     CERTIFICATE "certificate" PROOF, [
         "filter_poles: vector: The poles of the supply rates' filters",
         "bound: bound: The proof of certified_bound",

@@ -1,6 +1,6 @@
 //! `dissipa design`.
 
-use crate::console::{Answer, noting};
+use crate::console::Answer;
 use crate::failure::Result;
 use crate::options::DesignOptions;
 use crate::watch::Watch;
@@ -22,7 +22,7 @@ pub(crate) struct Arguments {
 impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         let settings = self.options.settings()?;
-        let problem = noting(|reader| reader.problem(&self.problem))?;
+        let problem = self.options.problem(&self.problem)?;
         crate::memory::suit(&problem);
         paths::check_output(&self.output, &self.problem)?;
         let watch = Watch::new(settings.time_limit, None);

@@ -7,6 +7,7 @@ use super::monte_carlo::generator;
 use super::space::Space;
 use super::sweep::alternatives;
 use super::tours::{MOST_CORNERS, WORTHWHILE, highest};
+use crate::network::{Dynamics, Plant};
 use linalg::parallel_map;
 
 /// The sum over all norms that are taken of the cube of the loop's order: a few seconds.
@@ -71,4 +72,15 @@ impl Landscape<'_> {
             }
         }
     }
+}
+
+/// An agent's nominal plant, and then its corners: all of them, or `most` at random.
+pub(crate) fn corner_plants(dynamics: &Dynamics, most: usize) -> Vec<Plant> {
+    let Some(space) = super::parameters::space(dynamics) else {
+        return Vec::new();
+    };
+    let count = if space.is_certain() { 0 } else { space.corners() };
+    let corner = |k: usize| if count <= most { space.corner(k) } else { space.random_corner(&mut generator(0, k as u64)) };
+    let points = [space.nominal()].into_iter().chain((0..count.min(most)).map(corner));
+    points.map(|point| space.plant(&point)).collect()
 }

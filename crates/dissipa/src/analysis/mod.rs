@@ -29,6 +29,7 @@ pub use assemble::{
     whole_controller,
 };
 pub use compose::compose;
+pub(crate) use corners::corner_plants;
 pub use error::AnalysisError;
 pub use gain::singular_values;
 pub use hidden::{HiddenFrom, HiddenMode, hidden_modes};

@@ -9,7 +9,7 @@ pub use design::{
 };
 pub(crate) use verify::bands::{Channel, Lft, Set, check_band, middle, real_centre};
 pub use verify::{CertifiedDesign, Component, Margin, Margins, Region, Rejection, verify};
-pub(crate) use verify::{check_certificate, verify_measuring};
+pub(crate) use verify::{check_certificate, check_controllers, verify_measuring};
 
 #[cfg(test)]
 mod tests;

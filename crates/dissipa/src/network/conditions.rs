@@ -55,3 +55,15 @@ pub(crate) struct Conditions {
     pub unknowns: Vec<Unknown>,
     pub inequalities: Vec<Inequality>,
 }
+
+impl Conditions {
+    /// The same in discrete time. Over a step at the rate `r`, the storage also rises at the rate `Ts r'Pr`.
+    pub fn sampled(mut self, step: f64) -> Self {
+        for terms in self.inequalities.iter_mut().filter(|terms| terms.len() > 1) {
+            // The storage's own term has `-2 r` on its right.
+            let doubled = terms.iter().find(|term| term.unknown == STORAGE).map(|term| term.right.clone());
+            terms.extend(doubled.map(|left| Term { right: &left * (-step / 4.0), unknown: STORAGE, left }));
+        }
+        self
+    }
+}

@@ -299,6 +299,11 @@ impl Pattern {
         })
     }
 
+    /// The size of a state whose coordinates are fixed, for readings of these sizes near this rate; else 1.
+    pub fn state_size(&self, state: usize, readings: &[f64], rate: f64) -> f64 {
+        self.fed.get(state).map_or(1.0, |&reading| readings[reading] / rate)
+    }
+
     /// Whether a controller of this order has the integrators as its first states.
     pub fn integrates(&self, controller: &StateSpace) -> bool {
         let mut own = self
@@ -365,7 +370,7 @@ impl Problem {
     }
 
     /// The states of a controller of this model, less any computing delay.
-    pub(super) fn prompt_order(&self, model: &Model) -> usize {
+    pub(crate) fn prompt_order(&self, model: &Model) -> usize {
         let rules = self.rules_of(model);
         let lags = usize::from(rules.computing_delay) * model.actuated.len();
         rules.order_for(model).saturating_sub(lags)

@@ -248,6 +248,12 @@ impl Problem {
         self.time_base.is_discrete() || self.agent_models().any(is_beyond)
     }
 
+    /// Whether some agent's controller has fixed or bounded entries, or is another's too.
+    pub(crate) fn confines_controllers(&self) -> bool {
+        let mut rules = self.agent_models().map(|model| self.rules_of(model));
+        rules.any(|rules| rules.shared || rules.is_structured())
+    }
+
     /// Whether one agent may send to another. An agent may always use its own signals.
     pub fn allows_link(&self, from: usize, to: usize) -> bool {
         from == to

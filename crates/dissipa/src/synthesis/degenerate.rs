@@ -4,7 +4,7 @@ use crate::analysis::speeds::optimal_poles;
 use crate::analysis::{closed_loop, generalised_plant, loop_norm, nominal_plants};
 use crate::certificate::Design;
 use crate::network::layout::Layout;
-use crate::network::{Plant, Problem};
+use crate::network::{NormKind, Plant, Problem};
 use linalg::{c64, faer::Scale};
 use lti::{HinfProblem, StateSpace};
 
@@ -42,6 +42,9 @@ pub(super) fn warning(problem: &Problem, design: &Design) -> Option<String> {
     let (norm, plants) = (design.performance.nominal?, nominal_plants(problem)?);
     if norm == 0.0 {
         return Some("The problem is degenerate: no disturbance reaches the cost, so the norm is zero and says nothing of the design. Check the weights.".into());
+    }
+    if problem.time_base.is_discrete() || problem.norm == NormKind::H2 || !problem.requirements.is_empty() {
+        return None;
     }
     let layout = Layout::new(problem);
     let shape = (layout.commands.total(), layout.readings.total());

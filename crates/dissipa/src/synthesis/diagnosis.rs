@@ -2,7 +2,7 @@
 
 use super::settings::Budget;
 use crate::analysis::{self, AnalysisError};
-use crate::network::{ControllerNetwork, Problem};
+use crate::network::{ControllerNetwork, NormKind, Problem};
 use linalg::Mat;
 use lti::StateSpace;
 
@@ -51,6 +51,9 @@ pub(super) fn unstable(
         &analysis::nominal_plants(problem)?,
         &[],
     ) {
+        Ok(norm) if norm.value.is_infinite() && problem.norm == NormKind::H2 && is_stable(problem, controller) => {
+            Some("with these controllers `w` reaches `z` through no state, so the H2 norm is infinite".into())
+        }
         Ok(norm) if norm.value.is_infinite() => {
             Some("these controllers leave the nominal loop unstable".into())
         }

@@ -7,7 +7,7 @@ use super::units::{geometric_mean, model_units, pole_speeds};
 use crate::analysis;
 use crate::certificate::{self, Certificate, CertifiedDesign, Design};
 use crate::network::conditions::Units;
-use crate::network::{ControllerNetwork, Objective, Problem};
+use crate::network::{ControllerNetwork, NormKind, Objective, Problem, Weights};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 /// The least margin at unit diagonal, per signal, of a certificate that is written. The verifier
@@ -22,6 +22,8 @@ pub(super) struct Job<'a> {
     pub objective: Objective,
     /// One per model.
     pub units: Vec<Units>,
+    /// The job in discrete time that this one is the continuous image of.
+    pub origin: Option<&'a Job<'a>>,
     lower_bound: OnceLock<Option<f64>>,
     /// What the search found for each finished design.
     worst_cases: Mutex<Vec<analysis::WorstCase>>,
@@ -49,9 +51,23 @@ impl<'a> Job<'a> {
             run,
             objective,
             units: model_units(problem),
+            origin: None,
             lower_bound: OnceLock::new(),
             worst_cases: Mutex::default(),
         })
+    }
+
+    /// The job as the user stated it.
+    pub fn original(&self) -> &Job<'a> {
+        self.origin.unwrap_or(self)
+    }
+
+    /// The controllers of the original job that these stand for.
+    pub fn in_original(&self, mut controller: ControllerNetwork) -> Option<ControllerNetwork> {
+        for (agent, own) in controller.controllers.iter_mut().enumerate() {
+            *own = self.original().problem.controller_from_image(agent, own)?;
+        }
+        Some(controller)
     }
 
     /// The typical magnitudes of one agent's signals.
@@ -75,10 +91,9 @@ impl<'a> Job<'a> {
             .agent_models()
             .map(|model| &model.weights)
             .filter(|_| self.objective == Objective::Certified);
-        let weights = weights
-            .flat_map(|w| [&w.disturbance, &w.noise, &w.output, &w.control])
-            .flatten();
-        for speed in weights.flat_map(|weight| pole_speeds(&weight.system())) {
+        let systems = weights.flat_map(Weights::all).flat_map(|weight| self.problem.time_base.image(weight.system()));
+        let fastest = self.problem.time_base.sample_time().map_or(f64::INFINITY, f64::recip);
+        for speed in systems.flat_map(|system| pole_speeds(&system)).filter(|&speed| speed < fastest) {
             if poles.len() < 3 && poles.iter().all(|pole| (pole / speed).ln().abs() > 0.4) {
                 poles.push(speed);
             }
@@ -105,6 +120,9 @@ impl<'a> Job<'a> {
 
     /// The best nominal norm of any controller, where it can be computed.
     pub fn lower_bound(&self) -> Option<f64> {
+        if let Some(origin) = self.origin {
+            return origin.lower_bound();
+        }
         *self.lower_bound.get_or_init(|| {
             let found = self
                 .problem
@@ -123,7 +141,7 @@ impl<'a> Job<'a> {
     }
 
     pub fn needs_bound(&self) -> bool {
-        self.problem.varies() || self.objective == Objective::Certified
+        self.problem.norm == NormKind::HInfinity && (self.problem.varies() || self.objective == Objective::Certified)
     }
 
     /// Whether a certificate holds by enough for a check in plain double precision to agree.

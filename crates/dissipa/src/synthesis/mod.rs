@@ -6,6 +6,7 @@ mod diagnosis;
 mod direct;
 mod entry;
 mod formulation;
+mod image;
 mod interior;
 mod job;
 mod nonsmooth;
@@ -80,7 +81,7 @@ pub fn design(
     observer: &dyn Observer,
 ) -> Result<Outcome, SynthesisError> {
     execute_one(problem, settings, observer, |job| match &settings.method {
-        Method::Direct => direct::design(job).map(|design| bands::bounded(job, design, true)),
+        Method::Direct => image::in_continuous_time(job, direct::design).map(|design| bands::bounded(job, design, true)),
         Method::Overbounding(options) => overbounding::design(job, options),
     })
 }
@@ -93,7 +94,7 @@ pub fn sweep(
 ) -> Result<Front, SynthesisError> {
     let ((knee, designs), stopped, notes) = execute(problem, settings, observer, |job| {
         let designs = match &settings.method {
-            Method::Direct => direct::sweep(job),
+            Method::Direct => image::in_continuous_time(job, direct::sweep),
             Method::Overbounding(options) => overbounding::sweep(job, options),
         }?;
         if let Some(best) = designs.last() {

@@ -3,7 +3,7 @@
 use super::outcome::SynthesisError;
 use super::overbounding_options::Options;
 use crate::certificate::Design;
-use crate::network::{ControllerNetwork, LinkKind, Objective, Problem};
+use crate::network::{ControllerNetwork, LinkKind, NormKind, Objective, Problem};
 use std::time::Duration;
 
 /// How much communication to use.
@@ -201,10 +201,21 @@ impl Settings {
                 ));
             }
         }
-        if problem.controller.shared && self.is_paper() {
-            return refuse(
-                "`controller.shared` needs the direct method, with the certificate `auto`".into(),
-            );
+        let has_own_rules = problem.agent_models().any(|model| model.controller.is_some());
+        for (is_asked, what) in [
+            (problem.time_base.is_discrete(), "discrete time"),
+            (problem.is_beyond_paper(), "a set-point, or a weight with an integrator,"),
+            (problem.confines_controllers(), "`controller.shared`, or a structure of the controller,"),
+            (problem.norm == NormKind::H2, "the H2 norm"),
+            (!problem.requirements.is_empty(), "a hard requirement"),
+            (has_own_rules && self.method != Method::Direct, "a model's own `controller`"),
+        ] {
+            if is_asked && self.is_paper() {
+                return refuse(format!("{what} needs the direct method, with the certificate `auto`"));
+            }
+        }
+        if problem.norm == NormKind::H2 && objective == Objective::Certified {
+            return refuse("no bound on the H2 norm is proved, so the objective must be `nominal` or `worst-case`".into());
         }
         let own = problem
             .agent_models()

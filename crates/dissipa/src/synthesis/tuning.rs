@@ -79,6 +79,21 @@ pub(crate) struct Tuning {
     /// From this share above the lower bound, the user is told what may limit the design.
     pub reported_gap: f64,
 
+    // The H2 norm, and hard requirements.
+    /// The first and the last weight of the exact penalty on a missed requirement. A low one lets the
+    /// descent slide along the boundary.
+    pub penalties: (f64, f64),
+    /// The most times that a worse plant joins the search, or the penalty rises.
+    pub most_scenarios: usize,
+    /// The share by which the links grow in one step: along a front, and towards one design.
+    pub link_growth: (f64, f64),
+    /// How many links are tried when only one is added.
+    pub rival_links: usize,
+    /// The front ends this near the lower bound.
+    pub closed_front: f64,
+    /// The shares of the way from a certified design to the optimum at which a certificate is sought.
+    pub retreats: [f64; 4],
+
     // The ladder.
     /// After the first filter, others are tried at these multiples of its pole.
     pub filter_spread: [f64; 2],
@@ -89,6 +104,8 @@ pub(crate) struct Tuning {
     pub design_corners: usize,
     /// The most states of merged agents and their controllers.
     pub most_component_states: usize,
+    /// The most states of a loop that is merged whole only to lower its cost, which doubles a run's time.
+    pub most_merged_for_cost: usize,
     /// The most times that components at fault are merged with their neighbours.
     pub most_merges: usize,
 
@@ -142,10 +159,18 @@ pub(crate) const TUNING: Tuning = Tuning {
     other_starts: 2,
     reported_gap: 0.25,
 
+    penalties: (4.0, 400.0),
+    most_scenarios: 8,
+    link_growth: (0.3, 0.6),
+    rival_links: 2,
+    closed_front: 2e-4,
+    retreats: [0.9, 0.7, 0.4, 0.0],
+
     filter_spread: [8.0, 0.125],
     most_filters: 3,
     design_corners: 4,
     most_component_states: 40,
+    most_merged_for_cost: 16,
     most_merges: 3,
 
     convex_gap: 0.2,

@@ -32,9 +32,19 @@ pub(super) fn pole_speeds(system: &lti::StateSpace) -> Vec<f64> {
         .collect()
 }
 
+/// A model's nominal plant. In discrete time its rates are `(x⁺ - x) / Ts`.
+fn nominal(problem: &Problem, model: &Model) -> Option<Plant> {
+    let mut plant = model.dynamics.nominal()?;
+    if let Some(step) = problem.time_base.sample_time() {
+        let system = &mut plant.system;
+        system.a = (&system.a - linalg::Matrix::identity(system.order(), system.order())) / step;
+        system.b = &system.b / step;
+    }
+    Some(plant)
+}
+
 /// The mean speed of the poles; for a chain of integrators, the frequency where the gain is 1.
-fn rate(model: &Model) -> Option<f64> {
-    let plant = model.dynamics.nominal()?;
+fn rate(plant: Plant) -> Option<f64> {
     geometric_mean(pole_speeds(&plant.system)).or_else(|| {
         let mut frequencies = (-60..=60).map(|k| 10f64.powf(f64::from(k) / 4.0));
         let far = response(&plant, f64::INFINITY)?;
@@ -49,16 +59,15 @@ fn rate(model: &Model) -> Option<f64> {
 
 /// The units of each model: inputs of size 1, and the outputs that they cause near its rate.
 pub(super) fn model_units(problem: &Problem) -> Vec<Units> {
-    let rates: Vec<_> = problem.models.iter().map(rate).collect();
+    let rates: Vec<_> = problem.models.iter().map(|model| rate(nominal(problem, model)?)).collect();
     let common =
         geometric_mean(problem.agents.iter().filter_map(|agent| rates[agent.model])).unwrap_or(1.0);
     let units = problem.models.iter().zip(rates).map(|(model, rate)| {
-        let rate = rate.unwrap_or(common);
+        let fastest = problem.time_base.sample_time().map_or(f64::INFINITY, f64::recip);
+        let rate = rate.unwrap_or(common).min(fastest);
         // Off the rate itself, where a resonance would lie.
         let near = |plant: Plant| [0.41, 2.3].map(|factor| response(&plant, factor * rate));
-        let responses: Vec<_> = model
-            .dynamics
-            .nominal()
+        let responses: Vec<_> = nominal(problem, model)
             .into_iter()
             .flat_map(near)
             .flatten()

@@ -156,6 +156,14 @@ impl Ratio {
         Polynomial::are_hurwitz(self.denominator.factors.iter().map(Rc::as_ref), work)
     }
 
+    /// The same, apart from one root at zero that it may have.
+    pub fn is_stable_but_for_integrator(&self, work: &mut Work) -> Computed<bool> {
+        match self.denominator.whole.coefficients() {
+            [constant, others @ ..] if constant.is_zero() => Polynomial::are_hurwitz([&Polynomial::new(others.to_vec())].into_iter(), work),
+            _ => self.is_stable(work),
+        }
+    }
+
     /// `operator` is one of `+-*/`.
     pub fn combine(&self, operator: char, other: &Self, work: &mut Work) -> Result<Self, String> {
         let (a, b) = (&self.numerator, &self.denominator);

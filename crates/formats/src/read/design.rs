@@ -8,13 +8,14 @@ use crate::tree::{Item, Names, Table, Value};
 use dissipa::certificate::{
     Band, Bound, Certificate, Design, Dissipation, JointComponent, LinkDissipation, Port, Proof,
 };
-use dissipa::network::{ControllerNetwork, Edge, LinkKind, Model, Problem};
+use dissipa::network::{ControllerNetwork, Edge, LinkKind, Model, PidGains, Problem, Structure};
 use linalg::Mat;
+use lti::StateSpace;
 use std::collections::HashSet;
 
 pub(super) fn design(root: Item) -> Result<Design> {
     check_format(root)?;
-    if root.peek("problem").is_none() && root.peek("models").is_some() {
+    if root.peek("problem").is_none() && root.peek("models").or(root.peek("plant")).is_some() {
         return Err(root.error("this is a problem, but a design file is needed here"));
     }
     let table = root.table(&schema::DESIGN)?;
@@ -25,8 +26,7 @@ pub(super) fn design(root: Item) -> Result<Design> {
     };
     let agents = Agents::new(&problem);
     let controllers = agents.each(table.need("controllers")?, &schema::LOCAL, |i, table| {
-        system::system(table, Some(agents.commands[i]), Some(agents.readings[i]))
-            .map(|given| given.system)
+        local(&problem, i, table)
     })?;
     let controller = ControllerNetwork::new(
         controllers,
@@ -51,6 +51,38 @@ pub(super) fn design(root: Item) -> Result<Design> {
         .optional("links", Item::count)?
         .unwrap_or(design.links);
     Ok(design)
+}
+
+/// One agent's controller, by its matrices, by a PID's gains, or by both if they agree.
+fn local(problem: &Problem, agent: usize, table: &Table) -> Result<StateSpace> {
+    /// Gains beside matrices may differ from theirs by this share, for rounding.
+    const AGREEMENT: f64 = 1e-9;
+    let model = problem.model(agent);
+    let (p, m) = (model.actuated.len(), model.measured.len());
+    let written = || system::system(table, Some(p), Some(m)).map(|given| given.system);
+    let Some(first) = ["Kp", "Ki", "Kd", "Tf"].iter().find_map(|key| table.get(key)) else {
+        return written();
+    };
+    let integrators = problem.rules(agent).integrated(model).len();
+    let gain = |key, columns| matrix::sized(table.need(key)?, p, columns, "commands by readings");
+    if problem.rules(agent).structure == Structure::Free {
+        return Err(first.error("gains by name need `controller.structure` to be `pi` or `pid`"));
+    }
+    let mut gains = PidGains::new(gain("Kp", m)?, gain("Ki", integrators)?);
+    if table.get("Kd").or(table.get("Tf")).is_some() {
+        (gains.derivative, gains.filter_times) = (gain("Kd", m)?, matrix::vector(table.need("Tf")?)?);
+    }
+    let cause = "these gains do not fit the `structure`: a PID, and no PI, has `Kd` and one positive `Tf` per reading";
+    let named = problem.pid_controller(agent, &gains).ok_or_else(|| first.error(cause))?;
+    if ["A", "D", "tf", "file"].iter().all(|key| table.get(key).is_none()) {
+        return Ok(named);
+    }
+    let written = written()?;
+    let [one, other] = [&named, &written].map(|k| linalg::block(&[&[&k.a, &k.b], &[&k.c, &k.d]]));
+    match one.shape() == other.shape() && (&one - &other).norm_max() <= AGREEMENT * one.norm_max() {
+        true => Ok(written),
+        false => Err(first.error("the gains and the matrices are different controllers; remove the one or the other")),
+    }
 }
 
 /// The agents' names, and their numbers of signals.

@@ -1,6 +1,10 @@
 //! From the tree to problems, designs and systems.
 
+mod blocks;
 mod design;
+mod plant;
+mod rules;
+mod weights;
 mod equations;
 mod kinds;
 mod labels;

@@ -141,6 +141,27 @@ impl<'a> Outside<'a> {
         Ok(saved)
     }
 
+    /// The matrices with these names, if the file or its variable has the first. Any others that it
+    /// has are noted as passed over.
+    pub fn fields(&self, names: &[&'static str]) -> Result<Option<Vec<(&'static str, Grid)>>> {
+        let Contents::Variables(workspace) = self.contents()? else {
+            return Ok(None);
+        };
+        let selected = workspace.select(self.variable.as_deref().unwrap_or(""));
+        let selected = selected.map_err(|cause| self.fault(cause))?;
+        let record = workspace.resolve(&selected);
+        if record.field(names[0]).is_none() {
+            return Ok(None);
+        }
+        let others = record.fields().iter().filter(|(name, _)| !names.contains(&name.as_str()));
+        let others: Vec<String> = others.map(|(name, _)| crate::error::quote(name)).collect();
+        self.item.document.notes.passed_over(&self.path, &others);
+        let found = names.iter().filter_map(|&name| Some((name, record.field(name)?)));
+        let found = found.filter(|(_, value)| !matches!(value, data::Datum::Nothing));
+        let grid = |(name, value): (&'static str, &data::Datum)| Ok((name, value.grid().map_err(|cause| self.fault(format!("{name}: {cause}")))?));
+        found.map(grid).collect::<Result<_>>().map(Some)
+    }
+
     /// Without `weighted`, the edges are links, and have no gains.
     pub fn edges(&self, names: &Names, weighted: bool) -> Result<Vec<edge_list::Listed>> {
         self.unused(&MATRIX_KEYS, "a matrix in CSV")?;

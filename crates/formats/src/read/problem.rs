@@ -1,12 +1,12 @@
 //! A problem: its agents, their coupling and the rules.
 
 use super::outside::Outside;
-use super::{check_format, labels, matrix, model};
+use super::{check_format, labels, matrix, model, plant, rules};
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Names, Table};
 use dissipa::network::limits::AGENTS;
-use dissipa::network::{Agent, AllowedLinks, Edge, LinkRules, Problem};
+use dissipa::network::{Agent, AllowedLinks, ControllerRules, Edge, InvalidProblem, LinkRules, Problem};
 
 pub(super) fn problem(root: Item) -> Result<Problem> {
     check_format(root)?;
@@ -14,53 +14,60 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
         return Err(root.error("this is a design, but a problem file is needed here"));
     }
     let table = root.table(&schema::PROBLEM)?;
-    let models = table.need("models")?.at_most(AGENTS, "models")?;
-    let models: Vec<_> = models
-        .entries()?
-        .into_iter()
-        .map(|(name, item)| model::model(name, item))
-        .collect::<Result<_>>()?;
-    let model_names = Names::new("model", models.iter().map(|model| model.name.clone()));
-
-    let mut name_items = Vec::new();
-    let agents = table
-        .need("agents")?
-        .at_most(AGENTS, "agents")?
-        .each(|item| {
-            let table = item.table(&schema::AGENT)?;
-            let name = table.need("name")?;
-            name_items.push(name);
-            let mut agent = Agent::new(name.text()?, model_names.find(table.need("model")?)?);
-            agent.position = table.optional("position", matrix::vector)?;
-            Ok(agent)
-        })?;
-    let names = Names::distinct("agent", &name_items)?;
-
+    let controller = table.optional("controller", |item| rules::controller(item, Default::default()))?;
+    let controller = controller.unwrap_or_default();
     let stem = root.document.path.file_stem().unwrap_or_default();
-    let name = table.optional("name", Item::text)?;
-    let mut problem = Problem::new(
-        name.unwrap_or_else(|| stem.to_string_lossy().into()),
-        models,
-        agents,
-    );
+    let name = table.optional("name", Item::text)?.unwrap_or_else(|| stem.to_string_lossy().into());
+    table.exclusive("plant", &["models", "coupling"])?;
+    let whole = table.optional("plant", |item| item.table(&schema::PLANT))?;
+    let mut problem = match &whole {
+        Some(whole) => Problem::from_plant(name, plant::plant(whole, &controller)?),
+        None => network(name, &table, &controller)?,
+    };
+    problem.controller = controller;
     problem.objective = table.optional("objective", |item| item.keyword(&schema::OBJECTIVES))?;
+    problem.norm = table.optional("norm", |item| item.keyword(&schema::NORMS))?.unwrap_or_default();
+    let requirements = table.optional("requirements", |item| rules::requirements(item, &problem.models))?;
+    problem.requirements = requirements.unwrap_or_default();
+    let blame = |invalid: InvalidProblem| match (&whole, invalid.place.strip_prefix("models.")) {
+        (Some(whole), Some(place)) => match place.strip_prefix("plant.").filter(|_| table.get("agents").is_none()) {
+            Some(place) => whole.item.error_below(place, invalid.cause),
+            None => whole.item.error(format!("in the share of {place}: {}", invalid.cause)),
+        },
+        _ => root.error_below(&invalid.place, invalid.cause),
+    };
+    if let Some((whole, agents)) = whole.as_ref().zip(table.get("agents")) {
+        problem = problem.divided(&plant::shares(agents, whole, &problem.models[0])?).map_err(blame)?;
+    }
+    let names = Names::new("agent", problem.agents.iter().map(|agent| agent.name.clone()));
     if let Some(item) = table.get("coupling") {
         problem.coupling = coupling(item, &problem, &names)?;
     }
-    if let Some(rules) =
-        table.optional("controller", |item| item.table(&schema::CONTROLLER_RULES))?
-    {
-        problem.controller.order = rules.optional("order", Item::count)?;
-        problem.controller.max_pole = rules.optional("max_pole", Item::number)?;
-        problem.controller.shared = rules.optional("shared", Item::flag)?.unwrap_or(false);
-    }
-    problem.links = table
-        .optional("links", |item| link_rules(item, &names))?
-        .unwrap_or_default();
-    problem
-        .validate()
-        .map_err(|invalid| root.error_below(&invalid.place, invalid.cause))?;
+    problem.links = table.optional("links", |item| link_rules(item, &names))?.unwrap_or_default();
+    problem.validate().map_err(blame)?;
     Ok(problem)
+}
+
+/// The models and their agents.
+fn network(name: String, table: &Table, rules: &ControllerRules) -> Result<Problem> {
+    let models = table.need("models")?.at_most(AGENTS, "models")?.entries()?;
+    let models = models.into_iter().map(|(name, item)| model::model(name, item, rules));
+    let models = models.collect::<Result<Vec<_>>>()?;
+    let model_names = Names::new("model", models.iter().map(|model| model.name.clone()));
+    let mut name_items = Vec::new();
+    let agents = table.need("agents")?.at_most(AGENTS, "agents")?.each(|item| {
+        let table = item.table(&schema::AGENT)?;
+        if let Some(share) = ["controls", "measurements", "states"].iter().find_map(|key| table.get(key)) {
+            return Err(share.error("this is a share of a `plant`; with `models`, each model has its `actuated` and `measured`"));
+        }
+        let name = table.need("name")?;
+        name_items.push(name);
+        let mut agent = Agent::new(name.text()?, model_names.find(table.need("model")?)?);
+        agent.position = table.optional("position", matrix::vector)?;
+        Ok(agent)
+    })?;
+    Names::distinct("agent", &name_items)?;
+    Ok(Problem::new(name, models, agents))
 }
 
 /// The agents `(from, to)` of a table.

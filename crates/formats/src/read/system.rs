@@ -52,6 +52,10 @@ pub(super) fn system(table: &Table, outputs: Size, inputs: Size) -> Result<Given
             return Err(table.need(key)?.error(discrete(key, step)));
         }
     }
+    if let Some(joined) = super::blocks::joined(table)? {
+        let (whole, is_written) = (table.item, table.get("file").is_none());
+        return Parts { whole, parts: joined.parts, is_written }.system(outputs, inputs);
+    }
     table.exclusive("tf", &["A", "B", "C", "D", "E", "file"])?;
     table.exclusive("file", &KEYS)?;
     let (item, saved) = match (table.get("tf"), table.get("file").or(table.get("variable"))) {

@@ -108,7 +108,7 @@ pub(super) fn weight(item: Item, index: usize, ratio: &Ratio) -> Result<Weight> 
     if let Some(gain) = ratio.constant() {
         return Ok(Weight::Constant(gain.rounded()));
     }
-    if !converted(item, |work| Ok(ratio.is_stable(work)?))? {
+    if !converted(item, |work| Ok(ratio.is_stable_but_for_integrator(work)?))? {
         let mut error =
             item.error("the weight is not stable: move its poles into the left half-plane");
         error.place += &format!("[{index}]");

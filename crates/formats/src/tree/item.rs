@@ -233,13 +233,14 @@ impl<'a> Item<'a> {
             }
             found.push((name, entry));
         }
-        Ok(Table { item: self, found })
+        Ok(Table { item: self, section, found })
     }
 }
 
 /// A table whose keys have been checked.
 pub(crate) struct Table<'a> {
     pub item: Item<'a>,
+    pub section: &'static Section,
     found: Vec<(&'static str, &'a Entry)>,
 }
 

@@ -9,8 +9,16 @@ use serde_json::{Value, json};
 
 pub(super) fn design(design: &Design, assumptions: Vec<String>) -> Value {
     let (problem, controller) = (&design.problem, &design.controller);
-    let controllers = problem.agents.iter().zip(&controller.controllers).map(|(agent, k)| {
-        json!({"agent": agent.name, "A": matrix(&k.a), "B": matrix(&k.b), "C": matrix(&k.c), "D": matrix(&k.d)})
+    let controllers = controller.controllers.iter().enumerate().map(|(agent, k)| {
+        let name = &problem.agents[agent].name;
+        let mut entry = json!({"agent": name, "A": matrix(&k.a), "B": matrix(&k.b), "C": matrix(&k.c), "D": matrix(&k.d)});
+        if let Some(gains) = problem.pid_gains(agent, k) {
+            put(&mut entry, "Kp", matrix(&gains.proportional));
+            put(&mut entry, "Ki", matrix(&gains.integral));
+            put(&mut entry, "Kd", matrix(&gains.derivative));
+            put(&mut entry, "Tf", gains.filter_times);
+        }
+        entry
     });
     let blocks = |edges: &[Edge]| -> Value {
         edges

@@ -3,6 +3,7 @@
 mod design;
 mod kinds;
 mod problem;
+mod rules;
 
 use crate::error::Result;
 use crate::output::write_atomic;

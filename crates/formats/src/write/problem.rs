@@ -1,30 +1,38 @@
 //! A problem as a JSON value. Keys at their defaults are left out.
 
-use super::{edge, ends, kinds, put};
-use crate::schema::objective_name;
-use dissipa::network::{AllowedLinks, Dynamics, Model, Problem, Weight};
+use super::{edge, ends, kinds, put, rules};
+use crate::schema::{norm_name, objective_name};
+use dissipa::network::interconnection::WeightKind;
+use dissipa::network::{AllowedLinks, Dynamics, Model, NormKind, Problem, Weight, Weights};
 use serde_json::{Value, json};
 
 /// The oldest format whose readers understand the whole problem.
 pub(super) fn format(problem: &Problem) -> usize {
     let is_later = |model: &Model| {
         kinds::states_constancy(model)
+            || !model.tracked.is_empty()
+            || model.controller.is_some()
             || matches!(&model.dynamics, Dynamics::Equations(agent) if !agent.fits_format_1())
     };
     if problem.links.may_fail {
         return 2;
     }
-    1 + usize::from(problem.controller.shared || problem.models.iter().any(is_later))
+    1 + usize::from(problem.controller.shared || problem.controller.is_structured() || problem.norm != NormKind::HInfinity || !problem.requirements.is_empty() || problem.models.iter().any(is_later))
 }
 
 pub(super) fn problem(problem: &Problem) -> Value {
     let mut out = json!({"format": format(problem), "name": problem.name});
     put(&mut out, "objective", problem.objective.map(objective_name));
-    out["models"] = problem
-        .models
-        .iter()
-        .map(|m| (m.name.clone(), model(m)))
-        .collect();
+    put(&mut out, "norm", (problem.norm != NormKind::HInfinity).then(|| norm_name(problem.norm)));
+    let common = rules::common(problem);
+    let entry = |own: &Model| {
+        let (mut entry, rules) = (model(own), own.controller.as_ref().unwrap_or(&problem.controller));
+        if own.controller.is_some() || *rules != common {
+            entry["controller"] = rules::controller(rules, &common);
+        }
+        (own.name.clone(), entry)
+    };
+    out["models"] = problem.models.iter().map(entry).collect();
     let agents = problem.agents.iter().map(|agent| {
         let mut entry = json!({"name": agent.name, "model": problem.models[agent.model].name});
         put(&mut entry, "position", agent.position.clone());
@@ -34,12 +42,8 @@ pub(super) fn problem(problem: &Problem) -> Value {
     if !problem.coupling.is_empty() {
         out["coupling"]["edges"] = problem.coupling.iter().map(|e| edge(problem, e)).collect();
     }
-    let mut controller = json!({});
-    put(&mut controller, "order", problem.controller.order);
-    put(&mut controller, "max_pole", problem.controller.max_pole);
-    let shared = problem.controller.shared.then_some(true);
-    put(&mut controller, "shared", shared);
-    put(&mut out, "controller", controller);
+    put(&mut out, "controller", rules::controller(&common, &Default::default()));
+    put(&mut out, "requirements", requirements(problem));
     put(&mut out, "links", link_rules(problem));
     out
 }
@@ -90,18 +94,32 @@ fn model(model: &Model) -> Value {
             out[port_key] = ports.iter().map(|&i| names[i].as_str()).collect();
         }
     }
-    let mut weights = json!({});
-    for (key, given) in [
-        ("disturbance", &model.weights.disturbance),
-        ("noise", &model.weights.noise),
-        ("output", &model.weights.output),
-        ("control", &model.weights.control),
-    ] {
-        if given.iter().any(|w| *w != Weight::Constant(1.0)) {
-            weights[key] = given.iter().map(weight).collect();
+    let tracked = model.weighed(WeightKind::Error).into_iter().map(String::as_str);
+    put(&mut out, "tracked", tracked.collect::<Value>());
+    let mut usual = model.weights.map(|_| Weight::Constant(1.0));
+    model.tracked.iter().for_each(|&output| usual.output[output] = Weight::Constant(0.0));
+    put(&mut out, "weights", weights(&model.weights, &usual));
+    out
+}
+
+/// The kinds of weight that are not as `usual`.
+fn weights(given: &Weights, usual: &Weights) -> Value {
+    let unusual = WeightKind::ALL.into_iter().filter(|&kind| given.of(kind) != usual.of(kind));
+    unusual.map(|kind| (kind.words().0, given.of(kind).iter().map(weight).collect::<Value>())).collect()
+}
+
+fn requirements(problem: &Problem) -> Value {
+    let (asked, mut out) = (&problem.requirements, json!({}));
+    put(&mut out, "decay", asked.decay);
+    put(&mut out, "damping", asked.damping);
+    let limits = asked.gains.iter().map(|limit| {
+        let mut models = json!({});
+        for (model, own) in problem.models.iter().zip(&limit.weights) {
+            put(&mut models, &model.name, weights(own, &own.map(|_| Weight::Constant(0.0))));
         }
-    }
-    put(&mut out, "weights", weights);
+        json!({"bound": limit.bound, "models": models})
+    });
+    put(&mut out, "gains", limits.collect::<Value>());
     out
 }
 

@@ -30,7 +30,7 @@ pub(crate) struct Arguments {
 impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         let mut settings = self.options.settings()?;
-        let problem = noting(|reader| reader.problem(&self.problem))?;
+        let problem = self.options.problem(&self.problem)?;
         crate::memory::suit(&problem);
         let objective = settings.objective.unwrap_or(problem.objective());
         let mut folder = Folder::open(&self.output, &problem, &settings)?;

@@ -2,7 +2,7 @@
 
 use crate::certificate::{Bound, Certificate, Design, Dissipation, LinkDissipation, Proof};
 use crate::network::conditions::{Conditions, SUPPLY, Shape, Units};
-use crate::network::kinds::link_delay_conditions;
+use crate::network::kinds::link_conditions;
 use crate::network::layout::{Layout, assemble};
 use crate::network::{Edge, LinkKind, Weight};
 use linalg::{Mat, Matrix, block, diagonal, mul};
@@ -200,9 +200,9 @@ fn all_conditions(design: &Design, poles: &[f64], rate: f64) -> Vec<(Conditions,
         )
     });
     let links = delayed_blocks(design).into_iter().map(|(_, edge)| {
-        let (width, latency) = (edge.gain.ncols(), design.problem.links.latency);
+        let width = edge.gain.ncols();
         (
-            link_delay_conditions(width, latency, poles, &units(width, width)),
+            link_conditions(&design.problem.links, poles, &units(width, width)),
             width,
         )
     });

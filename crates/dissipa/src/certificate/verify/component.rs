@@ -133,14 +133,14 @@ pub(super) struct Dissipativity<'a> {
     poles: &'a [f64],
     supply: Rows,
     storage: Rows,
-    is_discrete: bool,
+    sample_time: Option<f64>,
     /// In discrete time, one further variable per state.
     spare: Rows,
 }
 
 /// A component's signals, in terms of the variables of its inequality.
 pub(super) struct Signals<'a> {
-    /// `x` and `dx/dt`, or in discrete time `x⁺ - x`, without the filters' states.
+    /// `x` and `dx/dt`, or in discrete time `(x⁺ - x) / Ts`, without the filters' states.
     pub states: &'a Rows,
     pub rates: &'a Rows,
     pub outputs: &'a Rows,
@@ -167,7 +167,7 @@ impl<'a> Entry<'a> {
             poles: self.poles,
             supply,
             storage,
-            is_discrete: self.time.is_discrete(),
+            sample_time: self.time.sample_time(),
             spare: Rows::default(),
         })
     }
@@ -176,7 +176,7 @@ impl<'a> Entry<'a> {
 impl Dissipativity<'_> {
     /// Takes the variables that discrete time needs. It must come before [`Self::surplus`].
     pub fn complete(&mut self, variables: &mut Variables) {
-        self.spare = variables.take(usize::from(self.is_discrete) * self.storage.len());
+        self.spare = variables.take(usize::from(self.sample_time.is_some()) * self.storage.len());
     }
 
     /// The supply less the rate of the storage. No left factor depends on `rates`.
@@ -192,12 +192,10 @@ impl Dissipativity<'_> {
         form.add_square(1.0, &self.supply, &ports);
         let states = Rows::stack([signals.states, outputs, inputs]);
         form.add(-2.0, &states, self.storage.times(&rates));
-        if self.is_discrete {
-            // One step `r` also raises the storage by `r'Pr`. The least of `v'Pv + 2 v'Pr` over `v`
-            // is minus that, and this form is affine in `r`.
-            form.add(
-                1.0,
-                &self.spare,
+        if let Some(step) = self.sample_time {
+            // Over a step at the rate `r`, the storage also rises at the rate `Ts r'Pr`. The least of
+            // `v'Pv + 2 v'Pr` over `v` is `-r'Pr`, and that form is affine in `r`.
+            form.add(step, &self.spare,
                 self.storage.times(&self.spare.plus(2.0, &rates)),
             );
         }

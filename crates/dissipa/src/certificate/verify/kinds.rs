@@ -22,7 +22,7 @@ pub(super) struct Inclusion {
 /// Where an agent finds its multipliers and its variables.
 pub(super) type Scope<'s, 'm> = (&'s mut Multipliers<'m>, &'s mut Variables);
 
-/// In a joint certificate, `joint` has the filter poles. In discrete time a rate is `x⁺ - x`.
+/// In a joint certificate, `joint` has the filter poles. In discrete time a rate is `(x⁺ - x) / Ts`.
 pub(super) fn agent(
     scope: Scope,
     input: &Rows,
@@ -41,17 +41,25 @@ pub(super) fn agent(
         Dynamics::Delayed(agent) => delayed(scope, input, agent, time),
         Dynamics::Equations(agent) => equations(scope, input, (agent, &model.name), joint),
     }?;
-    let own = usize::from(time.is_discrete()) * model.dynamics.order();
+    let own = inclusion.states.pick(0..usize::from(time.is_discrete()) * model.dynamics.order());
     for vertex in inclusion.vertices.listed_mut() {
-        (0..own).for_each(|i| vertex.rates.add_to(i, -1.0, &inclusion.states.0[i]));
+        let next = vertex.rates.pick(0..own.len());
+        vertex.rates.0.splice(..own.len(), rates(&own, next, time).0);
     }
     Ok(inclusion)
 }
 
-/// A delay in seconds, or in discrete time as its whole number of samples.
+/// The rates of `states`, from what their equations give: those rates, or else their next values.
+pub(super) fn rates(states: &Rows, image: Rows, time: TimeBase) -> Rows {
+    match time.sample_time() {
+        Some(step) => image.plus(-1.0, states).scaled(Ball::reciprocal(step)),
+        None => image,
+    }
+}
+
+/// A delay in seconds. In discrete time it is rounded up from a whole number of samples.
 pub(super) fn length(delay: f64, time: TimeBase) -> f64 {
-    time.sample_time()
-        .map_or(delay, |step| (delay / step).round())
+    time.sample_time().map_or(delay, |step| ((delay / step).round() * step).next_up())
 }
 
 pub(super) fn linear(

@@ -165,6 +165,14 @@ pub(crate) fn check_certificate(
     Ok(Margins(margins))
 }
 
+/// Whether controllers keep the problem's rules and meet its requirements, for a valid problem.
+pub(crate) fn check_controllers(problem: &Problem, controller: &ControllerNetwork) -> Result<(), Rejection> {
+    structure::check_shapes(problem, controller)?;
+    rules::check_structures(problem, controller)?;
+    rules::check_rules(problem, controller)?;
+    figures::check_requirements(problem, controller)
+}
+
 fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesign, Rejection> {
     if let Some(certificate) = &mut design.certificate
         && design.performance.certified_bound.is_none()

@@ -35,7 +35,8 @@ const SECOND_STARTS: usize = 6;
 
 /// Bands are for linear loops that are not known exactly, and the paper's format has no place for them.
 fn applies(job: &Job) -> bool {
-    !job.is_paper() && job.problem.varies() && job.problem.is_linear()
+    let is_continuous = !job.original().problem.time_base.is_discrete();
+    is_continuous && !job.is_paper() && job.needs_bound() && job.problem.varies() && job.problem.is_linear()
 }
 
 /// The bands for a design whose worst loop found peaks at this frequency.

@@ -5,6 +5,8 @@
 
 use super::budget::allowance;
 use super::finish::Candidate;
+use super::{effort, stability};
+use crate::synthesis::formulation::Freedom;
 use crate::network::interconnection::Link;
 use crate::synthesis::job::Job;
 use crate::synthesis::search::Search;
@@ -14,6 +16,7 @@ use crate::synthesis::tuning::TUNING;
 /// A centred design, on its way from no links to many.
 #[derive(Clone)]
 pub(super) struct Continuation<'a> {
+    job: &'a Job<'a>,
     search: Search<'a>,
     budget: Budget,
     /// No design can cost less.
@@ -29,6 +32,7 @@ impl<'a> Continuation<'a> {
     pub fn new(job: &'a Job, search: Search<'a>, incumbent: Option<Candidate<'a>>) -> Self {
         Self {
             history: vec![(point_blocks(&search), search.cost())],
+            job,
             search,
             budget: job.settings.budget,
             floor: job.lower_bound().unwrap_or(0.0),
@@ -73,10 +77,20 @@ impl<'a> Continuation<'a> {
         best
     }
 
+    /// The same design with these blocks, and a new certificate: a link inside a component changes its cuts.
+    fn recertified_with(&self, blocks: &[Link]) -> Option<Search<'a>> {
+        let (space, mut point) = (&self.search.space, self.search.point());
+        space.rung.components().iter().any(|agents| agents.len() > 1).then_some(())?;
+        blocks.iter().for_each(|&block| point.open(space, block));
+        let point = stability::joint(space, self.job.run, point.controller, Freedom::Multipliers).ok()?;
+        effort::centred(self.job, self.search.goal, (space.clone(), point))
+    }
+
     fn add(&mut self, blocks: &[Link]) -> bool {
         let Some(wider) = self
             .search
             .with_blocks(blocks)
+            .or_else(|| self.recertified_with(blocks))
             .filter(|_| !blocks.is_empty())
         else {
             return false;

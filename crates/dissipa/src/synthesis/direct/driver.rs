@@ -3,7 +3,8 @@
 use super::continuation::Continuation;
 use super::finish::{Candidate, finish, unchanged_start};
 use super::front::follow;
-use super::{effort, exact, start};
+use std::sync::Arc;
+use super::{constrained, effort, exact, start};
 use crate::certificate::CertifiedDesign;
 use crate::network::ControllerNetwork;
 use crate::synthesis::bands;
@@ -71,38 +72,68 @@ fn charge(job: &Job, controller: &ControllerNetwork) -> f64 {
     price * costs.sum::<f64>()
 }
 
-/// The point of the front that the budget asks for.
-fn choose<'a>(job: &'a Job, mut path: Continuation<'a>) -> Candidate<'a> {
-    let budget = job.settings.budget;
-    if !matches!(budget, Budget::Knee | Budget::Gamma(_)) {
-        path.spend();
-        return path.polish();
-    }
-    let (mut front, mut totals) = (Vec::new(), Vec::new());
-    let visit = |candidate: Candidate<'a>| {
+/// Whether the budget picks a point of the front, and not its end.
+fn picks_point(job: &Job) -> bool {
+    matches!(job.settings.budget, Budget::Knee | Budget::Gamma(_))
+}
+
+/// The points of a front so far, each with its cost and the charge for its blocks.
+#[derive(Default)]
+struct Offers<'a> {
+    candidates: Vec<Candidate<'a>>,
+    totals: Vec<f64>,
+}
+
+impl<'a> Offers<'a> {
+    /// Adds a point, and says whether a later one could be better.
+    fn add(&mut self, job: &Job, candidate: Candidate<'a>) -> bool {
         let charged = charge(job, &candidate.point.controller);
-        totals.push(candidate.cost + charged);
-        front.push(candidate);
+        self.totals.push(candidate.cost + charged);
+        self.candidates.push(candidate);
         // No later point can pay for its blocks once even the lower bound would not.
         let least = job.lower_bound().unwrap_or(0.0) + charged;
-        totals.iter().all(|&total| least < total)
-    };
-    follow(path, |candidate| candidate, visit);
-    let best = (0..totals.len()).min_by(|&a, &b| totals[a].total_cmp(&totals[b]));
-    // A front that was cut short has no knee.
-    front.swap_remove(
-        match budget == Budget::Knee && job.run.stopped().is_none() {
-            true => knee(&totals),
+        self.totals.iter().all(|&total| least < total)
+    }
+
+    /// The point that the budget asks for, with the sparsest to fall back on. There must be one.
+    fn choice(mut self, job: &Job) -> Candidate<'a> {
+        let totals = &self.totals;
+        let best = (0..totals.len()).min_by(|&a, &b| totals[a].total_cmp(&totals[b]));
+        // A front that was cut short has no knee.
+        let index = match job.settings.budget == Budget::Knee && job.run.stopped().is_none() {
+            true => knee(totals),
             false => best.unwrap_or(0),
-        },
-    )
+        };
+        let mut chosen = self.candidates.swap_remove(index);
+        if let Some(first) = self.candidates.into_iter().next().filter(|first| index > 0 && Arc::ptr_eq(&first.space, &chosen.space)) {
+            chosen.fallbacks.extend([first.point].into_iter().chain(first.fallbacks));
+        }
+        chosen
+    }
+}
+
+/// The design that the budget asks for, before its certificate.
+fn choose<'a>(job: &'a Job) -> Result<Candidate<'a>, SynthesisError> {
+    let mut offers = Offers::default();
+    if constrained::applies(job) {
+        constrained::follow(job, picks_point(job), |candidate| offers.add(job, candidate))?;
+        return Ok(offers.choice(job));
+    }
+    Ok(match sparsest(job)? {
+        Sparsest::Final(candidate) => *candidate,
+        Sparsest::Centred(path) if picks_point(job) => {
+            follow(*path, |candidate| candidate, |candidate| offers.add(job, candidate));
+            offers.choice(job)
+        }
+        Sparsest::Centred(mut path) => {
+            path.spend();
+            path.polish()
+        }
+    })
 }
 
 pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, SynthesisError> {
-    let designed = sparsest(job).and_then(|sparsest| match sparsest {
-        Sparsest::Centred(path) => finish(job, &choose(job, *path)),
-        Sparsest::Final(candidate) => finish(job, &candidate),
-    });
+    let designed = choose(job).and_then(|candidate| finish(job, &candidate));
     let total =
         |design: &CertifiedDesign| job.cost(design) + charge(job, &design.design().controller);
     let best = match (designed, unchanged_start(job)) {
@@ -130,9 +161,13 @@ pub(in crate::synthesis) fn sweep(job: &Job) -> Result<Vec<CertifiedDesign>, Syn
         true
     };
     let bounded = |candidate| finish(job, &candidate).map(|d| bands::bounded(job, d, true));
-    match sparsest(job)? {
-        Sparsest::Centred(path) => follow(*path, bounded, visit),
-        Sparsest::Final(candidate) => _ = visit(bounded(*candidate)),
+    if constrained::applies(job) {
+        constrained::follow(job, true, |candidate| visit(bounded(candidate)))?;
+    } else {
+        match sparsest(job)? {
+            Sparsest::Centred(path) => follow(*path, bounded, visit),
+            Sparsest::Final(candidate) => _ = visit(bounded(*candidate)),
+        }
     }
     match (designs.last(), failure) {
         (None, Some(error)) => return Err(error),

@@ -4,7 +4,7 @@
 use super::start::{self, Start, Starts};
 use super::{exact, ladder, stability};
 use crate::certificate::CertifiedDesign;
-use crate::network::{Objective, Weight};
+use crate::network::{ControllerRules, Objective, Structure, Weight};
 use crate::synthesis::diagnosis::Obstacle;
 use crate::synthesis::formulation::{self, Freedom, Goal, Partition, Rung, joint};
 use crate::synthesis::job::Job;
@@ -93,9 +93,14 @@ fn on_best_rung<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
     let listed = ladder::with_corners(job, &search.space.rung)
         .filter(|_| !is_within(job, &search, TUNING.large_gap))
         .and_then(|rung| recertified(job, &search, rung));
-    listed
-        .filter(|listed| listed.merit() < search.merit() * (1.0 - TUNING.worthwhile_rung))
-        .unwrap_or(search)
+    let better = |other: Option<Search<'a>>, search: Search<'a>| {
+        other.filter(|other| other.merit() < search.merit() * (1.0 - TUNING.worthwhile_rung)).unwrap_or(search)
+    };
+    let search = better(listed, search);
+    let whole = ladder::all_merged(job, TUNING.most_merged_for_cost)
+        .filter(|_| search.space.rung.components().len() > 1 && !is_within(job, &search, TUNING.large_gap))
+        .and_then(|rung| recertified(job, &search, rung));
+    better(whole, search)
 }
 
 /// The best centred design with the fewest links, from as many starts as the gap is worth.
@@ -138,7 +143,7 @@ pub(super) fn best_centred<'a>(job: &'a Job) -> Result<Search<'a>, SynthesisErro
 
 /// Says what may limit a design whose nominal norm is far above the lower bound.
 pub(super) fn explain_gap(job: &Job, certified: &CertifiedDesign) {
-    let (problem, design) = (job.problem, certified.design());
+    let (problem, design) = (job.original().problem, certified.design());
     let figures = &design.performance;
     let Some(ratio) = (figures.nominal.zip(figures.lower_bound))
         .map(|(nominal, floor)| nominal / floor)
@@ -149,11 +154,8 @@ pub(super) fn explain_gap(job: &Job, certified: &CertifiedDesign) {
     let is_reduced = |agent: usize| {
         let model = problem.model(agent);
         let has_loop = !model.actuated.is_empty() && !model.measured.is_empty();
-        let w = &model.weights;
-        let weights = [&w.disturbance, &w.noise, &w.output, &w.control]
-            .into_iter()
-            .flatten();
-        let full = model.dynamics.order() + weights.map(Weight::order).sum::<usize>();
+        let full = model.dynamics.order() + model.weights.all().map(Weight::order).sum::<usize>();
+        let has_loop = has_loop && problem.rules(agent).structure == Structure::Free;
         has_loop && problem.controller_order(agent) < full
     };
     let (agents, links) = (problem.agents.len(), design.controller.links().len());
@@ -161,6 +163,7 @@ pub(super) fn explain_gap(job: &Job, certified: &CertifiedDesign) {
         job.settings.budget,
         Budget::MaxLinks(_) | Budget::MaxBlocks(_)
     );
+    let any = |rule: fn(&ControllerRules) -> bool| (0..agents).any(|agent| rule(problem.rules(agent)));
     let causes = [
         (
             job.run.stopped().is_some(),
@@ -179,10 +182,12 @@ pub(super) fn explain_gap(job: &Job, certified: &CertifiedDesign) {
             "the controllers' order (raise controller.order)",
         ),
         (
-            problem.controller.max_pole.is_some(),
+            any(|rules| rules.max_pole.is_some()),
             "the limit controller.max_pole",
         ),
-        (problem.controller.shared, "the rule controller.shared"),
+        (any(|rules| rules.shared), "the rule controller.shared"),
+        (any(ControllerRules::is_structured), "the controllers' structure, since the lower bound is for a free one"),
+        (!problem.requirements.is_empty(), "the requirements, which the lower bound leaves out"),
         (
             problem.varies(),
             "the price of robustness, since the lower bound is for the nominal model alone",

@@ -24,7 +24,7 @@ pub(super) fn space<'a>(job: &'a Job) -> Option<Arc<Space<'a>>> {
 }
 
 /// The blocks between agents that are allowed, and could carry anything of use.
-fn useful_blocks<'a>(space: &'a Space) -> impl Iterator<Item = Link> + 'a {
+pub(super) fn useful_blocks<'a>(space: &'a Space) -> impl Iterator<Item = Link> + 'a {
     let n = space.agents();
     let pairs = (0..n * n).map(move |k| (k / n, k % n));
     let kinds = [LinkKind::Measurement, LinkKind::Command];

@@ -3,7 +3,7 @@
 use super::ladder::Aim;
 use super::{bound, ladder, stability, start};
 use crate::analysis;
-use crate::certificate::{Certificate, CertifiedDesign, Design};
+use crate::certificate::{Certificate, CertifiedDesign, Design, check_controllers};
 use crate::network::{ControllerNetwork, Objective};
 use crate::synthesis::diagnosis::{self, Obstacle};
 use crate::synthesis::formulation::{Partition, Point, Rung, Space, paper};
@@ -57,9 +57,22 @@ fn prove(job: &Job, candidate: &Candidate, point: &Point) -> Option<Proved> {
     }
 }
 
+/// The design in discrete time that a point of its continuous image stands for.
+fn from_image(job: &Job, origin: &Job, point: &Point, cost: f64) -> Result<CertifiedDesign, SynthesisError> {
+    let controller = job.in_original(point.pruned_controller());
+    let controller = controller.ok_or_else(|| start::failure(job, true, &Obstacle::Numerical))?;
+    let proved = |controller: &ControllerNetwork| {
+        ladder::climb(origin, controller, None, cost).map_err(|obstacle| start::failure(origin, true, &obstacle))
+    };
+    origin.finish(controller, proved, &[])
+}
+
 /// The first of a candidate's points that can be proved.
 pub(super) fn finish(job: &Job, candidate: &Candidate) -> Result<CertifiedDesign, SynthesisError> {
     let finish = |point: &Point| {
+        if let Some(origin) = job.origin {
+            return from_image(job, origin, point, candidate.cost);
+        }
         let proved = |_: &ControllerNetwork| {
             prove(job, candidate, point)
                 .ok_or_else(|| start::failure(job, true, &Obstacle::Numerical))
@@ -100,7 +113,14 @@ pub(crate) fn certify(job: &Job, design: &Design) -> Result<CertifiedDesign, Syn
         let reason = format!("the design does not fit its problem: {reason}");
         return Err(SynthesisError::Settings(reason));
     }
-    if let Some(reason) = diagnosis::unstable(problem, controller, job.settings.seed) {
+    // A PI controller that is given as a transfer function has its integrator in other units.
+    let mut controller = controller.clone();
+    for (agent, own) in controller.controllers.iter_mut().enumerate() {
+        *own = problem.pattern_of_order(agent, own.order()).map_or(own.clone(), |pattern| pattern.rescaled(own));
+    }
+    let controller = &controller;
+    let broken = check_controllers(problem, controller).err().map(|rejection| rejection.to_string());
+    if let Some(reason) = diagnosis::unstable(problem, controller, job.settings.seed).or(broken) {
         return Err(SynthesisError::NotFound(reason));
     }
     let nominal = analysis::nominal_plants(problem).filter(|_| job.needs_bound());
@@ -124,6 +144,7 @@ pub(crate) fn certify(job: &Job, design: &Design) -> Result<CertifiedDesign, Syn
 
 /// The start as it was given, if it keeps to the budget and the rules.
 pub(super) fn unchanged_start(job: &Job) -> Option<CertifiedDesign> {
+    let job = job.original();
     let earlier = job
         .settings
         .start

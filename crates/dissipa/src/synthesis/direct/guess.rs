@@ -25,7 +25,7 @@ fn random_controller(
     let (outputs, inputs) = (&units.outputs, &units.inputs);
     let fastest = space
         .problem
-        .controller
+        .rules(agent)
         .max_pole
         .map_or(f64::INFINITY, |limit| 0.8 * limit);
     let pole = |k: usize| {
@@ -90,7 +90,7 @@ fn lqg_controller(
         .fold(0.0, |most, pole| pole.norm().max(most));
     if let Some(limit) = space
         .problem
-        .controller
+        .rules(agent)
         .max_pole
         .filter(|&limit| fastest > 0.8 * limit)
     {
@@ -168,7 +168,21 @@ pub(super) fn controllers(space: &Space, attempt: u64, seed: u64) -> Vec<StateSp
             }
         }
     };
-    parallel_map(space.agents(), for_agent)
+    parallel_map(space.agents(), |agent| conformed(space, agent, for_agent(agent)))
+}
+
+/// A guess whose states have size one, brought into the agent's pattern.
+fn conformed(space: &Space, agent: usize, mut guess: StateSpace) -> StateSpace {
+    let pattern = space.pattern(agent);
+    if !pattern.is_structured || guess.order() != pattern.order {
+        return guess;
+    }
+    for state in 0..pattern.fed.len() {
+        let size = space.controller_state_size(agent, state);
+        let read = guess.a.col_as_slice_mut(state)[pattern.fed.len()..].iter_mut();
+        read.chain(guess.c.col_as_slice_mut(state)).for_each(|x| *x /= size);
+    }
+    pattern.projected(&guess)
 }
 
 /// Stable controllers of low gain, with no links.
@@ -207,13 +221,20 @@ pub(super) fn adapted(
         .enumerate()
         .map(|(agent, system)| {
             let filler = random_controller(space, agent, 2.0, [1e-4, 0.0], &mut rng);
+            let pattern = space.pattern(agent);
+            if pattern.is_structured && system.order() == pattern.order {
+                return pattern.projected(&pattern.rescaled(system));
+            }
             let reduced = (system.order() > filler.order())
                 .then(|| lti::reduce(system, filler.order()).ok())
                 .flatten();
-            filled(reduced.as_ref().unwrap_or(system), &filler)
+            conformed(space, agent, filled(reduced.as_ref().unwrap_or(system), &filler))
         });
     let mut point = Point::new(earlier.clone());
     point.controller = point.pruned_controller();
+    for edge in point.controller.measurement_links.iter_mut().filter(|edge| edge.from != edge.to) {
+        (space.pattern(edge.to).integrated.iter()).for_each(|&row| edge.gain.row_mut(row).fill(0.0));
+    }
     let resized: Vec<_> = resized.collect();
     let own = |agent: usize| resized[space.leader(agent).unwrap_or(agent)].clone();
     point.controller.controllers = (0..resized.len()).map(own).collect();
@@ -235,17 +256,18 @@ pub(super) fn adapted(
     point.controller
 }
 
-/// Whether every controller's poles are within the problem's limit.
+/// Whether every controller's poles are within the problem's limits.
 pub(super) fn keeps_pole_limit(space: &Space, controller: &ControllerNetwork) -> bool {
-    let Some(limit) = space.problem.controller.max_pole else {
-        return true;
+    let within = |(agent, system): (usize, &StateSpace)| {
+        let pattern = space.pattern(agent);
+        let keeps = |poles: Vec<linalg::c64>| {
+            let unstable = poles.iter().filter(|pole| pole.re >= 0.0).count();
+            poles.iter().all(|pole| pattern.max_pole.is_none_or(|limit| pole.norm() < limit))
+                && (!pattern.stable || unstable <= pattern.integrated.len())
+        };
+        pattern.max_pole.is_none() && !pattern.stable || system.poles().is_ok_and(keeps)
     };
-    let within = |system: &StateSpace| {
-        system
-            .poles()
-            .is_ok_and(|poles| poles.iter().all(|pole| pole.norm() < limit))
-    };
-    controller.controllers.iter().all(within)
+    controller.controllers.iter().enumerate().all(within)
 }
 
 /// The same controllers, with states of about unit size for inputs and outputs of their usual sizes.
@@ -265,7 +287,7 @@ pub(super) fn balanced(space: &Space, mut controller: ControllerNetwork) -> Cont
         unit.b = mul(&system.b, &scaled(&units.inputs, 1)) / units.rate;
         unit.c = mul(&scaled(&units.outputs, -1), &system.c);
         // An idle state has no balance, and keeps its size.
-        if unit.b.norm_max() > 0.0 && unit.c.norm_max() > 0.0 {
+        if !space.pattern(agent).is_structured && unit.b.norm_max() > 0.0 && unit.c.norm_max() > 0.0 {
             let unit = unit.balanced();
             system.a = unit.a * units.rate;
             system.b = mul(&unit.b, &scaled(&units.inputs, -1)) * units.rate;

@@ -37,15 +37,31 @@ pub(super) fn local_rungs(job: &Job, known: Option<&Certificate>) -> Vec<Rung> {
 }
 
 /// The rungs that a design may start on: first the local ones with large boxes of uncertainty
-/// covered as a whole, and then the last of those with their corners listed.
+/// covered as a whole, then the last of those with their corners listed, and then the whole loop.
 pub(super) fn design_rungs(job: &Job, known: Option<&Certificate>) -> Vec<Rung> {
     let mut rungs = local_rungs(job, known);
     for rung in rungs.iter_mut().filter(|_| !job.is_paper()) {
         rung.corners = TUNING.design_corners;
     }
     let listed = rungs.last().and_then(|last| with_corners(job, last));
-    rungs.extend(listed);
+    rungs.extend(listed.into_iter().chain(all_merged(job, TUNING.most_component_states)));
     rungs
+}
+
+/// The rung with all agents in one component, if they and their controllers have at most this many
+/// states. The agents of a divided plant that only pass signals on gain the most from it.
+pub(super) fn all_merged(job: &Job, most: usize) -> Option<Rung> {
+    let (problem, agents) = (job.problem, Vec::from_iter(0..job.problem.agents.len()));
+    let own = |&agent: &usize| problem.model(agent).dynamics.order();
+    let states: usize = agents.iter().map(|agent| own(agent) + problem.controller_order(*agent)).sum();
+    let most = if agents.iter().filter(|agent| own(agent) > 0).count() == 1 { TUNING.most_component_states } else { most };
+    let is_possible = agents.len() > 1
+        && !job.is_paper()
+        && problem.varies()
+        && states <= most
+        && agents.iter().filter(|&&agent| has_vertices(problem, agent)).count() <= 1;
+    let poles = job.filter_choices(None).swap_remove(0);
+    is_possible.then(|| Rung::new(Partition::Joint(vec![agents]), poles))
 }
 
 /// The same rung with the corners of every box listed where they can be; `None` if they all are.
@@ -73,6 +89,7 @@ pub(super) fn with_another_filter(
         .then_some(())?;
     let mut poles = job.automatic_poles();
     poles.extend(TUNING.filter_spread.map(|factor| factor * poles[0]));
+    poles.retain(|pole| pole * job.problem.time_base.sample_time().unwrap_or(0.0) <= 1.0);
     let is_new = |pole: &f64| {
         rung.poles
             .iter()

@@ -3,6 +3,7 @@
 
 mod bound;
 mod budget;
+mod constrained;
 mod continuation;
 mod driver;
 mod effort;

@@ -108,7 +108,7 @@ impl<'a> Starts<'a> {
         };
         // The paper's certificate gives each controller coordinates of its own.
         origins.retain(|origin| {
-            !(job.problem.controller.shared && matches!(origin, Static | PaperWithLinks))
+            !(job.problem.confines_controllers() && matches!(origin, Static | PaperWithLinks))
         });
         Self {
             job,

@@ -2,10 +2,12 @@
 
 use super::dissipativity::positive;
 use super::space::Space;
-use crate::network::ControllerNetwork;
+use super::signals::axes;
+use crate::network::pattern::LinearBound;
+use crate::network::{ControllerNetwork, LinkKind};
 use crate::network::conditions::Units;
 use crate::network::interconnection::Link;
-use crate::synthesis::interior::{Feedback, Group, Param, ParamMatrix, Program};
+use crate::synthesis::interior::{Feedback, FormBuilder, Group, Param, ParamMatrix, Program};
 use linalg::{Mat, Matrix, mul, mul_tn};
 use lti::StateSpace;
 
@@ -25,19 +27,14 @@ pub(crate) fn resting(order: usize, units: &Units) -> StateSpace {
     system
 }
 
-/// A controller's `[A B; C D]` as unknowns.
-fn free_controller(program: &mut Program, system: &StateSpace, units: &Units) -> ParamMatrix {
-    let (n, packed) = (system.order(), packed(system));
-    let row = |i: usize| {
-        if i < n {
-            units.rate
-        } else {
-            units.outputs[i - n]
-        }
-    };
-    let column = |j: usize| if j < n { 1.0 } else { units.inputs[j - n] };
+/// A controller's `[A B; C D]`, with its free entries as unknowns.
+fn free_controller(program: &mut Program, space: &Space, agent: usize, system: &StateSpace) -> ParamMatrix {
+    let (n, packed, units) = (system.order(), packed(system), space.controller_units(agent));
+    let (pattern, size) = (space.pattern(agent), |state| space.controller_state_size(agent, state));
+    let row = |i: usize| if i < n { units.rate * size(i) } else { units.outputs[i - n] };
+    let column = |j: usize| if j < n { size(j) } else { units.inputs[j - n] };
     let mut entries = vec![Param::fixed(0.0); packed.nrows() * packed.ncols()];
-    let resting = self::packed(&resting(n, units));
+    let resting = self::packed(&resting(n, &units));
     // The barrier gains n log |A| from fast poles, so A needs the strongest damping.
     let parts = [
         (false, false, 1.0, 1.0),
@@ -49,7 +46,9 @@ fn free_controller(program: &mut Program, system: &StateSpace, units: &Units) ->
         let (first, mut centre) = (program.start.len(), Vec::new());
         for (k, entry) in entries.iter_mut().enumerate() {
             let (i, j) = (k / packed.ncols(), k % packed.ncols());
-            if (i < n, j < n) == (state_row, state_column) {
+            if let Some(value) = pattern.is_structured.then(|| pattern.fixed((i, j))).flatten() {
+                *entry = Param::fixed(value);
+            } else if (i < n, j < n) == (state_row, state_column) {
                 *entry = program.unknown(packed[(i, j)], row(i) / column(j));
                 centre.push(resting[(i, j)] * column(j) / row(i));
             }
@@ -89,6 +88,35 @@ fn limit_poles(program: &mut Program, (n, packed): &(usize, ParamMatrix), limit:
     program.push_scale_free(group, first..program.start.len(), strength, 0.0);
 }
 
+/// Keeps the states from `first` on stable: `-A'X - X A > 0`, `X > 0`.
+fn keep_stable(program: &mut Program, (n, packed): &(usize, ParamMatrix), first: usize) {
+    let (order, first_unknown) = (n - first, program.start.len());
+    let entry = |i: usize, j: usize| packed.at(first + i, first + j);
+    let transposed = Mat::from_fn(order, order, |i, j| entry(j, i).value(&program.start));
+    let identity = Matrix::identity(order, order);
+    let start = lti::lyapunov(&transposed, &identity).unwrap_or(identity);
+    let weight = ParamMatrix::symmetric(order, |i, j| program.unknown(start[(i, j)], linalg::max_abs(&start)));
+    let mut decay = FormBuilder::new(order);
+    let states = decay.signals(axes(0..order));
+    let rates = decay.signals((0..order).map(|i| (0..order).map(|j| (j, entry(i, j))).collect()));
+    decay.product(-1.0, &states, &weight, &rates);
+    let group = Group::of_similar(vec![decay, positive(&weight)]);
+    let strength = group.degree();
+    program.push_scale_free(group, first_unknown..program.start.len(), strength, 0.0);
+}
+
+/// Keeps a gain within its bounds.
+fn keep_within(program: &mut Program, packed: &ParamMatrix, bound: &LinearBound) {
+    let side = |(sign, edge): (f64, f64)| {
+        let mut form = FormBuilder::new(1);
+        bound.terms.iter().for_each(|&((i, j), factor)| form.diagonal(0, packed.at(i, j).times(sign * factor)));
+        form.diagonal(0, Param::fixed(-sign * edge));
+        edge.is_finite().then(|| form.build())
+    };
+    let sides = [(1.0, bound.low), (-1.0, bound.high)].into_iter().filter_map(side);
+    program.groups.push(Group::new(sides.collect(), 1.0));
+}
+
 /// Controllers and links that stay as they are.
 pub(super) fn given(space: &Space, controller: &ControllerNetwork) -> Feedback {
     let fixed = |system: &StateSpace| (system.order(), ParamMatrix::fixed(&packed(system)));
@@ -103,7 +131,7 @@ pub(super) fn given(space: &Space, controller: &ControllerNetwork) -> Feedback {
     }
 }
 
-/// Makes every controller of `feedback` unknown, within the limit on its poles.
+/// Makes every controller of `feedback` unknown, within its pattern.
 pub(super) fn free_controllers(
     program: &mut Program,
     space: &Space,
@@ -112,14 +140,19 @@ pub(super) fn free_controllers(
 ) {
     for (agent, system) in controllers.iter().enumerate() {
         feedback.controllers[agent].1 =
-            free_controller(program, system, &space.controller_units(agent));
+            free_controller(program, space, agent, system);
         if let Some(leader) = space.leader(agent) {
             let unknowns = |agent: usize| feedback.controllers[agent].1.unknowns().map(|e| e.2);
             program.ties.extend(unknowns(agent).zip(unknowns(leader)));
         }
-        if let Some(limit) = space.problem.controller.max_pole {
-            limit_poles(program, &feedback.controllers[agent], limit);
+        let (pattern, own) = (space.pattern(agent), &feedback.controllers[agent]);
+        if let Some(limit) = pattern.max_pole {
+            limit_poles(program, own, limit);
         }
+        if pattern.stable && own.0 > pattern.fed.len() {
+            keep_stable(program, own, pattern.integrated.len());
+        }
+        pattern.bounds.iter().for_each(|bound| keep_within(program, &own.1, bound));
     }
 }
 
@@ -137,7 +170,11 @@ pub(super) fn free_block(
         program.start.len(),
     );
     *gain = ParamMatrix::from_fn(rows.len(), columns.len(), |i, j| {
-        program.unknown(gain.at(i, j).factor, rows[i] / columns[j])
+        // An integrator takes its own agent's error alone.
+        match link.kind == LinkKind::Measurement && space.pattern(link.to).integrated.contains(&i) {
+            true => Param::fixed(0.0),
+            false => program.unknown(gain.at(i, j).factor, rows[i] / columns[j]),
+        }
     });
     let centre = if stay {
         program.start[first..].to_vec()

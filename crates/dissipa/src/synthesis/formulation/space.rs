@@ -5,6 +5,7 @@ use crate::network::conditions::{Conditions, Units};
 use crate::network::interconnection::{Bus, Link, SignalName, WeightKind};
 use crate::network::kinds::Inclusion;
 use crate::network::layout::Layout;
+use crate::network::pattern::Pattern;
 use crate::network::{LinearAgent, LinkKind, Problem, Uncertainty, Weight, kinds};
 use crate::synthesis::tuning::Schedule;
 use crate::synthesis::units::geometric_mean;
@@ -15,6 +16,7 @@ use std::sync::{Arc, OnceLock};
 #[derive(Debug, Default)]
 struct Described {
     conditions: OnceLock<Conditions>,
+    pattern: OnceLock<Pattern>,
     /// For an agent that has a component to itself, and for one that shares it.
     inclusions: [OnceLock<Inclusion>; 2],
 }
@@ -71,8 +73,45 @@ impl<'a> Space<'a> {
     /// The earlier agent whose controller this one must share, if there is one.
     pub fn leader(&self, agent: usize) -> Option<usize> {
         let agents = &self.problem.agents;
-        self.problem.controller.shared.then_some(())?;
+        self.problem.rules(agent).shared.then_some(())?;
         (0..agent).find(|&other| agents[other].model == agents[agent].model)
+    }
+
+    /// The controllers that an agent may have.
+    pub fn pattern(&self, agent: usize) -> &Pattern {
+        let pattern = &self.models[self.problem.agents[agent].model].pattern;
+        pattern.get_or_init(|| self.problem.pattern(agent))
+    }
+
+    /// The magnitude of one of a controller's states.
+    pub fn controller_state_size(&self, agent: usize, state: usize) -> f64 {
+        if self.pattern(agent).fed.len() <= state {
+            return 1.0;
+        }
+        let units = self.controller_units(agent);
+        self.pattern(agent).state_size(state, &units.inputs, units.rate)
+    }
+
+    /// The lowest frequency of a sample. At zero a controller's integrator has no response.
+    pub fn least_frequency(&self) -> f64 {
+        /// Far below any loop's dynamics, and far above where rounding counts.
+        const SHARE: f64 = 1e-5;
+        match (0..self.agents()).any(|agent| !self.pattern(agent).integrated.is_empty()) {
+            true => (SHARE * self.rate()).max(self.layout.least_frequency()),
+            false => 0.0,
+        }
+    }
+
+    /// One weight's own states, in continuous time, which are less an integrator that it shares.
+    pub fn weight_system(&self, agent: usize, kind: WeightKind, index: usize) -> StateSpace {
+        let weight = &self.problem.weights(agent, kind)[index];
+        if self.problem.shared_integrator(agent, kind, index).is_none() {
+            return self.problem.time_base.image(weight.system()).unwrap_or_else(|_| weight.system());
+        }
+        let mut own = weight.integrator_first();
+        (own.b, own.c) = (own.a.get(1.., ..1).to_owned(), own.c.get(.., 1..).to_owned());
+        own.a = own.a.get(1.., 1..).to_owned();
+        own
     }
 
     pub fn component_of(&self, agent: usize) -> usize {
@@ -89,7 +128,7 @@ impl<'a> Space<'a> {
                 self.problem.model(agent).dynamics.inclusion(
                     self.units(agent),
                     most,
-                    Some(&self.rung.poles),
+                    Some(&self.rung.poles[..]).filter(|_| !self.problem.time_base.is_discrete()),
                 )
             },
         )
@@ -156,7 +195,8 @@ impl<'a> Space<'a> {
                     .map(|(w, size)| w.response(units.rate).norm() * size);
                 weighted.fold(0.0, f64::max)
             };
-            largest(&weights.output, &units.outputs) * largest(&weights.disturbance, &units.inputs)
+            let tracking = largest(&weights.error, &[1.0]) * largest(&weights.reference, &[1.0]);
+            tracking.max(largest(&weights.output, &units.outputs) * largest(&weights.disturbance, &units.inputs))
         };
         (0..self.agents())
             .map(gain)
@@ -201,7 +241,7 @@ impl<'a> Space<'a> {
         let (model, units) = (self.problem.model(agent), self.units(agent));
         let rate = self
             .problem
-            .controller
+            .rules(agent)
             .max_pole
             .map_or(units.rate, |limit| units.rate.min(limit / 6.0));
         let outputs = model.actuated.iter().map(|&k| units.inputs[k]).collect();
@@ -235,7 +275,8 @@ impl<'a> Space<'a> {
             inputs: sizes,
             rate: self.units(block.from).rate,
         };
-        kinds::link_conditions(&self.problem.links, &self.rung.poles, &units)
+        let conditions = kinds::link_conditions(&self.problem.links, &self.rung.poles, &units);
+        self.problem.time_base.sample_time().into_iter().fold(conditions, Conditions::sampled)
     }
 
     /// Whether this block is allowed, and could carry anything of use.
@@ -243,7 +284,7 @@ impl<'a> Space<'a> {
         let reads = |agent| !self.layout.readings.range(agent).is_empty();
         let drives = |agent| !self.layout.commands.range(agent).is_empty();
         let useful = match block.kind {
-            LinkKind::Measurement => reads(block.to),
+            LinkKind::Measurement => self.layout.readings.range(block.to).len() > self.pattern(block.to).integrated.len(),
             LinkKind::Command => drives(block.from),
         };
         let Link { from, to, .. } = block;

@@ -17,26 +17,23 @@ use std::cell::Cell;
 #[derive(Clone)]
 pub(super) struct Candidate {
     pub gain: Matrix,
-    /// Confirmed by the level-set method.
+    /// The cost with its penalties, confirmed by the level-set method.
     pub norm: f64,
     /// Whether its stability can be proved in double precision.
     pub provable: bool,
-    peaks: Peaks,
+    peaks: Vec<Peaks>,
     /// The descent that led here, if it could go on.
     descent: Option<Bfgs>,
 }
 
 impl Candidate {
-    /// `None` if the loop is unstable, or a controller breaks `controller.max_pole`.
-    pub fn new(space: &Space, gain: Matrix, mut peaks: Peaks) -> Option<Self> {
+    /// `None` if a loop is unstable, or a controller breaks its limits.
+    pub fn new(space: &Space, gain: Matrix, mut peaks: Vec<Peaks>) -> Option<Self> {
         space.margins.on_controllers(&space.wiring, &gain)?;
-        let system = space.open.close(&gain)?.performance();
-        let norm = lti::hinf_norm_near(&system, &peaks.0).ok()?;
-        peaks.remember(norm.frequency, 0.0);
-        norm.value.is_finite().then(|| Self {
+        Some(Self {
+            norm: costs::confirmed(space, &mut peaks, &gain)?,
+            provable: is_provable(&space.open.close(&gain)?.performance()),
             gain,
-            norm: norm.value,
-            provable: is_provable(&system),
             peaks,
             descent: None,
         })
@@ -116,9 +113,8 @@ impl Descent<'_> {
     }
 
     fn abscissa(&self, gain: &Matrix) -> Option<f64> {
-        let poles = self.space.open.close(gain)?.performance().poles().ok()?;
-        let rightmost = self.space.margins.rightmost(&poles);
-        Some(rightmost.map_or(f64::NEG_INFINITY, |pole| pole.re))
+        let rightmost = costs::rightmost(self.space, gain)?;
+        Some(rightmost.map_or(f64::NEG_INFINITY, |(pole, _)| pole.re))
     }
 
     /// A shift that leaves the loop well inside the stable region.

@@ -4,7 +4,8 @@ use super::patch::unlinked;
 use super::space::{Family, Space};
 use super::tuning::TUNING;
 use super::units::Units;
-use crate::network::ControllerNetwork;
+use crate::network::pattern::Pattern;
+use crate::network::{ControllerNetwork, NormKind};
 use linalg::{Lu, Mat, Matrix, mul};
 use lti::{HinfProblem, StateSpace};
 use rand::Rng;
@@ -19,9 +20,12 @@ pub(super) fn between(rng: &mut ChaCha8Rng, (low, high): (f64, f64)) -> f64 {
 struct Mould<'a> {
     family: &'a Family,
     units: Units,
+    pattern: &'a Pattern,
+    /// The states that the structure leaves free.
     order: usize,
     /// No pole of a guess is faster.
     fastest: f64,
+    norm: NormKind,
 }
 
 impl Mould<'_> {
@@ -133,7 +137,8 @@ impl Mould<'_> {
                 self.random(self.order, speed, [gain, gain], rng)
             }
             Kind::Optimal => {
-                let central = self.central(0.0, TUNING.optimal_excess)?;
+                let excess = if self.norm == NormKind::H2 { TUNING.lqg_excess } else { TUNING.optimal_excess };
+                let central = self.central(0.0, excess)?;
                 self.in_units(self.reduced(central, true, 1.0)?, 1)
             }
             Kind::Central => {
@@ -143,7 +148,23 @@ impl Mould<'_> {
                 self.in_units(self.reduced(central, perturb, speed)?, 1)
             }
         };
-        self.fitted(&k, rng)
+        Some(self.with_structure(self.fitted(&k, rng)?, kind, rng))
+    }
+
+    /// `k` behind the integrators and filters of the structure, which are faint unless the guess is random.
+    fn with_structure(&self, k: StateSpace, kind: Kind, rng: &mut ChaCha8Rng) -> StateSpace {
+        let (pattern, rate) = (self.pattern, self.family.rate);
+        if pattern.fed.is_empty() {
+            return k;
+        }
+        let gain = if kind == Kind::Random { between(rng, TUNING.gains).min(1.0) } else { TUNING.faint_gain };
+        let mut fed = self.random(pattern.fed.len(), TUNING.speeds.1, [0.0, gain * gain], rng);
+        for state in 0..fed.order() {
+            fed.a[(state, state)] = fed.a[(state, state)].max(-self.fastest);
+            let size = pattern.state_size(state, &self.units.readings, rate);
+            fed.c.col_as_slice_mut(state).iter_mut().for_each(|x| *x /= size);
+        }
+        fed.parallel(&k).map_or(k, |whole| pattern.projected(&whole))
     }
 }
 
@@ -167,12 +188,15 @@ pub(super) enum Kind {
     Central,
 }
 
-fn mould<'a>(space: &Space, family: &'a Family, agent: usize) -> Mould<'a> {
-    let limit = space.problem.controller.max_pole.unwrap_or(f64::INFINITY);
+fn mould<'a>(space: &'a Space, family: &'a Family, agent: usize) -> Mould<'a> {
+    let pattern = &space.wiring.patterns[agent];
+    let limit = pattern.max_pole.unwrap_or(f64::INFINITY);
     Mould {
         family,
+        norm: space.problem.norm,
         units: space.units.of_agent(&space.wiring, family.agents[0]),
-        order: space.wiring.states.range(agent).len(),
+        pattern,
+        order: pattern.order.saturating_sub(pattern.fed.len()),
         fastest: (1.0 - 2.0 * TUNING.pole_limit_zone) * limit,
     }
 }
@@ -184,7 +208,7 @@ pub(super) fn guess(space: &Space, kind: Kind, rng: &mut ChaCha8Rng) -> Option<M
         let mut latest: Option<StateSpace> = None;
         for &agent in &family.agents {
             let mould = mould(space, family, agent);
-            latest = (latest.filter(|k| k.order() == mould.order))
+            latest = (latest.filter(|k| k.order() == mould.pattern.order))
                 .or_else(|| mould.guess(kind, rng))
                 .or_else(|| mould.guess(Kind::OpenLoop, rng));
             controllers[agent] = latest.clone()?;

@@ -6,10 +6,11 @@
 use super::lft::{Lft, resolvents};
 use super::tuning::TUNING;
 use super::units::Units;
-use super::wiring::Wiring;
+use super::wiring::{Place, Wiring};
+use crate::network::Requirements;
 use crate::analysis::speeds::eigenvalues;
 use linalg::{Mat, Matrix, c64, mul, mul_tn};
-use lti::StateSpace;
+use lti::{StateSpace, TimeBase};
 
 /// Poles this close, relatively, are one pole.
 const SAME_POLE: f64 = 1e-6;
@@ -21,9 +22,34 @@ const BESIDE_POLE: f64 = 1e-9;
 pub(super) struct Margins {
     least_decay: f64,
     greatest_speed: f64,
-    max_pole: Option<f64>,
+    /// The barrier on a controller's own stability begins at this decay.
+    stable_zone: f64,
+    walls: Vec<Wall>,
     /// The slow poles that no controller moves, such as a weight's.
     fixed: Vec<c64>,
+}
+
+/// One side of a bound on a gain: `Σ factor · entry > edge`. Its barrier begins `zone` before that.
+#[derive(Clone)]
+struct Wall {
+    terms: Vec<(Place, f64)>,
+    edge: f64,
+    zone: f64,
+}
+
+fn walls(wiring: &Wiring, units: &Units) -> Vec<Wall> {
+    let mut walls = Vec::new();
+    for (agent, pattern) in wiring.patterns.iter().enumerate() {
+        for bound in &pattern.bounds {
+            for (sign, edge) in [(1.0, bound.low), (-1.0, bound.high)].into_iter().filter(|side| side.1.is_finite()) {
+                let terms: Vec<_> = bound.terms.iter().map(|&(at, factor)| (wiring.place(agent, at), sign * factor)).collect();
+                let size = if edge == 0.0 { TUNING.pole_limit_zone * units.entry(terms[0].0) * terms[0].1.abs() } else { edge.abs() };
+                let zone = TUNING.pole_limit_zone * size.min(bound.high - bound.low);
+                walls.push(Wall { terms, edge: sign * edge, zone });
+            }
+        }
+    }
+    walls
 }
 
 /// A penalty on one pole, which changes by `Re(weight · d pole)`.
@@ -51,6 +77,22 @@ impl Penalty {
             pole,
             weight: rate.recip().into(),
         }
+    }
+
+    /// By how much a pole misses the requirements, relatively, times `weight`. It is that of the
+    /// continuous image of a loop in this time base.
+    pub fn required(pole: c64, asked: &Requirements, time: TimeBase, weight: f64) -> Option<Self> {
+        let half = pole * time.sample_time().unwrap_or(0.0) / 2.0;
+        let s = if time.is_discrete() { time.exponent((1.0 + half) / (1.0 - half)) } else { pole };
+        let (mut value, mut change) = (0.0, c64::ZERO);
+        let damping = (-s.re / s.norm(), s.conj() * (s.re / s.norm().powi(3)) - 1.0 / s.norm());
+        for (limit, (reached, slope)) in [(asked.decay, (-s.re, -c64::ONE)), (asked.damping, damping)] {
+            if let Some(limit) = limit.map(|limit| limit * (1.0 + TUNING.requirement_margin)).filter(|&limit| reached < limit) {
+                value += 1.0 - reached / limit;
+                change -= slope / limit;
+            }
+        }
+        (value > 0.0).then(|| Self { value: weight * value, pole, weight: change * weight / (1.0 - half * half) })
     }
 
     /// Left and right eigenvectors, scaled so that the penalty changes by `Re(left* dA right)`.
@@ -88,7 +130,6 @@ impl Margins {
         wiring: &Wiring,
         units: &Units,
         rate: f64,
-        max_pole: Option<f64>,
     ) -> Option<Self> {
         let mut fixed = open.performance().poles().ok()?;
         let fastest = fixed.iter().fold(rate, |most, pole| most.max(pole.norm()));
@@ -107,7 +148,8 @@ impl Margins {
         Some(Self {
             least_decay: TUNING.least_decay * rate,
             greatest_speed: TUNING.greatest_speed * fastest,
-            max_pole,
+            stable_zone: TUNING.sufficient_decay * rate,
+            walls: walls(wiring, units),
             fixed,
         })
     }
@@ -141,26 +183,38 @@ impl Margins {
         slow.into_iter().chain(fast).collect()
     }
 
-    /// The barrier at `controller.max_pole`, with its gradient in the gain; `None` beyond it.
+    /// The barriers on the controllers' gains and poles, with their gradient in the gain; `None` beyond them.
     pub fn on_controllers(&self, wiring: &Wiring, gain: &Matrix) -> Option<(f64, Matrix)> {
         let (mut value, mut gradient) = (0.0, Mat::zeros(gain.nrows(), gain.ncols()));
-        let Some(limit) = self.max_pole.map(|limit| limit * TUNING.pole_limit_share) else {
-            return Some((value, gradient));
-        };
-        for agent in 0..wiring.structure.controllers.len() {
-            let states = wiring.states.range(agent);
+        let positive = |room: f64| Some(room).filter(|&room| room > 0.0);
+        for Wall { terms, edge, zone } in &self.walls {
+            let room = positive(terms.iter().map(|&(place, factor)| factor * gain[place]).sum::<f64>() - edge)?;
+            if let Some(penalty) = Penalty::beyond(zone / room, c64::ZERO, (-1.0 / room).into()) {
+                terms.iter().for_each(|&(place, factor)| gradient[place] += factor * penalty.weight.re);
+                value += penalty.value;
+            }
+        }
+        let confined = wiring.patterns.iter().enumerate().filter(|(_, own)| own.stable || own.max_pole.is_some());
+        for (agent, pattern) in confined {
+            let states = wiring.states.range(agent).start + pattern.integrated.len()..wiring.states.range(agent).end;
             let a = gain.get(states.clone(), states.clone()).to_owned();
             for pole in eigenvalues(a.clone())? {
-                let room = Some(limit - pole.norm()).filter(|&room| room > 0.0)?;
-                let ratio = TUNING.pole_limit_zone * limit / room;
-                let change = pole.conj() / (pole.norm() * room);
-                let Some(penalty) = Penalty::beyond(ratio, pole, change) else {
-                    continue;
-                };
-                let [left, right] = penalty.directions(&a)?;
-                let mut own = gradient.get_mut(states.clone(), states.clone());
-                own += Mat::from_fn(a.nrows(), a.nrows(), |i, j| (left[i].conj() * right[j]).re);
-                value += penalty.value;
+                let mut penalties = Vec::new();
+                if let Some(limit) = pattern.max_pole.map(|limit| limit * TUNING.pole_limit_share) {
+                    let room = positive(limit - pole.norm())?;
+                    let change = pole.conj() / (pole.norm() * room);
+                    penalties.extend(Penalty::beyond(TUNING.pole_limit_zone * limit / room, pole, change));
+                }
+                if pattern.stable {
+                    let room = positive(-pole.re)?;
+                    penalties.extend(Penalty::beyond(self.stable_zone / room, pole, room.recip().into()));
+                }
+                for penalty in penalties {
+                    let [left, right] = penalty.directions(&a)?;
+                    let mut own = gradient.get_mut(states.clone(), states.clone());
+                    own += Mat::from_fn(a.nrows(), a.nrows(), |i, j| (left[i].conj() * right[j]).re);
+                    value += penalty.value;
+                }
             }
         }
         Some((value, gradient))

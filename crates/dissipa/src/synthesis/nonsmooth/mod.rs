@@ -5,7 +5,9 @@
 mod bfgs;
 mod costs;
 mod descent;
+mod feedthrough;
 mod guess;
+mod local;
 mod lft;
 mod margins;
 mod patch;
@@ -18,11 +20,20 @@ mod tuning;
 mod units;
 mod wiring;
 
+pub(super) use feedthrough::Feedthrough;
+pub(super) use local::{improve, link_gains};
+pub(super) use space::Aims;
+
 use super::run::Run;
 use crate::analysis::{loop_norm, nominal_plants};
 use crate::network::{ControllerNetwork, Problem};
 use search::{Goal, evaluation_cost, from_sample, search};
 use tuning::TUNING;
+
+/// Whether the agents of every model must have one controller.
+fn is_tied(problem: &Problem) -> bool {
+    (0..problem.agents.len()).all(|agent| problem.rules(agent).shared)
+}
 
 /// Whether the work pays for enough evaluations of the whole loop to be of use.
 fn is_affordable(problem: &Problem, structure: &ControllerNetwork, goal: Goal) -> bool {
@@ -41,7 +52,8 @@ fn best_few(
 ) -> Vec<(f64, ControllerNetwork)> {
     let found = search(problem, structure, run, seed, goal).into_iter();
     let plants = nominal_plants(problem).unwrap_or_default();
-    if problem.links.latency == 0.0 && plants.iter().all(|plant| plant.delays.is_empty()) {
+    let is_rational = problem.links.latency == 0.0 && plants.iter().all(|plant| plant.delays.is_empty());
+    if is_rational || goal.aims.penalty > 0.0 {
         return found.take(TUNING.results).collect();
     }
     let exact = found.filter_map(|(_, network)| {
@@ -68,10 +80,11 @@ pub(super) fn stabilise(
     seed: u64,
 ) -> Vec<ControllerNetwork> {
     let goal = Goal {
+        aims: &Aims::default(),
         optimise: false,
         target: 0.0,
         work: TUNING.work_to_stabilise,
-        tied: problem.controller.shared,
+        tied: is_tied(problem),
         preliminary: false,
     };
     if !is_affordable(problem, structure, goal) {
@@ -91,11 +104,17 @@ pub(super) fn minimise(
     seed: u64,
     lower_bound: f64,
 ) -> Vec<(f64, ControllerNetwork)> {
+    minimise_for(problem, structure, &Aims::default(), run, seed, lower_bound)
+}
+
+/// As [`minimise`], with further aims. Each result comes with its cost times its penalties.
+pub(super) fn minimise_for(problem: &Problem, structure: &ControllerNetwork, aims: &Aims, run: &Run, seed: u64, lower_bound: f64) -> Vec<(f64, ControllerNetwork)> {
     let goal = Goal {
+        aims,
         optimise: true,
         target: lower_bound * (1.0 + TUNING.closed_gap),
         work: TUNING.work_to_minimise,
-        tied: problem.controller.shared,
+        tied: is_tied(problem),
         preliminary: false,
     };
     match is_affordable(problem, structure, goal) {

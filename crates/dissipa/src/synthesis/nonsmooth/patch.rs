@@ -36,6 +36,7 @@ pub(super) fn problem_of(problem: &Problem, agents: &[usize]) -> Problem {
     let models = used.iter().map(|&m| problem.models[m].clone()).collect();
     let mut part = Problem::new(problem.name.clone(), models, members);
     part.coupling = edges_within(&problem.coupling, agents);
+    part.norm = problem.norm;
     (part.controller, part.links) = (problem.controller.clone(), LinkRules::default());
     part
 }

@@ -3,8 +3,7 @@
 use super::descent::{Candidate, Descent};
 use super::guess::{Kind, between, guess, raised, shaken};
 use super::patch::{agents_by_model, problem_of, sample, spread, structure_of};
-use super::peaks::Peaks;
-use super::space::Space;
+use super::space::{Aims, Space};
 use super::tuning::TUNING;
 use super::wiring::Unknowns;
 use crate::network::{ControllerNetwork, Problem};
@@ -16,7 +15,8 @@ use rand_chacha::ChaCha8Rng;
 
 /// What a search is for.
 #[derive(Clone, Copy)]
-pub(super) struct Goal {
+pub(super) struct Goal<'a> {
+    pub aims: &'a Aims,
     /// Whether to lower the norm, once the loop is stable.
     pub optimise: bool,
     /// A norm at which the search may end.
@@ -29,7 +29,7 @@ pub(super) struct Goal {
     pub preliminary: bool,
 }
 
-impl Goal {
+impl Goal<'_> {
     /// The goal of a search that supplies this one with a guess.
     fn preliminary(self, tied: bool) -> Self {
         Self {
@@ -74,7 +74,7 @@ struct Search<'a> {
     unknowns: Unknowns,
     run: &'a Run<'a>,
     seed: u64,
-    goal: Goal,
+    goal: Goal<'a>,
     /// How many evaluations the work pays for, and how many were made.
     allowed: usize,
     used: usize,
@@ -106,9 +106,13 @@ impl Search<'_> {
         (found, TUNING.overhead + allowance - descent.allowance.get())
     }
 
+    /// `gain` within the patterns, with one value for each unknown.
+    fn tied(&self, gain: &Matrix) -> Matrix {
+        self.unknowns.gain(&self.unknowns.read(&self.space.wiring.projected(gain)))
+    }
+
     fn candidate(&self, gain: &Matrix) -> Option<Candidate> {
-        let tied = self.unknowns.gain(&self.unknowns.read(gain));
-        Candidate::new(self.space, tied, Peaks::default())
+        Candidate::new(self.space, self.tied(gain), Vec::new())
     }
 
     fn attempt(&self, descent: &Descent, start: &Start, index: usize) -> Option<Candidate> {
@@ -119,7 +123,7 @@ impl Search<'_> {
             (Start::Neighbour, Some(best)) => shaken(&best.gain, between(rng, TUNING.shakes), rng),
             (Start::Neighbour, None) => guess(self.space, Kind::Random, rng)?,
         };
-        let gain = self.unknowns.gain(&self.unknowns.read(&gain));
+        let gain = self.tied(&gain);
         let share = between(rng, TUNING.homotopy_shares);
         let smoothed = |gain| self.candidate(&descent.by_homotopy(gain, share)?);
         let stable = match start {
@@ -247,6 +251,7 @@ pub(super) fn from_sample(
     // A lower bound of the whole network says nothing of a part, and a part that is merely stable
     // says little of the whole.
     let goal = Goal {
+        aims: &Aims::default(),
         optimise: true,
         target: 0.0,
         ..goal.preliminary(true)
@@ -289,7 +294,8 @@ fn from_simpler(space: &Space, run: &Run, seed: u64, goal: Goal) -> Option<Matri
             return Some(space.wiring.gain(&shared));
         }
     }
-    if space.wiring.states.total() == 0 || !goal.optimise {
+    let is_structured = space.wiring.patterns.iter().any(|pattern| pattern.is_structured);
+    if space.wiring.states.total() == 0 || !goal.optimise || is_structured {
         return None;
     }
     let mut simple = structure.clone();
@@ -308,7 +314,7 @@ pub(super) fn search(
     seed: u64,
     mut goal: Goal,
 ) -> Vec<(f64, ControllerNetwork)> {
-    let space = (run.stopped().is_none()).then(|| Space::new(problem, structure));
+    let space = (run.stopped().is_none()).then(|| Space::new(problem, structure, goal.aims));
     let Some(space) = &space.flatten() else {
         return Vec::new();
     };

@@ -7,10 +7,10 @@ use super::tuning::TUNING;
 use super::units::{Units, rate};
 use super::wiring::{Unknowns, Wiring};
 use crate::analysis::{generalised_plant, nominal_plants};
-use crate::network::{ControllerNetwork, Problem};
+use crate::network::{ControllerNetwork, Plant, Problem};
 use crate::synthesis::units::geometric_mean;
 use linalg::{Matrix, c64};
-use lti::StateSpace;
+use lti::{StateSpace, TimeBase};
 
 /// The agents of one model.
 pub(super) struct Family {
@@ -20,7 +20,33 @@ pub(super) struct Family {
     pub rate: f64,
 }
 
+/// What a search minimises beside the nominal norm.
+#[derive(Clone, Default)]
+pub(in crate::synthesis) struct Aims {
+    /// Other choices of the agents' plants, which must be stable too.
+    pub plants: Vec<Vec<Plant>>,
+    /// The cost is the worst norm to this power, times the nominal one to the rest.
+    pub worst_share: f64,
+    /// The weight of the exact penalty on the problem's requirements. They are left out if it is zero.
+    pub penalty: f64,
+    /// That of the problem whose continuous image this is, for the requirements on poles.
+    pub time_base: TimeBase,
+}
+
+/// What a further loop under the same gain is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// Its norm is a cost.
+    Perturbed,
+    /// Its H-infinity norm may be at most this.
+    Bounded(f64),
+    /// Its poles must meet the requirements.
+    Poles,
+}
+
 pub(super) struct Space<'a> {
+    pub aims: &'a Aims,
+    pub others: Vec<(Role, Lft)>,
     pub problem: &'a Problem,
     pub wiring: Wiring,
     pub plant: StateSpace,
@@ -36,7 +62,7 @@ pub(super) struct Space<'a> {
 fn families(problem: &Problem) -> Vec<Family> {
     let family = |agents: Vec<usize>| {
         let (part, model) = (problem_of(problem, &agents[..1]), problem.model(agents[0]));
-        let alone = nominal_plants(&part).and_then(|one| generalised_plant(&part, &one).ok());
+        let alone = nominal_plants(&part).and_then(|one| generalised_plant(&part.with_leaky_weights(), &one).ok());
         let shape = (model.actuated.len(), model.measured.len());
         let rate = alone.as_ref().and_then(|plant| rate(plant, shape));
         Family {
@@ -55,9 +81,20 @@ fn families(problem: &Problem) -> Vec<Family> {
 
 impl<'a> Space<'a> {
     /// `None` if the problem has no nominal plant.
-    pub fn new(problem: &'a Problem, structure: &ControllerNetwork) -> Option<Self> {
-        let wiring = Wiring::new(problem, structure);
-        let (plant, families) = (wiring.plant(problem)?, families(problem));
+    pub fn new(problem: &'a Problem, structure: &ControllerNetwork, aims: &'a Aims) -> Option<Self> {
+        let (wiring, nominal) = (Wiring::new(problem, structure)?, nominal_plants(problem)?);
+        let (plant, families) = (wiring.plant(problem, &nominal)?, families(problem));
+        let other = |role, problem: &Problem, plants: &[Plant]| Some((role, Lft::new(&wiring.plant(problem, plants)?, wiring.shape())));
+        let mut others = Vec::new();
+        for plants in &aims.plants {
+            others.push(other(Role::Perturbed, problem, plants)?);
+        }
+        for limit in problem.requirements.gains.iter().filter(|_| aims.penalty > 0.0) {
+            others.push(other(Role::Bounded(limit.bound), &problem.weighted_by(limit.weights.clone()), &nominal)?);
+        }
+        if aims.penalty > 0.0 && problem.requirements.confines_poles() {
+            others.push(other(Role::Poles, &problem.unweighted(), &nominal)?);
+        }
         let mut rates = vec![0.0; problem.agents.len()];
         for family in &families {
             family.agents.iter().for_each(|&i| rates[i] = family.rate);
@@ -68,7 +105,9 @@ impl<'a> Space<'a> {
             Units::new(&plant, &wiring, &rates),
         );
         Some(Self {
-            margins: Margins::new(&open, &wiring, &units, rate, problem.controller.max_pole)?,
+            margins: Margins::new(&open, &wiring, &units, rate)?,
+            aims,
+            others,
             problem,
             wiring,
             plant,
@@ -79,13 +118,21 @@ impl<'a> Space<'a> {
         })
     }
 
-    /// With `tied`, the agents of a model have one controller.
+    /// With `tied`, the agents of every model have one controller; otherwise those that must.
     pub fn unknowns(&self, tied: bool) -> Unknowns {
-        let groups = match tied {
-            true => agents_by_model(self.problem),
-            false => (0..self.problem.agents.len()).map(|i| vec![i]).collect(),
+        let parted = |group: Vec<usize>| match tied || self.problem.rules(group[0]).shared {
+            true => vec![group],
+            false => group.into_iter().map(|agent| vec![agent]).collect(),
         };
+        let mut groups: Vec<_> = agents_by_model(self.problem).into_iter().flat_map(parted).collect();
+        groups.sort_unstable();
         self.wiring.unknowns(&groups)
+    }
+
+    /// The plants whose loops must be stable.
+    pub fn stabilised(&self) -> impl Iterator<Item = &Lft> {
+        let perturbed = self.others.iter().filter(|other| other.0 == Role::Perturbed);
+        [&self.open].into_iter().chain(perturbed.map(|other| &other.1))
     }
 
     /// The change of each unknown that alters a stable closed loop by about its own size: either

@@ -26,6 +26,8 @@ pub(super) struct Tuning {
     pub coarse_tolerance: f64,
     /// The same for the winners: well below the 1% that tells designs apart.
     pub fine_tolerance: f64,
+    /// The share of that for a descent on the H2 norm.
+    pub smooth_share: f64,
     /// A round that gains this many tolerances is followed by another, with fresh scales.
     pub restart_gain: f64,
     /// The fall of the norm's logarithm after which the scales are out of date: a decade.
@@ -74,6 +76,8 @@ pub(super) struct Tuning {
     pub pole_limit_share: f64,
     /// The barrier at that limit begins this share below it.
     pub pole_limit_zone: f64,
+    /// A hard requirement is aimed at with this share to spare, so that the descent ends inside it.
+    pub requirement_margin: f64,
 
     // Guesses.
     /// The range of a random gain, in its unit.
@@ -88,6 +92,8 @@ pub(super) struct Tuning {
     pub faint_gain: f64,
     /// The level of the nearly optimal central controller: within `closed_gap`.
     pub optimal_excess: f64,
+    /// The level at which it is the LQG controller, to six digits.
+    pub lqg_excess: f64,
     /// Its regularisation if the problem is singular. Less gives gains that do not reduce.
     pub slight_share: f64,
     /// The range of the regularisation of other central controllers.
@@ -135,6 +141,10 @@ pub(super) struct Tuning {
     pub work_to_minimise: f64,
     /// About ten seconds.
     pub work_to_stabilise: f64,
+    /// About two seconds, for one descent from a design that is nearly optimal.
+    pub work_to_improve: f64,
+    /// The evaluations that such a descent may make in any case.
+    pub evaluations_to_improve: usize,
     /// A loop for which the work pays fewer is too large.
     pub fewest_evaluations: f64,
     /// The evaluations that a round's scales and confirmation are counted as.
@@ -161,6 +171,7 @@ pub(super) const TUNING: Tuning = Tuning {
     window: (10, 60),
     coarse_tolerance: 3e-3,
     fine_tolerance: 1e-4,
+    smooth_share: 0.3,
     restart_gain: 10.0,
     rescale_after: 2.3,
     longest_round: 1000,
@@ -185,6 +196,7 @@ pub(super) const TUNING: Tuning = Tuning {
     rounding_share: 1e-2,
     pole_limit_share: 0.999,
     pole_limit_zone: 0.02,
+    requirement_margin: 1e-3,
 
     gains: (0.03, 30.0),
     speeds: (0.1, 10.0),
@@ -192,6 +204,7 @@ pub(super) const TUNING: Tuning = Tuning {
     link_gain: 0.3,
     faint_gain: 1e-2,
     optimal_excess: 1.0005,
+    lqg_excess: 1e3,
     slight_share: 3e-3,
     shares: (1e-3, 1.0),
     excesses: (1e-2, 10.0),
@@ -215,6 +228,8 @@ pub(super) const TUNING: Tuning = Tuning {
     cost_orders: (8.0, 40.0),
     work_to_minimise: 1.2e6,
     work_to_stabilise: 2e5,
+    work_to_improve: 3e4,
+    evaluations_to_improve: 200,
     fewest_evaluations: 20.0,
     overhead: 5,
     attempt_share: 0.25,

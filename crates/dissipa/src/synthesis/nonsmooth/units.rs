@@ -51,7 +51,7 @@ fn usable(size: f64) -> Option<f64> {
 
 impl Units {
     /// A reading is as large as `w` makes it, and a command so large that it matters in `z` as
-    /// much as `w` does. A controller's states have size one, and move at their agent's rate.
+    /// much as `w` does. A controller's free states have size one, and move at their agent's rate.
     pub fn new(plant: &StateSpace, wiring: &Wiring, rates: &[f64]) -> Self {
         let sizes = magnitudes(plant, geometric_mean(rates.iter().copied()).unwrap_or(1.0));
         let (n, (rows, columns)) = (wiring.states.total(), wiring.shape());
@@ -75,13 +75,17 @@ impl Units {
             priced[i].or(unpriced).unwrap_or(1.0)
         };
         let commands: Vec<f64> = (0..c).map(command).collect();
-        let speeds = (rates.iter().enumerate())
-            .flat_map(|(agent, &rate)| wiring.states.range(agent).map(move |_| rate));
+        let (mut states, mut speeds) = (Vec::new(), Vec::new());
+        for (agent, (pattern, &rate)) in wiring.patterns.iter().zip(rates).enumerate() {
+            let own = (0..pattern.order).map(|state| pattern.state_size(state, &readings[wiring.readings.range(agent)], rate));
+            speeds.extend(own.clone().map(|size| size * rate));
+            states.extend(own);
+        }
         let links = [&readings[..wiring.linked.0], &commands[..wiring.linked.1]].concat();
         Self {
             cost,
-            controls: [speeds.collect(), commands, links.clone()].concat(),
-            readings: [vec![1.0; n], readings, links].concat(),
+            controls: [speeds, commands, links.clone()].concat(),
+            readings: [states, readings, links].concat(),
         }
     }
 

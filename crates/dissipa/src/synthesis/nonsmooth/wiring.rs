@@ -7,11 +7,15 @@
 //! (dxk/dt, ŷ, readings received, commands received) = X (xk, û, readings sent, commands sent)
 //! ```
 
-use crate::analysis::{generalised_plant, nominal_plants};
+use super::feedthrough::Feedthrough;
+use crate::analysis::generalised_plant;
+use crate::network::interconnection::Link;
+use crate::network::pattern::Pattern;
 use crate::network::layout::{Layout, Partition, assemble};
-use crate::network::{ControllerNetwork, Edge, LinkKind, Problem};
+use crate::network::{ControllerNetwork, Edge, LinkKind, NormKind, Plant, Problem};
 use linalg::{Mat, Matrix, block, block_diagonal};
 use lti::StateSpace;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// The order of the approximant of a link's latency, as for the agents' delays.
@@ -55,10 +59,15 @@ pub(super) struct Wiring {
     pub linked: (usize, usize),
     /// Each controller's `A`, `B`, `C` and `D`, then the blocks between agents.
     regions: Vec<Region>,
+    /// One per agent.
+    pub patterns: Vec<Pattern>,
+    /// The entries of `X` that no descent moves.
+    fixed: BTreeMap<Place, f64>,
 }
 
 impl Wiring {
-    pub fn new(problem: &Problem, structure: &ControllerNetwork) -> Self {
+    /// `None` if a controller has too few states for its structure.
+    pub fn new(problem: &Problem, structure: &ControllerNetwork) -> Option<Self> {
         let Layout {
             readings, commands, ..
         } = Layout::new(problem);
@@ -87,14 +96,76 @@ impl Wiring {
                 moved(signals.range(edge.from), first + readings.total()),
             )
         });
-        Self {
+        let orders = structure.controllers.iter().map(StateSpace::order).enumerate();
+        let mut wiring = Self {
             regions: locals.chain(links).collect(),
+            patterns: orders.map(|(agent, order)| problem.pattern_of_order(agent, order).ok()).collect::<Option<_>>()?,
+            fixed: BTreeMap::new(),
             structure: structure.clone(),
             states,
             readings,
             commands,
             linked,
+        };
+        let direct = (problem.norm == NormKind::H2).then(|| Feedthrough::new(problem));
+        wiring.fixed = wiring.fixed_entries(direct.filter(Feedthrough::confines));
+        Some(wiring)
+    }
+
+    /// The place in `X` of an entry of one controller's `[A B; C D]`.
+    pub fn place(&self, agent: usize, (i, j): Place) -> Place {
+        let (states, n) = (self.states.range(agent), self.states.total());
+        let within = |k: usize, signals: &Partition| k.checked_sub(states.len()).map_or(states.start + k, |k| n + signals.range(agent).start + k);
+        (within(i, &self.commands), within(j, &self.readings))
+    }
+
+    /// Each block between agents, with its rows and columns.
+    fn links(&self) -> impl Iterator<Item = (Link, &Region)> {
+        let remote = self.structure.edges().filter(|(_, edge)| is_remote(edge));
+        remote.map(|(kind, edge)| Link::of(kind, edge)).zip(&self.regions[4 * self.patterns.len()..])
+    }
+
+    /// The free entries of each block between agents.
+    pub fn link_entries(&self) -> impl Iterator<Item = (Link, Place)> {
+        let all = self.links().flat_map(|(link, region)| places(region).map(move |place| (link, place)));
+        all.filter(|(_, place)| !self.fixed.contains_key(place))
+    }
+
+    /// The entries that the patterns fix, and those that would open a `direct` path.
+    fn fixed_entries(&self, direct: Option<Feedthrough>) -> BTreeMap<Place, f64> {
+        let noisy = |agent, k: usize| direct.as_ref().is_some_and(|d| d.noisy[self.readings.range(agent).start + k]);
+        let priced = |agent, k: usize| direct.as_ref().is_some_and(|d| d.priced[self.commands.range(agent).start + k]);
+        let mut fixed = BTreeMap::new();
+        for (agent, pattern) in self.patterns.iter().enumerate() {
+            let n = pattern.order;
+            for (i, j) in places(&(0..n + pattern.outputs, 0..n + pattern.inputs)) {
+                let is_direct = i.min(j) >= n && priced(agent, i - n) && noisy(agent, j - n);
+                let value = pattern.fixed((i, j)).or(is_direct.then_some(0.0));
+                fixed.extend(value.map(|value| (self.place(agent, (i, j)), value)));
+            }
         }
+        for (Link { from, to, kind }, region) in self.links() {
+            for place in places(region) {
+                let (i, j) = (place.0 - region.0.start, place.1 - region.1.start);
+                let is_closed = match kind {
+                    LinkKind::Measurement => self.patterns[to].integrated.contains(&i) || noisy(from, j) && !noisy(to, i),
+                    LinkKind::Command => priced(to, i) && !priced(from, j),
+                };
+                fixed.extend(is_closed.then_some((place, 0.0)));
+            }
+        }
+        fixed
+    }
+
+    /// `gain` with its fixed entries set, and the others inside their bounds.
+    pub fn projected(&self, gain: &Matrix) -> Matrix {
+        let mut network = self.network(gain);
+        for (k, pattern) in network.controllers.iter_mut().zip(&self.patterns) {
+            *k = pattern.projected(k);
+        }
+        let mut gain = self.gain(&network);
+        self.fixed.iter().for_each(|(&place, &value)| gain[place] = value);
+        gain
     }
 
     /// The shape of `X`.
@@ -146,9 +217,11 @@ impl Wiring {
             }
         }
         all.extend(self.link_places().map(|place| vec![place]));
+        all.retain(|places| !self.fixed.contains_key(&places[0]));
+        let (rows, columns) = self.shape();
         Unknowns {
             places: all,
-            shape: self.shape(),
+            fixed: Mat::from_fn(rows, columns, |i, j| self.fixed.get(&(i, j)).copied().unwrap_or(0.0)),
         }
     }
 
@@ -162,9 +235,9 @@ impl Wiring {
         Some(StateSpace::append(each))
     }
 
-    /// The nominal plant that `X` closes; `None` if the problem has none.
-    pub fn plant(&self, problem: &Problem) -> Option<StateSpace> {
-        let network = generalised_plant(problem, &nominal_plants(problem)?).ok()?;
+    /// The plant that `X` closes, for one plant per agent.
+    pub fn plant(&self, problem: &Problem, plants: &[Plant]) -> Option<StateSpace> {
+        let network = generalised_plant(problem, plants).ok()?;
         let (r, c) = (self.readings.total(), self.commands.total());
         let (w, z) = (network.inputs() - c, network.outputs() - r);
         let (n, (linked_r, linked_c)) = (self.states.total(), self.linked);
@@ -206,14 +279,17 @@ impl Wiring {
         let after = StateSpace::append([&StateSpace::gain(eye(z, z)), &after.ok()?]);
         let plant = StateSpace::gain(block_diagonal([&eye(w, w), &before]))
             .series(&StateSpace::append([&network, &integrators, &passed]));
-        Some(plant.ok()?.series(&after).ok()?.balanced())
+        let (plant, end) = (plant.ok()?.series(&after).ok()?, network.order());
+        let first = |agent| end + self.states.range(agent).start;
+        Some(Layout::new(problem).share_integrators(plant, end, first).balanced())
     }
 }
 
 /// The numbers that a descent moves. Each fills one or more entries of `X`.
 pub(super) struct Unknowns {
     pub places: Vec<Vec<Place>>,
-    shape: (usize, usize),
+    /// `X` with every unknown at zero.
+    fixed: Matrix,
 }
 
 impl Unknowns {
@@ -223,7 +299,7 @@ impl Unknowns {
     }
 
     pub fn gain(&self, values: &[f64]) -> Matrix {
-        let mut gain = Mat::zeros(self.shape.0, self.shape.1);
+        let mut gain = self.fixed.clone();
         for (places, &value) in self.places.iter().zip(values) {
             places.iter().for_each(|&place| gain[place] = value);
         }

@@ -27,7 +27,7 @@ pub(super) fn probe(
     plants: &Arc<Vec<Plant>>,
     frequency: f64,
 ) -> Probe {
-    let sample = Sample::new(&space.layout, plants.clone(), frequency);
+    let sample = Sample::new(&space.layout, plants.clone(), frequency.max(space.least_frequency()));
     let gain = sample.gain(&space.layout, space.problem.links.latency, controller);
     (Arc::new(sample), gain)
 }

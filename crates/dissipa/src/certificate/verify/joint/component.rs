@@ -190,11 +190,7 @@ impl<'a> Closed<'a> {
 
     /// Adds states, given their rates or in discrete time their next values.
     fn add_states(&mut self, states: &Rows, image: Rows) {
-        let rates = if self.time.is_discrete() {
-            image.plus(-1.0, states)
-        } else {
-            image
-        };
+        let rates = kinds::rates(states, image, self.time);
         self.states.0.extend_from_slice(&states.0);
         self.rates.0.extend(rates.0);
     }

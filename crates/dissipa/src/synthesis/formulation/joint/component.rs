@@ -25,8 +25,7 @@ pub(super) struct Component {
 impl Loop<'_> {
     /// The square root of a weight's typical storage on each of its states, from its Gramians.
     fn weight_scales(&self, agent: usize, kind: WeightKind, index: usize) -> Vec<f64> {
-        let weight = &self.space.problem.weights(agent, kind)[index];
-        let (system, rate) = (weight.system(), self.space.units(agent).rate);
+        let (system, rate) = (self.space.weight_system(agent, kind, index), self.space.units(agent).rate);
         let gramian = match kind.is_on_input() {
             true => lti::lyapunov(&system.a, &mul_nt(&system.b, &system.b)),
             false => lti::lyapunov(
@@ -35,7 +34,7 @@ impl Loop<'_> {
             ),
         };
         let size = self.space.weighed_size(agent, kind, index);
-        let gain = weight.response(0.41 * rate).norm();
+        let gain = system.response(0.41 * rate).map_or(1.0, |response| response.norm_max());
         let scale = |k: usize| {
             let entry = gramian
                 .as_ref()
@@ -58,6 +57,7 @@ impl Loop<'_> {
             Variable::State(BlockName::Weight(agent, kind, index), k) => {
                 (self.weight_scales(agent, kind, index)[k] * space.units(agent).rate.sqrt()).recip()
             }
+            Variable::State(BlockName::Controller(agent), k) => space.controller_state_size(agent, k),
             Variable::State(..) | Variable::Hidden(..) => 1.0,
             Variable::Port(name, _) | Variable::Cut(name) | Variable::Exogenous(name) => {
                 space.signal_size(name)
@@ -80,14 +80,14 @@ impl Loop<'_> {
         (self.size(state) * rate.sqrt()).recip()
     }
 
-    /// The storage as unknowns. On the states of a controller that is being designed it keeps its
+    /// The storage as unknowns. On the states of a free controller that is being designed it keeps its
     /// shape, and only its size is unknown: that loses nothing, and fixes their coordinates.
     fn storage(&self, program: &mut Program, start: &Named<Matrix>, free: bool) -> ParamMatrix {
         let (states, value) = (&start.rows, &start.matrix);
         let scales: Vec<f64> = states.iter().map(|&s| self.storage_scale(s)).collect();
         let controller = |k: usize| match states[k] {
             Variable::State(BlockName::Controller(agent), _) if free => {
-                Some(agent).filter(|_| self.space.leader(agent).is_none())
+                Some(agent).filter(|_| self.space.leader(agent).is_none() && !self.space.pattern(agent).is_structured)
             }
             _ => None,
         };

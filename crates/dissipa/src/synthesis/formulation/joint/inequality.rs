@@ -10,6 +10,7 @@ use super::values::{JointMultipliers, Variable};
 use super::wiring::{Loop, Wiring};
 use crate::network::interconnection::{Block, BlockName, Bus, Source};
 use crate::network::kinds::{Inclusion, Vertex, crossed};
+use crate::synthesis::formulation::feedback::packed;
 use crate::synthesis::formulation::signals::{
     axes, axis, combination, filter_rate, gain, product, row_times, times,
 };
@@ -71,10 +72,20 @@ impl<'a> Signals<'a> {
         &vertices[self.vertex.min(vertices.len() - 1)]
     }
 
+    /// The controller's state that stands in for a weight's integrator.
+    fn shared_integrator(&self, block: BlockName) -> Option<Variable> {
+        let BlockName::Weight(agent, kind, index) = block else {
+            return None;
+        };
+        let state = self.system.space.problem.shared_integrator(agent, kind, index)?;
+        Some(Variable::State(BlockName::Controller(agent), state))
+    }
+
     /// A block's states and inputs, and an agent's hidden signals.
     fn arguments(&self, block: &Block) -> Vec<Signal> {
         let states = (0..self.system.order_of(block.name)).map(|k| Variable::State(block.name, k));
-        let mut arguments: Vec<Signal> = states.map(|name| self.variable(name)).collect();
+        let integrator = self.shared_integrator(block.name).into_iter();
+        let mut arguments: Vec<Signal> = integrator.chain(states).map(|name| self.variable(name)).collect();
         arguments.extend(block.inputs.clone().map(|input| self.value(input).clone()));
         if let BlockName::Agent(agent) = block.name {
             let hidden = 0..self.system.inclusion(agent).hidden;
@@ -102,9 +113,11 @@ impl<'a> Signals<'a> {
                 )
             }
             BlockName::Weight(agent, kind, k) => {
-                let weight = self.system.space.problem.weights(agent, kind)[k].system();
-                let packed = crate::synthesis::formulation::feedback::packed(&weight);
-                row_times(&packed, row, arguments)
+                let weight = &self.system.space.problem.weights(agent, kind)[k];
+                match self.shared_integrator(block) {
+                    Some(_) => row_times(&packed(&weight.integrator_first()), row + 1, arguments),
+                    None => row_times(&packed(&weight.system()), row, arguments),
+                }
             }
             BlockName::Delay(_) => unreachable!("a link's delay is a component of its own"),
         }
@@ -148,12 +161,24 @@ impl<'a> Signals<'a> {
         ]
     }
 
-    /// The rate of each state.
+    /// The rate of each state, which in discrete time is `(x⁺ - x) / Ts`.
     pub fn rates(&self) -> Vec<Signal> {
         let mut rates = Vec::new();
         for block in self.blocks() {
             let (order, arguments) = (self.system.order_of(block.name), self.arguments(block));
-            rates.extend((0..order).map(|row| self.row(block.name, row, &arguments)));
+            let problem = self.system.space.problem;
+            // A kind gives the states that it adds by their rates, in either time base.
+            let stepped = match block.name {
+                BlockName::Agent(agent) => problem.model(agent).dynamics.order(),
+                _ => order,
+            };
+            rates.extend((0..order).map(|row| {
+                let image = self.row(block.name, row, &arguments);
+                match problem.time_base.sample_time().filter(|_| row < stepped) {
+                    Some(step) => combination([(Param::fixed(1.0 / step), &image), (Param::fixed(-1.0 / step), &arguments[row])]),
+                    None => image,
+                }
+            }));
         }
         for ports in self.ports() {
             for &pole in &self.system.space.rung.poles {
@@ -245,6 +270,12 @@ impl Signals<'_> {
             let (rates, residuals) = (form.signals(rates), form.signals(end.residuals()));
             form.product(-share, &states, &storage.matrix, &rates);
             form.inner_product(share, &slacks, &residuals);
+        }
+        if let Some(step) = self.system.space.problem.time_base.sample_time() {
+            let half = Param::fixed(0.5);
+            let both = self.rates().into_iter().zip(other.rates());
+            let rates = form.signals(both.map(|(one, two)| combination([(half, &one), (half, &two)])).collect::<Vec<_>>());
+            form.product(-step, &rates, &storage.matrix, &rates);
         }
         for (&agent, multipliers) in wiring.agents.iter().zip(terms.kinds) {
             let graph = &self.system.graph;

@@ -213,7 +213,7 @@ fn weight_storage(system: &Loop, block: BlockName) -> Option<Matrix> {
     let BlockName::Weight(agent, kind, index) = block else {
         return None;
     };
-    let weight = system.space.problem.weights(agent, kind)[index].system();
+    let weight = system.space.weight_system(agent, kind, index);
     let squares = mul_tn(&weight.c, &weight.c);
     let size = |k| system.size(Variable::State(block, k));
     let typical = (0..weight.order()).map(|k| squares[(k, k)] * size(k).powi(2));

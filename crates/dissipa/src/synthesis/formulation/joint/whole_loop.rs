@@ -21,6 +21,8 @@ pub(crate) struct WholeLoop {
     change: Matrix,
     rates: Matrix,
     costs: Matrix,
+    /// In continuous time, zero.
+    sample_time: f64,
 }
 
 fn dense(signals: &[Signal], width: usize) -> Matrix {
@@ -64,12 +66,24 @@ impl WholeLoop {
             variables: wiring.variables.clone(),
             states: wiring.states,
             cuts,
+            sample_time: space.problem.time_base.sample_time().unwrap_or(0.0),
             point: point.clone(),
         })
     }
 
-    fn a(&self) -> Matrix {
-        self.rates.subcols(0, self.states).to_owned()
+    /// `[A, B, C, D]` from `w` to `z`. In discrete time this is the bilinear image, whose states are
+    /// the means of two samples and which has the same storages.
+    fn system(&self) -> Option<[Matrix; 4]> {
+        let (n, free) = (self.states, self.variables.len() - self.cuts);
+        let [a, b] = [0..n, n..free].map(|columns| self.rates.get(.., columns).to_owned());
+        let [c, d] = [0..n, n..free].map(|columns| self.costs.get(.., columns).to_owned());
+        if self.sample_time == 0.0 {
+            return Some([a, b, c, d]);
+        }
+        let back = Lu::new(Matrix::identity(n, n) + &a * (self.sample_time / 2.0))?.inverse();
+        let (b, c_image) = (mul(&back, &b), mul(&c, &back));
+        let d = d - mul(&c, &b) * (self.sample_time / 2.0);
+        Some([mul(&back, &a), b, c_image, d])
     }
 
     /// The point with this storage, and a slack that cancels the residuals' terms in the form.
@@ -80,6 +94,9 @@ impl WholeLoop {
         let mut rate = Matrix::zeros(width, width);
         rate.subrows_mut(0, n).copy_from(mul(&storage, &self.rates));
         form -= symmetric_part(&rate) * 2.0;
+        if self.sample_time > 0.0 {
+            form -= mul_tn(&self.rates, &rate.subrows(0, n).to_owned()) * self.sample_time;
+        }
         (n..free).for_each(|k| form[(k, k)] += bound.unwrap_or(0.0));
         let (own, mut across) = (
             form.get(..free, ..free).to_owned(),
@@ -113,12 +130,13 @@ impl WholeLoop {
     /// the one before, so their units drop out and the margins tend to widen.
     pub fn stability(&self) -> impl Iterator<Item = Point> {
         const ROUNDS: usize = 4;
-        let (a, n) = (self.a(), self.states);
+        let (system, n) = (self.system(), self.states);
         let mut weights = vec![1.0; n];
         let solutions = (0..ROUNDS).map_while(move |_| {
-            let storage = lti::lyapunov(&transposed(&a), &diagonal(&weights)).ok()?;
+            let [a, ..] = system.as_ref()?;
+            let storage = lti::lyapunov(&transposed(a), &diagonal(&weights)).ok()?;
             let inverse: Vec<f64> = weights.iter().map(|weight| weight.recip()).collect();
-            let spread = lti::lyapunov(&a, &diagonal(&inverse)).ok()?;
+            let spread = lti::lyapunov(a, &diagonal(&inverse)).ok()?;
             // With this `Q` the two Gramians have like diagonals.
             weights = (0..n)
                 .map(|k| (storage[(k, k)] / spread[(k, k)]).sqrt())
@@ -130,9 +148,7 @@ impl WholeLoop {
 
     /// A proof of the gain `gain`, where the loop's norm is `norm`, a little less.
     pub fn bound(&self, norm: f64, gain: f64) -> Option<Point> {
-        let (n, free) = (self.states, self.variables.len() - self.cuts);
-        let [a, b] = [0..n, n..free].map(|columns| self.rates.get(.., columns).to_owned());
-        let [c, d] = [0..n, n..free].map(|columns| self.costs.get(.., columns).to_owned());
+        let (n, [a, b, c, d]) = (self.states, self.system()?);
         // The states join `z`, with small weights that take half of the room below the gain.
         let spread = lti::lyapunov(&a, &mul_nt(&b, &b)).ok()?;
         let seen = lti::lyapunov(&transposed(&a), &mul_tn(&c, &c)).ok()?;

@@ -95,7 +95,9 @@ impl<'a> Loop<'a> {
         match block {
             BlockName::Agent(agent) => self.inclusion(agent).states.len(),
             BlockName::Controller(agent) => self.controllers[agent].order(),
-            BlockName::Weight(agent, kind, k) => self.space.problem.weights(agent, kind)[k].order(),
+            BlockName::Weight(agent, kind, k) => {
+ let shared = self.space.problem.shared_integrator(agent, kind, k);
+ self.space.problem.weights(agent, kind)[k].order() - usize::from(shared.is_some()) }
             BlockName::Delay(_) => 0,
         }
     }

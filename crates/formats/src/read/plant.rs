@@ -1,0 +1,94 @@
+//! A network that is given as one `plant`, and the agents' shares of it.
+
+use super::{blocks, matrix, model, system};
+use crate::error::Result;
+use crate::schema;
+use crate::tree::{Item, Names, Table, Value};
+use dissipa::network::interconnection::WeightKind;
+use dissipa::network::limits::AGENTS;
+use dissipa::network::{ControllerRules, Model, Share};
+
+/// The plant as one model. With blocks, or with `nmeas` and `ncon`, it is a generalised plant.
+pub(super) fn plant(table: &Table, rules: &ControllerRules) -> Result<Model> {
+    let corner = blocks::joined(table)?.map(|joined| joined.corner);
+    let (dynamics, names) = model::dynamics(table)?;
+    let counts = match (table.get("nmeas").or(table.get("ncon")), corner) {
+        (Some(item), Some(_)) => return Err(item.error("the blocks `B1` and `C1` fix this already; remove it")),
+        (Some(_), None) => Some((table.need("nmeas")?.count()?, table.need("ncon")?.count()?)),
+        (None, corner) => corner.map(|(z, w)| (dynamics.outputs() - z, dynamics.inputs() - w)),
+    };
+    let Some((measurements, controls)) = counts else {
+        return model::completed(Model::new("plant", dynamics), names, table, rules);
+    };
+    if let Some(item) = table.get("actuated").or(table.get("measured")) {
+        return Err(item.error("a generalised plant's last ports are the controller's; remove this"));
+    }
+    let plant = Model::generalised("plant", dynamics, measurements, controls);
+    let plant = plant.map_err(|invalid| table.item.error(format!("{}: {}", invalid.place, invalid.cause)))?;
+    model::completed(plant, names, table, rules)
+}
+
+/// The plant's controls, measurements or states, as the agents take them.
+struct Dealer {
+    key: &'static str,
+    names: Names,
+    next: usize,
+}
+
+impl Dealer {
+    /// One agent's part: by name, or the next so many after the last that was taken.
+    fn deal(&mut self, agent: &Table, is_alone: bool) -> Result<Vec<usize>> {
+        let all = self.names.all().len();
+        let taken: Vec<usize> = match agent.get(self.key) {
+            None => (0..all).filter(|_| is_alone && self.key != "states").collect(),
+            Some(item) if matches!(item.value(), Value::Number(_)) => {
+                let (count, left) = (item.count()?, all - self.next);
+                if count > left {
+                    let key = self.key;
+                    return Err(item.error(format!("asks for {count}, but only {left} of the plant's {all} {key} are left")));
+                }
+                (self.next..self.next + count).collect()
+            }
+            Some(list) => list.each(|name| self.names.find(name))?,
+        };
+        self.next = taken.iter().max().map_or(self.next, |last| self.next.max(last + 1));
+        Ok(taken)
+    }
+}
+
+/// The shares that `agents` list.
+pub(super) fn shares(agents: Item, table: &Table, plant: &Model) -> Result<Vec<Share>> {
+    let order = plant.dynamics.order();
+    let states = match table.get("states").filter(|_| model::names_states(table)) {
+        Some(list) if list.list().len() != order => return Err(list.error(format!("the plant has {order} states, and needs a name for each"))),
+        Some(list) => Names::distinct("state", &list.list())?,
+        None => Names::new("state", (0..order).map(|k| format!("x[{k}]"))),
+    };
+    let of = |what, kind| Names::new(what, plant.weighed(kind).into_iter().cloned());
+    let [mut controls, mut measurements, mut states] = [
+        ("controls", of("control", WeightKind::Control)),
+        ("measurements", of("measurement", WeightKind::Noise)),
+        ("states", states),
+    ]
+    .map(|(key, names)| Dealer { key, names, next: 0 });
+    let is_alone = agents.at_most(AGENTS, "agents")?.list().len() == 1;
+    let mut name_items = Vec::new();
+    let shares = agents.each(|item| {
+        let agent = item.table(&schema::AGENT)?;
+        if let Some(item) = agent.get("model") {
+            return Err(item.error("with `plant`, an agent has `controls` and `measurements` in place of a model"));
+        }
+        let name = agent.need("name")?;
+        name_items.push(name);
+        let mut share = Share::new(name.text()?, controls.deal(&agent, is_alone)?, measurements.deal(&agent, is_alone)?);
+        share.states = states.deal(&agent, is_alone)?;
+        share.position = agent.optional("position", matrix::vector)?;
+        Ok(share)
+    })?;
+    Names::distinct("agent", &name_items)?;
+    let is_descriptor = table.get("E").is_some();
+    if shares.iter().any(|share| !share.states.is_empty()) && model::names_states(table) && !is_descriptor {
+        system::system(table, None, None)?.require_own_states(agents)?;
+    }
+    Ok(shares)
+}
