@@ -15,6 +15,7 @@ mod output;
 mod read;
 mod schema;
 mod text;
+mod timing;
 mod tree;
 mod write;
 
@@ -23,6 +24,7 @@ pub use export::{design_mat, design_npz};
 pub use output::{check_writable, write_atomic};
 pub use read::{
     Reader, parse_design, parse_problem, read_design, read_matrix, read_problem, read_system,
+    read_timed_system,
 };
 pub use schema::{objective_name, problem_schema};
 pub use write::{design_json, problem_json, write_design};

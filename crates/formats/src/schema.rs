@@ -170,7 +170,7 @@ const OTHER_FORMS: [&str; 6] = [
     "tf: transfer|[transfer]|[[transfer]]: A transfer function such as \"1/(s+1)\", or a matrix of them",
     "file: string: A .mat or .npz file with the whole system",
     "variable: string: The system within that file",
-    "Ts: number: The sample time, which must be 0",
+    "Ts: number: The sample time in seconds; 0, the default, is continuous time",
     "dt: number: The same",
 ];
 const ENDS: [&str; 2] = [

@@ -20,6 +20,8 @@ pub(crate) enum Datum {
         entries: Vec<(usize, usize, f64)>,
     },
     Text(String),
+    /// One of NumPy's booleans, since `dt=True` is no sample time of 1.
+    Flag(bool),
     /// A cell array, or an array of structs or objects, in the order of an `Array`.
     List {
         dims: Vec<usize>,
@@ -151,6 +153,7 @@ impl Datum {
             }
             Datum::Handle(_) => "an object whose contents are not in the file".into(),
             Datum::Other(what) => what.clone(),
+            Datum::Flag(_) => "true or false".into(),
             Datum::Nothing => "None".into(),
             Datum::Unreadable(cause) => format!("unreadable: {cause}"),
         }
@@ -158,6 +161,7 @@ impl Datum {
 
     pub fn grid(&self) -> Decoded<Grid> {
         let grid = match self {
+            &Datum::Flag(flag) => Grid::flat(vec![flag.into()]),
             Datum::Array { dims, values } => match dims[..] {
                 [] | [_] => Grid::flat(values.clone()),
                 [rows, columns, ref rest @ ..] if elements(rest) == 1 => {

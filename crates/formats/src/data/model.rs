@@ -1,9 +1,10 @@
-//! A whole linear model in a MATLAB or NumPy file. What is not continuous-time is refused.
+//! A whole linear model in a MATLAB or NumPy file.
 
 use super::{Datum, Decoded, Workspace};
 use crate::error::quote;
 use crate::exact::{Ratio, Ratios};
 use crate::grid::Grid;
+use crate::timing::Timing;
 use std::rc::Rc;
 
 const SAMPLE_TIMES: [&str; 6] = [
@@ -26,20 +27,17 @@ pub(crate) enum Saved {
     Transfer(Ratios),
 }
 
-pub(crate) fn discrete(name: &str, step: f64) -> String {
-    format!(
-        "`{name}` is {step}, so the model is in discrete time; convert it, as with MATLAB's d2c"
-    )
-}
-
 /// The model at `path`; with none, the file's own matrices or its only model. With it come the
 /// variables or fields that were passed over.
-pub(crate) fn find(workspace: &Workspace, path: Option<&str>) -> Decoded<(Saved, Vec<String>)> {
+pub(crate) fn find(
+    workspace: &Workspace,
+    path: Option<&str>,
+) -> Decoded<((Saved, Timing), Vec<String>)> {
     let selected = workspace.select(path.unwrap_or(""))?;
     let datum = workspace.resolve(&selected);
     if is_model(datum) {
         let saved = extract(workspace, datum)?;
-        let others = unused(datum, &saved);
+        let others = unused(datum, &saved.0);
         return Ok((saved, others));
     }
     let members = datum.fields().iter();
@@ -52,7 +50,7 @@ pub(crate) fn find(workspace: &Workspace, path: Option<&str>) -> Decoded<(Saved,
             let others = others
                 .into_iter()
                 .map(mention)
-                .chain(unused(only, &saved))
+                .chain(unused(only, &saved.0))
                 .collect();
             Ok((saved, others))
         }
@@ -149,7 +147,14 @@ pub(super) fn matrix_of_object(
     object: &Datum,
     name: &str,
 ) -> Decoded<Rc<Datum>> {
-    let Saved::Matrices(matrices) = extract(workspace, object)? else {
+    let (saved, timing) = extract(workspace, object)?;
+    if matches!(timing, Timing::Every(_) | Timing::Unspecified) {
+        return Err(
+            "this model is in discrete time; take it as a whole, so that its sample time counts"
+                .into(),
+        );
+    }
+    let Saved::Matrices(matrices) = saved else {
         return Err("a `tf` object has no matrices; take it as a whole model".into());
     };
     let named = |wanted: &str| {
@@ -194,7 +199,7 @@ fn is_model(datum: &Datum) -> bool {
     }
 }
 
-fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Saved> {
+fn extract(workspace: &Workspace, model: &Datum) -> Decoded<(Saved, Timing)> {
     let class = match model {
         Datum::Record { class, .. } => class.as_deref(),
         _ => None,
@@ -211,7 +216,7 @@ fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Saved> {
     if !matches!(data, Datum::Record { .. }) {
         return Err("this is an array of models; save one of them".into());
     }
-    let mut timed = false;
+    let mut timing = Timing::Unstated;
     for (name, value) in [Some(model), inner("Data_"), inner("lti")]
         .into_iter()
         .flatten()
@@ -220,9 +225,10 @@ fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Saved> {
         let advice =
             "; if that is not about this model, name its matrices one by one, as in FILE:A";
         let advice = if class.is_none() { advice } else { "" };
-        timed |= check_timing(name, value, data).map_err(|cause| cause + advice)?;
+        let found = check_timing(name, value, data).and_then(|own| timing.and(own));
+        timing = found.map_err(|cause| cause + advice)?;
     }
-    if class.is_some() && !timed {
+    if class.is_some() && timing == Timing::Unstated {
         return Err(
             "the object's sample time cannot be found; save its A, B, C and D instead".into(),
         );
@@ -231,7 +237,7 @@ fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Saved> {
         .iter()
         .any(|name| data.field(name).is_some());
     if let (Some(num), Some(den), false) = (data.field("num"), data.field("den"), has_matrices) {
-        return transfer(num, den);
+        return Ok((transfer(num, den)?, timing));
     }
     let matrices = MATRICES.into_iter().filter_map(|name| {
         let value = data.field(&spelling(data, name));
@@ -243,25 +249,33 @@ fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Saved> {
                 .map_err(|cause| format!("{name}: {cause}")),
         )
     });
-    matrices.collect::<Decoded<_>>().map(Saved::Matrices)
+    Ok((Saved::Matrices(matrices.collect::<Decoded<_>>()?), timing))
 }
 
-/// Refuses a sample time, a delay or another unit of time. Says whether this is the sample time.
-fn check_timing(name: &str, value: &Datum, model: &Datum) -> Decoded<bool> {
+/// What a field says of the time base. Refuses a delay or another unit of time.
+fn check_timing(name: &str, value: &Datum, model: &Datum) -> Decoded<Timing> {
     let key = crate::tree::fold(name);
     // For SciPy, `dt=None` is continuous time.
     if matches!(value, Datum::Nothing) {
-        return Ok(false);
+        return Ok(if is_sample_time(name) {
+            Timing::Continuous
+        } else {
+            Timing::Unstated
+        });
     }
     if is_sample_time(name) {
         let steps = value
             .grid()
             .map_err(|cause| format!("the sample time `{name}` cannot be read: {cause}"))?;
-        return steps
-            .entries
-            .iter()
-            .find(|&&step| step != 0.0 && !(step == STATIC_GAIN && is_static(model)))
-            .map_or(Ok(true), |&step| Err(discrete(name, step)));
+        return match steps.entries[..] {
+            _ if matches!(value, Datum::Flag(true)) => Ok(Timing::Unspecified),
+            [] => Ok(Timing::Unstated),
+            [STATIC_GAIN] if is_static(model) => Ok(Timing::Continuous),
+            [step, ref others @ ..] if others.iter().all(|&x| x == step) => Timing::new(step),
+            _ => Err(format!(
+                "`{name}` holds several sample times; a model has one"
+            )),
+        };
     }
     if key.contains("delay") && delays(value) {
         return Err(format!(
@@ -275,7 +289,7 @@ fn check_timing(name: &str, value: &Datum, model: &Datum) -> Decoded<bool> {
                 quote(unit)
             ))
         }
-        _ => Ok(false),
+        _ => Ok(Timing::Unstated),
     }
 }
 

@@ -129,6 +129,11 @@ pub(super) fn array(bytes: &[u8], room: &mut Room) -> Decoded<Datum> {
         kind.starts_with('>'),
         room,
     )?;
+    if let ("b1", [flag]) = (code, &values[..])
+        && dims.is_empty()
+    {
+        return Ok(Datum::Flag(*flag != 0.0));
+    }
     if parts == 2 {
         if values.chunks_exact(2).any(|z| z[1] != 0.0) {
             return Ok(Datum::Other(COMPLEX.into()));

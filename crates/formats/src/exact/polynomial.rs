@@ -1,4 +1,4 @@
-//! Polynomials in `s`.
+//! Polynomials in `s`, which may as well be `z`.
 
 use super::number::{Computed, Failure, Number, Work};
 
@@ -133,28 +133,48 @@ impl Polynomial {
         Ok(true)
     }
 
-    pub fn are_hurwitz<'a>(
-        all: impl IntoIterator<Item = &'a Self>,
-        work: &mut Work,
-    ) -> Computed<bool> {
-        all.into_iter()
-            .try_fold(true, |so_far, next| Ok(so_far && next.is_hurwitz(work)?))
+    /// The polynomial whose roots are the reciprocals of those that are not zero.
+    pub fn reversed(&self) -> Self {
+        Self::new(self.0.iter().rev().cloned().collect())
     }
 
-    /// The real and the imaginary part at `s = jω`.
-    pub fn at(&self, omega: &Number, work: &mut Work) -> Computed<[Number; 2]> {
-        let [mut real, mut imaginary] = Default::default();
-        for term in self.0.iter().rev() {
-            let turned = work.combine(&imaginary, '*', omega)?;
-            imaginary = work.combine(&real, '*', omega)?;
-            real = work.combine(term, '-', &turned)?;
+    /// The polynomial in `s + offset`.
+    pub fn shifted(&self, offset: f64, work: &mut Work) -> Computed<Self> {
+        let (mut terms, offset) = (self.0.clone(), Number::written(offset));
+        for first in (0..self.degree()).filter(|_| !offset.is_zero()) {
+            for k in (first..self.degree()).rev() {
+                let carried = work.combine(&terms[k + 1], '*', &offset)?;
+                terms[k] = work.combine(&terms[k], '+', &carried)?;
+            }
         }
-        Ok([real, imaginary])
+        Ok(Self(terms))
+    }
+
+    /// The number of roots at zero.
+    pub fn lowest_power(&self) -> usize {
+        self.0.iter().position(|term| !term.is_zero()).unwrap_or(0)
+    }
+
+    /// With this many of them removed.
+    pub fn lowered(&self, powers: usize) -> Self {
+        Self(self.0[powers..].to_vec())
+    }
+
+    /// The real and the imaginary part at a point, given likewise.
+    pub fn at(&self, [x, y]: &[Number; 2], work: &mut Work) -> Computed<[Number; 2]> {
+        let mut value: [Number; 2] = Default::default();
+        for term in self.0.iter().rev() {
+            let mut next = [term.clone(), Number::default()];
+            work.add_multiple(&mut next, x, &value)?;
+            work.add_multiple(&mut next, y, &[-&value[1], value[0].clone()])?;
+            value = next;
+        }
+        Ok(value)
     }
 
     /// The geometric mean of the magnitudes of the roots that are not zero, as a power of two.
     pub fn log_rate(&self) -> f64 {
-        let lowest = self.0.iter().position(|term| !term.is_zero()).unwrap_or(0);
+        let lowest = self.lowest_power();
         match self.degree() - lowest {
             0 => 0.0,
             roots => (self.0[lowest].log2() - self.leading().log2()) / roots as f64,

@@ -1,5 +1,6 @@
-//! Rational functions of `s`.
+//! Rational functions of `s` or `z`.
 
+use super::Plane;
 use super::number::{Computed, Failure, Number, Work};
 use super::polynomial::Polynomial;
 use crate::{limits, text};
@@ -29,6 +30,14 @@ impl Product {
             whole: self.whole.times(&other.whole, work)?,
             factors: self.factors.iter().chain(new).cloned().collect(),
         })
+    }
+
+    /// With this many roots at zero removed. A factor that is gone may stay listed.
+    fn lowered(&self, powers: usize) -> Self {
+        Self {
+            whole: self.whole.lowered(powers),
+            factors: self.factors.clone(),
+        }
     }
 
     /// In descending powers of `s`.
@@ -151,9 +160,21 @@ impl Ratio {
         [self.numerator.rounded(), self.denominator.rounded()]
     }
 
-    /// Whether every root of the denominator lies in the open left half-plane.
-    pub fn is_stable(&self, work: &mut Work) -> Computed<bool> {
-        Polynomial::are_hurwitz(self.denominator.factors.iter().map(Rc::as_ref), work)
+    /// Whether every root of the denominator lies in the open left half-plane or unit disc.
+    pub fn is_stable(&self, plane: Plane, work: &mut Work) -> Computed<bool> {
+        plane.are_stable(self.denominator.factors.iter().map(Rc::as_ref), work)
+    }
+
+    /// Without the roots at zero that cancel.
+    pub fn without_common_power(self) -> Self {
+        let (top, bottom) = (&self.numerator, &self.denominator);
+        let shared = top.whole.lowest_power().min(bottom.whole.lowest_power());
+        // A denominator of degree zero would have to be scaled to 1.
+        let shared = shared.min(bottom.whole.degree().saturating_sub(1));
+        Self {
+            numerator: top.lowered(shared),
+            denominator: bottom.lowered(shared),
+        }
     }
 
     /// `operator` is one of `+-*/`.
@@ -166,24 +187,27 @@ impl Ratio {
             '/' => (a.times(d, work)?, b.times(c, work)?),
             _ if b.whole == d.whole => (a.whole.plus(&sign, &c.whole, work)?.into(), b.clone()),
             _ => {
+                // Or the degree of a sum of powers of `1/z` would be the sum of theirs.
+                let shared = b.whole.lowest_power().min(d.whole.lowest_power());
+                let (own, d) = (b.lowered(shared), d.lowered(shared));
                 let (one, other) = (
                     a.whole.times(&d.whole, work)?,
-                    c.whole.times(&b.whole, work)?,
+                    c.whole.times(&own.whole, work)?,
                 );
-                (one.plus(&sign, &other, work)?.into(), b.times(d, work)?)
+                (one.plus(&sign, &other, work)?.into(), b.times(&d, work)?)
             }
         };
         Self::checked(numerator, denominator, work)
     }
 
-    /// The value at `s = jω`.
-    pub(super) fn response(&self, omega: f64, work: &mut Work) -> Computed<c64> {
+    /// The value at a point.
+    pub(super) fn response(&self, point: c64, work: &mut Work) -> Computed<c64> {
         if let Some(constant) = self.constant() {
             return Ok(constant.rounded().into());
         }
-        let omega = Number::written(omega);
-        let top = self.numerator.whole.at(&omega, work)?;
-        let bottom = self.denominator.whole.at(&omega, work)?;
+        let point = [point.re, point.im].map(Number::written);
+        let top = self.numerator.whole.at(&point, work)?;
+        let bottom = self.denominator.whole.at(&point, work)?;
         // The parts may be far outside the range of doubles, though their ratio is not.
         let sizes = bottom
             .iter()

@@ -1,9 +1,10 @@
 //! A transfer matrix in state space: realised exactly, then rounded once.
 
+use super::Plane;
 use super::number::{Computed, Failure, Work};
 use super::ratio::Ratios;
 use super::sections::Factored;
-use linalg::{ComplexMatrix, Mat};
+use linalg::{ComplexMatrix, Mat, c64};
 use lti::StateSpace;
 
 /// The steps that the search for states to remove may take, which is a few seconds.
@@ -24,26 +25,27 @@ pub(crate) struct Realisation {
 }
 
 /// The exact response at frequencies around the poles.
-struct Samples(Vec<(f64, ComplexMatrix)>);
+struct Samples(Vec<(c64, ComplexMatrix)>);
 
 impl Samples {
     fn new(given: &Ratios, factored: &Factored, work: &mut Work) -> Computed<Self> {
-        let mut rates: Vec<f64> = factored.rates().collect();
+        let mut rates: Vec<f64> = factored.rates();
         rates.sort_by(f64::total_cmp);
         rates.dedup();
         let mut samples = Vec::new();
         for &rate in rates.iter().step_by(1 + rates.len() / MOST_RATES) {
             for omega in MULTIPLES.map(|multiple| multiple * rate) {
+                let point = factored.plane.boundary(omega);
                 let values = given
                     .entries
                     .iter()
-                    .map(|entry| entry.response(omega, work));
+                    .map(|entry| entry.response(point, work));
                 let values: Vec<_> = match values.collect() {
                     Err(Failure::DivisionByZero) => continue,
                     values => values?,
                 };
                 let at = |i, j| values[i * given.columns + j];
-                samples.push((omega, Mat::from_fn(given.rows, given.columns, at)));
+                samples.push((point, Mat::from_fn(given.rows, given.columns, at)));
             }
         }
         Ok(Self(samples))
@@ -62,8 +64,10 @@ impl Samples {
         let columns: Vec<f64> = peaks.col_iter().map(|column| column.norm_max()).collect();
         let allowed =
             |i: usize, j: usize| ACCURACY * peaks[(i, j)].max(FLOOR * rows[i].min(columns[j]));
-        self.0.iter().all(|(omega, exact)| {
-            system.response(*omega).is_some_and(|found| {
+        self.0.iter().all(|(point, exact)| {
+            let mut shifted = system.clone();
+            (0..system.order()).for_each(|i| shifted.a[(i, i)] -= point.re);
+            shifted.response(point.im).is_some_and(|found| {
                 let mut places = (0..p).flat_map(|i| (0..m).map(move |j| (i, j)));
                 places.all(|(i, j)| (found[(i, j)] - exact[(i, j)]).norm() <= allowed(i, j))
             })
@@ -71,18 +75,22 @@ impl Samples {
     }
 }
 
-/// Whether a pole lies right of the axis by more than a stable pole may be moved.
-fn is_plainly_unstable(system: &StateSpace) -> bool {
+/// Whether a pole lies beyond the boundary by more than a stable pole may be moved.
+fn is_plainly_unstable(system: &StateSpace, plane: Plane) -> bool {
     let poles = system.poles().unwrap_or_default();
-    poles.iter().any(|pole| pole.re > ACCURACY * pole.norm())
+    poles.iter().any(|&pole| plane.excess(pole) > ACCURACY)
 }
 
 /// A minimal realisation. Entries that share an unstable pole must share its state, or no
 /// controller could stabilise the result.
 ///
 /// Each of the forms that are tried is exact. They differ in how well they bear rounding.
-pub(crate) fn realise(given: &Ratios, work: &mut Work) -> Result<Realisation, String> {
-    let factored = Factored::new(given, work)?;
+pub(crate) fn realise(
+    given: &Ratios,
+    plane: Plane,
+    work: &mut Work,
+) -> Result<Realisation, String> {
+    let factored = Factored::new(given, plane, work)?;
     let is_stable = match factored.is_stable(work) {
         Err(Failure::Precision) => None,
         known => Some(known?),
@@ -105,9 +113,10 @@ pub(crate) fn realise(given: &Ratios, work: &mut Work) -> Result<Realisation, St
             continue;
         };
         let system = if transposed { system.dual() } else { system }.balanced();
-        if samples.agree_with(&system) && !(is_stable == Some(true) && is_plainly_unstable(&system))
+        if samples.agree_with(&system)
+            && !(is_stable == Some(true) && is_plainly_unstable(&system, plane))
         {
-            let seems_stable = is_stable == Some(false) && system.is_stable() == Ok(true);
+            let seems_stable = is_stable == Some(false) && plane.seems_stable(&system);
             return Ok(Realisation {
                 system,
                 seems_stable,

@@ -2,6 +2,7 @@
 //!
 //! `A` is then block triangular, so rounding moves each pole only as far as its own factor allows.
 
+use super::Plane;
 use super::minimal::System;
 use super::number::{Computed, Failure, Number, Work};
 use super::polynomial::Polynomial;
@@ -23,14 +24,52 @@ pub(super) struct Factored {
     columns: usize,
     entries: Vec<Entry>,
     /// Monic, coprime and without repeated roots; the fastest first.
-    factors: Vec<Polynomial>,
+    factors: Vec<Section>,
+    pub plane: Plane,
 }
 
-/// A proper factor that can be found exactly: `s`, the repeated roots, or the roots that have a
-/// mirror image across the axis, which include all on the axis.
-fn evident_factor(monic: &Polynomial, work: &mut Work) -> Computed<Option<Polynomial>> {
-    let s = Polynomial::new(vec![Number::default(), Number::ONE]);
-    for other in [s, monic.derivative(work)?, monic.mirrored()] {
+/// A factor, about the point that its roots cluster near. In `z` that may be 1: rounding the powers
+/// of `z` itself would scatter the poles of a model that is sampled fast.
+struct Section {
+    factor: Polynomial,
+    centre: f64,
+    /// The factor, in powers of the distance from the centre.
+    centred: Polynomial,
+    /// The power of two that scales its states.
+    rate: isize,
+}
+
+impl Section {
+    fn new(factor: Polynomial, plane: Plane, work: &mut Work) -> Computed<Self> {
+        let centred = factor.shifted(plane.origin(), work)?;
+        let is_slow = centred.lowest_power() > 0 || centred.rate() < 0;
+        let (centre, rate, centred) = match plane == Plane::S || is_slow {
+            true => (plane.origin(), centred.rate(), centred),
+            false => (0.0, factor.rate().max(0), factor.clone()),
+        };
+        Ok(Self {
+            factor,
+            centre,
+            centred,
+            rate,
+        })
+    }
+}
+
+/// A proper factor that can be found exactly: `s` or `z`, `z - 1`, the repeated roots, or the roots
+/// that have a mirror image across the boundary of stability, which include all on it.
+fn evident_factor(
+    monic: &Polynomial,
+    plane: Plane,
+    work: &mut Work,
+) -> Computed<Option<Polynomial>> {
+    let root = |x: f64| Polynomial::new(vec![Number::written(-x), Number::ONE]);
+    for other in [
+        root(0.0),
+        root(plane.origin()),
+        monic.derivative(work)?,
+        plane.mirrored(monic),
+    ] {
         let common = monic.common_factor(&other, work)?;
         if (1..monic.degree()).contains(&common.degree()) {
             return Ok(Some(common));
@@ -40,7 +79,11 @@ fn evident_factor(monic: &Polynomial, work: &mut Work) -> Computed<Option<Polyno
 }
 
 /// Coprime factors, of whose powers each of these monic polynomials is a product.
-fn coprime_basis(mut pending: Vec<Polynomial>, work: &mut Work) -> Computed<Vec<Polynomial>> {
+fn coprime_basis(
+    mut pending: Vec<Polynomial>,
+    plane: Plane,
+    work: &mut Work,
+) -> Computed<Vec<Section>> {
     let mut basis: Vec<Polynomial> = Vec::new();
     'pending: while let Some(next) = pending.pop() {
         if next.degree() == 0 || basis.contains(&next) {
@@ -56,23 +99,37 @@ fn coprime_basis(mut pending: Vec<Polynomial>, work: &mut Work) -> Computed<Vec<
                 continue 'pending;
             }
         }
-        match evident_factor(&next, work)? {
+        match evident_factor(&next, plane, work)? {
             Some(factor) => pending.extend([next.quotient(&factor, work)?, factor]),
             None => basis.push(next),
         }
     }
     // A numerator is expanded about the last section's roots, with the least cancellation if they are
     // the smallest.
-    let is_at_zero = |factor: &Polynomial| factor.coefficients()[0].is_zero();
-    basis.sort_by_key(|factor| (is_at_zero(factor), -factor.rate()));
-    Ok(basis)
+    let sections = basis
+        .into_iter()
+        .map(|factor| Section::new(factor, plane, work));
+    let mut sections = sections.collect::<Computed<Vec<_>>>()?;
+    let integrates = |s: &Section| s.centre == plane.origin() && s.centred.lowest_power() > 0;
+    sections.sort_by_key(|section| (integrates(section), -section.rate));
+    Ok(sections)
 }
 
 /// The entry, and the factor that cancels in it.
-fn lowest_terms(ratio: &Ratio, work: &mut Work) -> Result<(Entry, Polynomial), String> {
+fn lowest_terms(
+    ratio: &Ratio,
+    plane: Plane,
+    work: &mut Work,
+) -> Result<(Entry, Polynomial), String> {
     let (top, bottom) = (&ratio.numerator.whole, &ratio.denominator.whole);
     if top.degree() > bottom.degree() {
-        return Err("the numerator's degree is above the denominator's; add a fast pole".into());
+        let advice = match plane {
+            Plane::S => "add a fast pole",
+            Plane::Z => "it would need future inputs",
+        };
+        return Err(format!(
+            "the numerator's degree is above the denominator's; {advice}"
+        ));
     }
     let (top, bottom) = (top.over(&bottom.leading(), work)?, bottom.monic(work)?);
     let common = bottom.common_factor(&top, work)?;
@@ -85,7 +142,7 @@ fn lowest_terms(ratio: &Ratio, work: &mut Work) -> Result<(Entry, Polynomial), S
             _ => break,
         }
     }
-    if !lost.is_hurwitz(work)? {
+    if !plane.is_stable(&lost, work)? {
         return Err(
             "an unstable pole cancels against a zero, so no controller could stabilise it; \
              if the mode is not real, cancel the common factor yourself"
@@ -103,9 +160,9 @@ fn lowest_terms(ratio: &Ratio, work: &mut Work) -> Result<(Entry, Polynomial), S
 }
 
 /// How often each factor divides the polynomial.
-fn powers(monic: &Polynomial, factors: &[Polynomial], work: &mut Work) -> Computed<Vec<usize>> {
+fn powers(monic: &Polynomial, factors: &[Section], work: &mut Work) -> Computed<Vec<usize>> {
     let (mut rest, mut powers) = (monic.clone(), vec![0; factors.len()]);
-    for (factor, power) in factors.iter().zip(&mut powers) {
+    for (Section { factor, .. }, power) in factors.iter().zip(&mut powers) {
         while rest.degree() >= factor.degree() {
             match rest.divide(factor, work)? {
                 (quotient, remainder) if remainder.is_zero() => rest = quotient,
@@ -120,7 +177,7 @@ fn powers(monic: &Polynomial, factors: &[Polynomial], work: &mut Work) -> Comput
 }
 
 impl Factored {
-    pub fn new(given: &Ratios, work: &mut Work) -> Result<Self, String> {
+    pub fn new(given: &Ratios, plane: Plane, work: &mut Work) -> Result<Self, String> {
         let (mut entries, mut known) = (Vec::new(), Vec::new());
         for ratio in &given.entries {
             if let Some(through) = ratio.constant() {
@@ -130,14 +187,14 @@ impl Factored {
                 });
                 continue;
             }
-            let (entry, cancelled) = lowest_terms(ratio, work)?;
+            let (entry, cancelled) = lowest_terms(ratio, plane, work)?;
             entries.push(entry);
             known.push(cancelled);
             for factor in &ratio.denominator.factors {
                 known.push(factor.monic(work)?);
             }
         }
-        let factors = coprime_basis(known, work)?;
+        let factors = coprime_basis(known, plane, work)?;
         for entry in entries.iter_mut().filter(|e| !e.numerator.is_zero()) {
             entry.powers = powers(&entry.denominator, &factors, work)?;
         }
@@ -146,17 +203,23 @@ impl Factored {
             columns: given.columns,
             entries,
             factors,
+            plane,
         })
     }
 
     /// For each factor, a frequency amid its roots.
-    pub fn rates(&self) -> impl Iterator<Item = f64> {
-        self.factors.iter().map(|factor| factor.log_rate().exp2())
+    pub fn rates(&self) -> Vec<f64> {
+        let rate = |section: &Section| match self.plane {
+            Plane::Z if section.centre == 0.0 => 1.0,
+            _ => section.centred.log_rate().exp2(),
+        };
+        self.factors.iter().map(rate).collect()
     }
 
-    /// Whether every pole lies in the open left half-plane. A factor that cancelled does.
+    /// Whether every pole is stable. A factor that cancelled is.
     pub fn is_stable(&self, work: &mut Work) -> Computed<bool> {
-        Polynomial::are_hurwitz(&self.factors, work)
+        self.plane
+            .are_stable(self.factors.iter().map(|s| &s.factor), work)
     }
 
     /// The columns; or the rows, as the columns of the transpose.
@@ -191,7 +254,7 @@ impl Factored {
             .lines(transposed)
             .into_iter()
             .flat_map(|line| self.chain(&line));
-        chains.map(|k| self.factors[k].degree()).sum()
+        chains.map(|k| self.factors[k].factor.degree()).sum()
     }
 
     /// Whether two chains have a pole in common. If not, the system is minimal.
@@ -211,16 +274,18 @@ impl Factored {
         let mut system = System::zeros(self.order(transposed), lines.len(), outputs);
         let mut first = 0;
         for (input, line) in lines.iter().enumerate() {
-            let mut sections: Vec<&Polynomial> = self
+            let mut sections: Vec<&Section> = self
                 .chain(line)
                 .into_iter()
                 .map(|k| &self.factors[k])
                 .collect();
             let common = sections
                 .iter()
-                .try_fold(Polynomial::one(), |p, f| p.times(f, work))?;
+                .try_fold(Polynomial::one(), |p, f| p.times(&f.factor, work))?;
+            let single;
             if expanded && common.degree() > 0 {
-                sections = vec![&common];
+                single = Section::new(common.clone(), self.plane, work)?;
+                sections = vec![&single];
             }
             place_chain(&mut system, (first, input), &sections, work)?;
             for (output, entry) in line.iter().enumerate() {
@@ -238,22 +303,25 @@ impl Factored {
 }
 
 /// A section with the factor `f` of degree `n` and the rate `ρ` has the states `(s/ρ)^i ρ^n / f` times
-/// its input, for `i < n`. The first of them is the input of the next section.
+/// its input, for `i < n`. The first of them is the input of the next section. `s` is the distance
+/// from the centre.
 fn place_chain(
     system: &mut System,
     (mut first, input): (usize, usize),
-    sections: &[&Polynomial],
+    sections: &[&Section],
     work: &mut Work,
 ) -> Computed<()> {
     let mut source: Option<usize> = None;
     for section in sections {
-        let (rate, last) = (section.rate(), first + section.degree() - 1);
-        for (state, coefficient) in (first..=last).zip(section.coefficients()) {
+        let (rate, last) = (section.rate, first + section.factor.degree() - 1);
+        for (state, coefficient) in (first..=last).zip(section.centred.coefficients()) {
             let scale = Number::power_of_two(rate * (last - state) as isize);
             system.a[last][state] = work.combine(&-coefficient, '/', &scale)?;
             if state < last {
                 system.a[state][state + 1] = Number::power_of_two(rate);
             }
+            let centre = Number::written(section.centre);
+            system.a[state][state] = work.combine(&system.a[state][state], '+', &centre)?;
         }
         match source.replace(first) {
             Some(state) => system.a[last][state] = Number::power_of_two(rate),
@@ -269,16 +337,17 @@ fn place_chain(
 fn expand(
     row: &mut [Number],
     mut numerator: Polynomial,
-    sections: &[&Polynomial],
+    sections: &[&Section],
     work: &mut Work,
 ) -> Computed<()> {
-    let gain = |section: &&Polynomial| section.rate() * section.degree() as isize;
+    let gain = |section: &&Section| section.rate * section.factor.degree() as isize;
     let (mut first, mut total): (usize, isize) = (row.len(), sections.iter().map(gain).sum());
     for section in sections.iter().rev() {
-        let (quotient, remainder) = numerator.divide(section, work)?;
-        first -= section.degree();
+        let (quotient, remainder) = numerator.divide(&section.factor, work)?;
+        let remainder = remainder.shifted(section.centre, work)?;
+        first -= section.factor.degree();
         for (i, coefficient) in remainder.coefficients().iter().enumerate() {
-            let scale = Number::power_of_two(section.rate() * i as isize - total);
+            let scale = Number::power_of_two(section.rate * i as isize - total);
             row[first + i] = work.combine(coefficient, '*', &scale)?;
         }
         (numerator, total) = (quotient, total - gain(section));

@@ -1,17 +1,23 @@
-//! MATLAB expressions: matrices such as `[1 -2; 1/3 pi]`, and transfer functions of `s`.
+//! MATLAB expressions: matrices such as `[1 -2; 1/3 pi]`, and transfer functions of `s` or `z`.
 
 mod value;
 
 pub(crate) use value::Literal;
 
 use crate::error::quote;
-use crate::exact::Work;
+use crate::exact::{Plane, Work};
+use crate::timing::Timing;
 use crate::{limits, text};
 
 type Parsed<T = Literal> = Result<T, String>;
 
 /// The value of an expression. An error names the character at which it arose.
 pub(crate) fn evaluate(text: &str) -> Parsed {
+    evaluate_transfer(text).map(|(value, ..)| value)
+}
+
+/// The same, with its variable if it has one, and any sample time that it states.
+pub(crate) fn evaluate_transfer(text: &str) -> Parsed<(Literal, Option<Plane>, Timing)> {
     let text = without_blocks(&text::plain_lines(text))?;
     let text = text.trim_end().trim_end_matches(';');
     let mut parser = Parser {
@@ -19,9 +25,11 @@ pub(crate) fn evaluate(text: &str) -> Parsed {
         in_brackets: false,
         depth: 0,
         work: Work::new(limits::VALUES),
+        plane: None,
+        timing: Timing::Unstated,
     };
     let value = parser.sum().and_then(|value| match parser.peek() {
-        None => Ok(value),
+        None => Ok((value, parser.plane, parser.timing)),
         Some(_) => Err(parser.expected("an operator, such as `*`,")),
     });
     value.map_err(|cause| {
@@ -54,6 +62,8 @@ struct Parser<'a> {
     in_brackets: bool,
     depth: usize,
     work: Work,
+    plane: Option<Plane>,
+    timing: Timing,
 }
 
 impl<'a> Parser<'a> {
@@ -232,19 +242,45 @@ impl<'a> Parser<'a> {
         };
         if !called.starts_with('(') {
             let value = Literal::named(name)?;
+            match name {
+                "s" => self.meet(Plane::S)?,
+                "z" => self.meet(Plane::Z)?,
+                _ => {}
+            }
             self.rest = rest;
             self.work.spend(1)?;
             return Ok(value);
         }
         self.rest = called;
-        let arguments = self.enclosed(')', |parser| {
+        let mut arguments = self.enclosed(')', |parser| {
             let mut arguments = vec![parser.sum()?];
             while parser.eat(',') {
                 arguments.push(parser.sum()?);
             }
             Ok(arguments)
         })?;
+        if name == "tf" {
+            let timing = match arguments.len() {
+                3 => Timing::new(arguments.remove(2).scalar()?)?,
+                _ => Timing::Continuous,
+            };
+            if timing == Timing::Continuous {
+                self.meet(Plane::S)?;
+            } else {
+                self.meet(Plane::Z)?;
+                self.timing = self.timing.and(timing)?;
+            }
+        }
         Literal::call(name, &arguments, &mut self.work)
+    }
+
+    fn meet(&mut self, plane: Plane) -> Parsed<()> {
+        match *self.plane.get_or_insert(plane) == plane {
+            true => Ok(()),
+            false => {
+                Err("this mixes continuous and discrete time; use only `s` or only `z`".into())
+            }
+        }
     }
 
     fn rows(&mut self) -> Parsed {

@@ -7,8 +7,8 @@ use crate::grid::Grid;
 use crate::text;
 use std::rc::Rc;
 
-const NAMES: [&str; 12] = [
-    "s", "pi", "eye", "zeros", "ones", "diag", "tf", "sqrt", "exp", "log", "sin", "cos",
+const NAMES: [&str; 13] = [
+    "s", "z", "pi", "eye", "zeros", "ones", "diag", "tf", "sqrt", "exp", "log", "sin", "cos",
 ];
 
 /// A function of `s` takes the room of this many numbers, beside its coefficients.
@@ -36,7 +36,7 @@ impl Entry {
         match self {
             Entry::Plain(x) => Ok(Number::written(*x)),
             Entry::Number(number) => Ok(Number::clone(number)),
-            Entry::Ratio(_) => Err("numbers are needed here, not a function of `s`".into()),
+            Entry::Ratio(_) => Err("numbers are needed here, not a function of `s` or `z`".into()),
         }
     }
 
@@ -168,8 +168,7 @@ impl Literal {
     pub(super) fn named(name: &str) -> Parsed {
         match name {
             "pi" | "π" => Self::computed(exact::pi()?),
-            "s" => Ok(Self::single(Ratio::new(&[1.0, 0.0], &[1.0])?.into())),
-            "z" => Err("`z` makes a discrete-time model; convert it to continuous time".into()),
+            "s" | "z" => Ok(Self::single(Ratio::new(&[1.0, 0.0], &[1.0])?.into())),
             "i" | "j" => Err("complex numbers are not allowed".into()),
             _ => text::spelt_number(name).map_or_else(|| Err(unknown(name)), Self::number),
         }
@@ -204,9 +203,6 @@ impl Literal {
                     Ratio::of(num.numbers()?, den.numbers()?)?.into(),
                 ))
             }
-            ("tf", [_, _, _]) => Err(
-                "a sample time makes a discrete-time model; convert it to continuous time".into(),
-            ),
             ("exp", [x]) if x.grid().is_err() => {
                 Err("a delay cannot be part of a transfer function".into())
             }
@@ -215,7 +211,7 @@ impl Literal {
             ("log", [x]) => Self::computed(Function::Log.at(&x.only()?, work)?),
             ("sin", [x]) => Self::computed(Function::Sin.at(&x.only()?, work)?),
             ("cos", [x]) => Self::computed(Function::Cos.at(&x.only()?, work)?),
-            ("s" | "pi", _) => Err(format!("write `*` between `{name}` and `(`")),
+            ("s" | "z" | "pi", _) => Err(format!("write `*` between `{name}` and `(`")),
             _ if NAMES.contains(&name) => Err(format!("`{name}` does not take these arguments")),
             _ => Err(unknown(name)),
         }
@@ -268,7 +264,7 @@ impl Literal {
                 (0..exponent.abs() as usize)
                     .try_fold(Self::number(1.0)?, |p, _| p.combine(operator, self, work))
             }
-            [_] => Err("a power of `s` must be a whole number".into()),
+            [_] => Err("a power of `s` or `z` must be a whole number".into()),
             _ => Err("`^` does not work on a matrix".into()),
         }
     }

@@ -23,9 +23,10 @@ pub(super) fn design(root: Item) -> Result<Design> {
         Value::Text(name) => problem(root.document.open(name)?.root())?,
         _ => problem(given)?,
     };
+    (root.document.clock).settle(problem.time_base, "the problem".into())?;
     let agents = Agents::new(&problem);
     let controllers = agents.each(table.need("controllers")?, &schema::LOCAL, |i, table| {
-        system::system(table, Some(agents.commands[i]), Some(agents.readings[i]))
+        system::dependent(table, Some(agents.commands[i]), Some(agents.readings[i]))
             .map(|given| given.system)
     })?;
     let controller = ControllerNetwork::new(

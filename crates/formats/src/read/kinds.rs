@@ -1,9 +1,10 @@
 //! A model's dynamics. The keys that it has tell which kind it is.
 
 use super::model::linear;
-use super::{matrix, system};
+use super::{matrix, system, time};
 use crate::error::Result;
 use crate::schema;
+use crate::timing::Timing;
 use crate::tree::{Item, Table, Value};
 use dissipa::network::Dynamics;
 use dissipa::network::kinds::{
@@ -56,6 +57,9 @@ fn known_supply(table: &Table, list: Item, outputs: Size, inputs: Size) -> Resul
         .iter()
         .any(|key| table.get(key).is_some());
     let model = is_given.then(|| system::system(table, outputs, inputs));
+    if !is_given {
+        time::settle(table, Timing::Unstated, true, false)?;
+    }
     let model = model.transpose()?.map(|given| given.system);
     let (mut outputs, mut inputs) = model
         .as_ref()

@@ -9,6 +9,7 @@ mod model;
 mod outside;
 mod problem;
 mod system;
+mod time;
 mod transfer;
 
 use crate::error::{Error, Result};
@@ -18,7 +19,7 @@ use crate::{data, schema};
 use dissipa::certificate::Design;
 use dissipa::network::Problem;
 use linalg::Matrix;
-use lti::StateSpace;
+use lti::{StateSpace, TimeBase};
 use std::path::Path;
 
 /// Reads files, and keeps notes on what it passed over or rearranged in them, such as a title
@@ -51,6 +52,17 @@ impl Reader {
 
     /// As [`read_system`].
     pub fn system(&self, path: impl AsRef<Path>) -> Result<StateSpace> {
+        match self.timed_system(&path)? {
+            (system, TimeBase::Continuous) => Ok(system),
+            _ => Err(Error::new(
+                path.as_ref(),
+                "the model is in discrete time; convert it, as with MATLAB's d2c",
+            )),
+        }
+    }
+
+    /// As [`read_timed_system`].
+    pub fn timed_system(&self, path: impl AsRef<Path>) -> Result<(StateSpace, TimeBase)> {
         let path = path.as_ref();
         let document = match self.referring(path) {
             Some(document) => document,
@@ -60,11 +72,10 @@ impl Reader {
         let table = document.root().table(&schema::SYSTEM)?;
         let given = system::system(&table, None, None)?;
         if given.seems_stable {
-            let cause =
-                "this is not stable, but a pole is so near the axis that rounding would hide it";
+            let cause = "this is not stable, but a pole is so near the boundary that rounding would hide it";
             return Err(document.root().error(cause));
         }
-        Ok(given.system)
+        Ok((given.system, document.clock.finish()?))
     }
 
     /// As [`read_matrix`].
@@ -125,6 +136,11 @@ pub fn parse_design(text: &str, origin: impl AsRef<Path>) -> Result<Design> {
 /// `.npz` file, where `plant.mat:sys` names a variable.
 pub fn read_system(path: impl AsRef<Path>) -> Result<StateSpace> {
     Reader::default().system(path)
+}
+
+/// As [`read_system`], in either time base.
+pub fn read_timed_system(path: impl AsRef<Path>) -> Result<(StateSpace, TimeBase)> {
+    Reader::default().timed_system(path)
 }
 
 /// Reads one matrix from a CSV, `.npy`, `.npz` or `.mat` file, where `plant.mat:A` names a

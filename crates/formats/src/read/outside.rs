@@ -5,6 +5,7 @@ use crate::data::model::Saved;
 use crate::data::{self, Workspace, csv};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
+use crate::timing::Timing;
 use crate::tree::{Item, Names, Table, Value};
 use crate::{schema, text};
 use std::path::PathBuf;
@@ -130,7 +131,7 @@ impl<'a> Outside<'a> {
         }
     }
 
-    pub fn model(&self) -> Result<Saved> {
+    pub fn model(&self) -> Result<(Saved, Timing)> {
         let Contents::Variables(workspace) = self.contents()? else {
             let cause = "a text file holds one matrix, not a system; in TOML, write A = \"A.csv\" and so on";
             return Err(self.fault(cause.into()));

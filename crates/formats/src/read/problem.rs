@@ -57,6 +57,7 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
     problem.links = table
         .optional("links", |item| link_rules(item, &names))?
         .unwrap_or_default();
+    problem.time_base = root.document.clock.finish()?;
     problem
         .validate()
         .map_err(|invalid| root.error_below(&invalid.place, invalid.cause))?;

@@ -1,11 +1,12 @@
 //! One linear system from the keys of a table: matrices, a transfer function, or a file.
 
 use super::outside::Outside;
-use super::{labels, matrix, transfer};
-use crate::data::model::{Saved, discrete};
+use super::{labels, matrix, time, transfer};
+use crate::data::model::Saved;
 use crate::error::Result;
 use crate::exact::{self, Number};
 use crate::grid::Grid;
+use crate::timing::Timing;
 use crate::tree::{Item, Table};
 use linalg::{Mat, Matrix};
 use lti::StateSpace;
@@ -44,34 +45,46 @@ impl Given {
 
 /// The system in `table`, with these numbers of outputs and inputs where they are known.
 pub(super) fn system(table: &Table, outputs: Size, inputs: Size) -> Result<Given> {
-    for key in ["Ts", "dt"] {
-        if let Some(step) = table
-            .optional(key, Item::number)?
-            .filter(|&step| step != 0.0)
-        {
-            return Err(table.need(key)?.error(discrete(key, step)));
-        }
-    }
+    read(table, outputs, inputs, false)
+}
+
+/// The same for a controller or a vertex, which need not repeat the sample time.
+pub(super) fn dependent(table: &Table, outputs: Size, inputs: Size) -> Result<Given> {
+    read(table, outputs, inputs, true)
+}
+
+fn read(table: &Table, outputs: Size, inputs: Size, inherits: bool) -> Result<Given> {
     table.exclusive("tf", &["A", "B", "C", "D", "E", "file"])?;
     table.exclusive("file", &KEYS)?;
-    let (item, saved) = match (table.get("tf"), table.get("file").or(table.get("variable"))) {
-        (Some(item), None) if Outside::is_named_by(item) => (item, Outside::new(item)?.model()?),
-        (Some(item), None) => (item, Saved::Transfer(transfer::ratios(item)?)),
-        (_, Some(item)) => (item, Outside::in_table(table)?.model()?),
-        (None, None) => return Parts::written(table)?.system(outputs, inputs),
+    let of_matrices = |parts: Parts, timing| {
+        time::settle(table, timing, parts.filled("A").is_none(), inherits)?;
+        parts.system(outputs, inputs)
     };
+    let (item, (saved, timing)) =
+        match (table.get("tf"), table.get("file").or(table.get("variable"))) {
+            (Some(item), None) if Outside::is_named_by(item) => {
+                (item, Outside::new(item)?.model()?)
+            }
+            (Some(item), None) => {
+                let mut timing = Timing::Unstated;
+                let ratios = transfer::timed_ratios(item, &mut timing)?;
+                (item, (Saved::Transfer(ratios), timing))
+            }
+            (_, Some(item)) => (item, Outside::in_table(table)?.model()?),
+            (None, None) => return of_matrices(Parts::written(table)?, Timing::Unstated),
+        };
     match saved {
         Saved::Matrices(grids) => {
             let parts = grids
                 .into_iter()
                 .map(|(key, grid)| (key, item, grid))
                 .collect();
-            Parts {
+            let parts = Parts {
                 whole: item,
                 parts,
                 is_written: false,
-            }
-            .system(outputs, inputs)
+            };
+            of_matrices(parts, timing)
         }
         Saved::Transfer(ratios) => {
             let (p, m) = (
@@ -84,7 +97,9 @@ pub(super) fn system(table: &Table, outputs: Size, inputs: Size) -> Result<Given
                     "it is {found}, but must be {p}×{m} (outputs by inputs)"
                 )));
             }
-            let found = transfer::realise(item, &ratios)?;
+            let is_static = ratios.entries.iter().all(|entry| entry.degree() == 0);
+            let time = time::settle(table, timing, is_static, inherits)?;
+            let found = transfer::realise(item, &ratios, time.into())?;
             Ok(Given {
                 seems_stable: found.seems_stable,
                 ..Given::new(found.system, true)
@@ -96,7 +111,7 @@ pub(super) fn system(table: &Table, outputs: Size, inputs: Size) -> Result<Given
 /// `nominal`, with the matrices that `table` gives in place of its own.
 pub(super) fn vertex(table: &Table, nominal: &StateSpace) -> Result<StateSpace> {
     if let Some(item) = table.get("file").or(table.get("variable")) {
-        let given = system(table, Some(nominal.outputs()), Some(nominal.inputs()))?;
+        let given = dependent(table, Some(nominal.outputs()), Some(nominal.inputs()))?;
         return given.require_own_states(item).map(|()| given.system);
     }
     let parts = Parts::written(table)?;

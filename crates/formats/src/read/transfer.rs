@@ -3,12 +3,14 @@
 use super::matrix;
 use super::outside::Outside;
 use crate::error::Result;
-use crate::exact::{self, Number, Ratio, Ratios, Realisation, Work};
+use crate::exact::{self, Number, Plane, Ratio, Ratios, Realisation, Work};
 use crate::literal;
 use crate::schema;
+use crate::timing::Timing;
 use crate::tree::{Item, Value};
 use dissipa::network::Weight;
 use dissipa::network::limits::STATES;
+use lti::TimeBase;
 
 /// The entries of a matrix each take about this much room, in numbers.
 const RATIO_SIZE: usize = 40;
@@ -19,6 +21,16 @@ const STEPS_PER_ENTRY: usize = 4;
 
 /// One transfer function, a list of them as one row, or a list of rows.
 pub(super) fn ratios(item: Item) -> Result<Ratios> {
+    let mut timing = Timing::Unstated;
+    let ratios = timed_ratios(item, &mut timing)?;
+    if let Timing::Every(step) = timing {
+        item.document.clock.meet(item, TimeBase::Discrete(step))?;
+    }
+    Ok(ratios)
+}
+
+/// The same, adding to `timing` the sample time of each `tf(num, den, Ts)`.
+pub(super) fn timed_ratios(item: Item, timing: &mut Timing) -> Result<Ratios> {
     match item.value() {
         Value::List(nodes) => {
             let nested = nodes
@@ -32,7 +44,7 @@ pub(super) fn ratios(item: Item) -> Result<Ratios> {
                         row.error(format!("give this row {columns} entries, as the first has"))
                     );
                 }
-                entries.extend(row.each(ratio)?);
+                entries.extend(row.each(|entry| ratio(entry, timing))?);
             }
             Ok(Ratios {
                 rows: rows.len(),
@@ -55,12 +67,29 @@ pub(super) fn ratios(item: Item) -> Result<Ratios> {
             })
         }
         Value::Text(text) => {
-            let value = item.check(literal::evaluate(text))?;
+            let (value, plane, own) = item.check(literal::evaluate_transfer(text))?;
+            *timing = item.check(timing.and(own))?;
+            if let Some(plane) = plane {
+                let cause = match plane {
+                    Plane::S => {
+                        "this is a function of `s`, but the problem is in discrete time; write it in `z`, or as tf(num, den, Ts)"
+                    }
+                    Plane::Z => {
+                        "`z` makes a discrete-time model, which needs a sample time; add `Ts` to the model"
+                    }
+                };
+                (item.document.clock).refuse_if(plane == Plane::S, || item.error(cause))?;
+            }
+            // A formula in `z^-1` leaves powers of `z` above and below.
+            let tidy = |ratio: Ratio| match plane {
+                Some(Plane::Z) => ratio.without_common_power(),
+                _ => ratio,
+            };
             item.reserve(RATIO_SIZE, value.rows * value.columns)?;
             Ok(Ratios {
                 rows: value.rows,
                 columns: value.columns,
-                entries: value.ratios().collect(),
+                entries: value.ratios().map(tidy).collect(),
             })
         }
         Value::Table(_) => {
@@ -75,8 +104,8 @@ pub(super) fn ratios(item: Item) -> Result<Ratios> {
     }
 }
 
-fn ratio(item: Item) -> Result<Ratio> {
-    let only = <[Ratio; 1]>::try_from(ratios(item)?.entries);
+fn ratio(item: Item, timing: &mut Timing) -> Result<Ratio> {
+    let only = <[Ratio; 1]>::try_from(timed_ratios(item, timing)?.entries);
     only.map(|[only]| only)
         .map_err(|_| item.expected("one number or transfer function"))
 }
@@ -92,7 +121,7 @@ pub(super) fn converted<T>(
     Ok(result)
 }
 
-pub(super) fn realise(item: Item, given: &Ratios) -> Result<Realisation> {
+pub(super) fn realise(item: Item, given: &Ratios, plane: Plane) -> Result<Realisation> {
     let order: usize = given.entries.iter().map(Ratio::degree).sum();
     if order > STATES {
         return Err(item.error(format!(
@@ -100,7 +129,7 @@ pub(super) fn realise(item: Item, given: &Ratios) -> Result<Realisation> {
         )));
     }
     item.reserve(order + given.rows, order + given.columns)?;
-    converted(item, |work| exact::realise(given, work))
+    converted(item, |work| exact::realise(given, plane, work))
 }
 
 /// Stability is decided before rounding, which can move a pole off the axis.
@@ -108,11 +137,17 @@ pub(super) fn weight(item: Item, index: usize, ratio: &Ratio) -> Result<Weight> 
     if let Some(gain) = ratio.constant() {
         return Ok(Weight::Constant(gain.rounded()));
     }
-    if !converted(item, |work| Ok(ratio.is_stable(work)?))? {
-        let mut error =
-            item.error("the weight is not stable: move its poles into the left half-plane");
-        error.place += &format!("[{index}]");
-        return Err(error);
+    let clock = &item.document.clock;
+    for (plane, region) in [(Plane::S, "left half-plane"), (Plane::Z, "unit disc")] {
+        let applies = clock.get().is_none_or(|time| plane == time.into());
+        if applies && !converted(item, |work| Ok(ratio.is_stable(plane, work)?))? {
+            clock.refuse_if(plane == Plane::Z, || {
+                let cause = format!("the weight is not stable: move its poles into the {region}");
+                let mut error = item.error(cause);
+                error.place += &format!("[{index}]");
+                error
+            })?;
+        }
     }
     let [numerator, denominator] = ratio.rounded();
     Ok(Weight::Transfer {

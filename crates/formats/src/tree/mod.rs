@@ -1,10 +1,12 @@
 //! One tree for TOML and JSON, with a position on every node.
 
+mod clock;
 mod draft;
 mod item;
 mod json;
 mod toml;
 
+pub(crate) use clock::{Clock, same_time};
 pub(crate) use item::{Item, Names, Table, fold, loose};
 
 use crate::data::{self, Workspace};
@@ -56,6 +58,7 @@ fn too_deep(offset: usize) -> Fault {
 pub(crate) struct Document {
     pub path: PathBuf,
     pub notes: Notes,
+    pub clock: Clock,
     root: Node,
     /// The matrix entries that may still be made. A short text can stand for a huge matrix.
     entries_left: Cell<usize>,
@@ -111,6 +114,7 @@ impl Document {
         Self {
             path: path.to_owned(),
             notes: notes.clone(),
+            clock: Clock::default(),
             root,
             entries_left: Cell::new(limits::MATRIX_ENTRIES),
             workspace: RefCell::default(),

@@ -1,6 +1,6 @@
 //! A design as a JSON value.
 
-use super::{edge, ends, matrix, put, rows};
+use super::{edge, ends, matrix, put, rows, timed};
 use crate::schema;
 use dissipa::certificate::{Band, Certificate, Design, Dissipation, JointComponent, Port, Proof};
 use dissipa::network::{Edge, Problem};
@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 pub(super) fn design(design: &Design, assumptions: Vec<String>) -> Value {
     let (problem, controller) = (&design.problem, &design.controller);
     let controllers = problem.agents.iter().zip(&controller.controllers).map(|(agent, k)| {
-        json!({"agent": agent.name, "A": matrix(&k.a), "B": matrix(&k.b), "C": matrix(&k.c), "D": matrix(&k.d)})
+        timed(problem, json!({"agent": agent.name, "A": matrix(&k.a), "B": matrix(&k.b), "C": matrix(&k.c), "D": matrix(&k.d)}))
     });
     let blocks = |edges: &[Edge]| -> Value {
         edges

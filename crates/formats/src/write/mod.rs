@@ -54,6 +54,12 @@ fn edge(problem: &Problem, edge: &Edge) -> Value {
     entry
 }
 
+/// A model or a controller, with the problem's sample time if it has one.
+fn timed(problem: &Problem, mut system: Value) -> Value {
+    put(&mut system, "Ts", problem.time_base.sample_time());
+    system
+}
+
 /// Adds the key unless the value is null or empty, which is every key's default.
 fn put(table: &mut Value, key: &str, value: impl Into<Value>) {
     match value.into() {

@@ -1,6 +1,6 @@
 //! A problem as a JSON value. Keys at their defaults are left out.
 
-use super::{edge, ends, kinds, put};
+use super::{edge, ends, kinds, put, timed};
 use crate::schema::objective_name;
 use dissipa::network::{AllowedLinks, Dynamics, Model, Problem, Weight};
 use serde_json::{Value, json};
@@ -11,7 +11,7 @@ pub(super) fn format(problem: &Problem) -> usize {
         kinds::states_constancy(model)
             || matches!(&model.dynamics, Dynamics::Equations(agent) if !agent.fits_format_1())
     };
-    if problem.links.may_fail {
+    if problem.links.may_fail || problem.time_base.is_discrete() {
         return 2;
     }
     1 + usize::from(problem.controller.shared || problem.models.iter().any(is_later))
@@ -23,7 +23,7 @@ pub(super) fn problem(problem: &Problem) -> Value {
     out["models"] = problem
         .models
         .iter()
-        .map(|m| (m.name.clone(), model(m)))
+        .map(|m| (m.name.clone(), timed(problem, model(m))))
         .collect();
     let agents = problem.agents.iter().map(|agent| {
         let mut entry = json!({"name": agent.name, "model": problem.models[agent.model].name});

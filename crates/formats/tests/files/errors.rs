@@ -89,7 +89,7 @@ fn faults_in_a_problem_are_placed() {
             6,
             "do not go together",
         ),
-        (after("Ts = 0.1"), 6, "discrete time"),
+        (after("Ts = -1"), 6, "discrete time"),
         (
             format!("{PAIR}[controller]\norder = 1.5"),
             15,

@@ -63,7 +63,7 @@ fn faults_are_placed() {
     }
     for (text, words) in [
         ("1/(z-0.5)", "discrete-time"),
-        ("tf(1, [1 1], 0.1)", "discrete-time"),
+        ("tf(1, [1 1], 0.1)", "discrete time"),
         ("exp(-s)/(s+1)", "a delay"),
         ("s + 1", "degree is above the denominator's"),
         ("(s-1)/(s^2+s-2)", "an unstable pole cancels"),

@@ -2,6 +2,7 @@
 
 mod binary;
 mod csv;
+mod discrete;
 mod edge_lists;
 mod errors;
 mod kinds;

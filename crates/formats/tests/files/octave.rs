@@ -112,7 +112,7 @@ fn the_text_format_is_known_by_its_contents() {
     let sampled = model + &scalar("Ts", "-2");
     refused(
         noted("file = 'p.mat'", &[("p.mat", &sampled)], Reader::system).0,
-        "discrete time",
+        "the sample time is -2",
     );
 }
 
