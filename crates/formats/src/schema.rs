@@ -29,9 +29,14 @@ pub(crate) const LINK_KINDS: [(&str, LinkKind); 2] = [
     ("command", LinkKind::Command),
 ];
 
-pub(crate) const NORMS: [(&str, NormKind); 2] = [("hinf", NormKind::HInfinity), ("h2", NormKind::H2)];
+pub(crate) const NORMS: [(&str, NormKind); 2] =
+    [("hinf", NormKind::HInfinity), ("h2", NormKind::H2)];
 
-pub(crate) const STRUCTURES: [(&str, Structure); 3] = [("free", Structure::Free), ("pi", Structure::Pi), ("pid", Structure::Pid)];
+pub(crate) const STRUCTURES: [(&str, Structure); 3] = [
+    ("free", Structure::Free),
+    ("pi", Structure::Pi),
+    ("pid", Structure::Pid),
+];
 
 pub(crate) const COEFFICIENTS: [(&str, Coefficient); 8] = [
     ("A", Coefficient::A),
@@ -46,7 +51,10 @@ pub(crate) const COEFFICIENTS: [(&str, Coefficient); 8] = [
 
 /// The word for one of `choices`.
 pub(crate) fn word<T: PartialEq>(choices: &[(&'static str, T)], value: T) -> &'static str {
-    choices.iter().find(|(_, known)| *known == value).map_or("unknown", |(name, _)| name)
+    choices
+        .iter()
+        .find(|(_, known)| *known == value)
+        .map_or("unknown", |(name, _)| name)
 }
 
 /// A norm as files and the command line spell it.
@@ -206,7 +214,7 @@ const OTHER_FORMS: [&str; 6] = [
     "tf: transfer|[transfer]|[[transfer]]: A transfer function such as \"1/(s+1)\", or a matrix of them",
     "file: string: A .mat or .npz file with the whole system",
     "variable: string: The system within that file",
-    "Ts: number: The sample time, which must be 0",
+    "Ts: number: The sample time in seconds; 0, the default, is continuous time",
     "dt: number: The same",
 ];
 const MODEL_KEYS: [&str; 13] = [

@@ -79,8 +79,20 @@ pub(crate) fn corner_plants(dynamics: &Dynamics, most: usize) -> Vec<Plant> {
     let Some(space) = super::parameters::space(dynamics) else {
         return Vec::new();
     };
-    let count = if space.is_certain() { 0 } else { space.corners() };
-    let corner = |k: usize| if count <= most { space.corner(k) } else { space.random_corner(&mut generator(0, k as u64)) };
-    let points = [space.nominal()].into_iter().chain((0..count.min(most)).map(corner));
+    let count = if space.is_certain() {
+        0
+    } else {
+        space.corners()
+    };
+    let corner = |k: usize| {
+        if count <= most {
+            space.corner(k)
+        } else {
+            space.random_corner(&mut generator(0, k as u64))
+        }
+    };
+    let points = [space.nominal()]
+        .into_iter()
+        .chain((0..count.min(most)).map(corner));
     points.map(|point| space.plant(&point)).collect()
 }

@@ -301,7 +301,9 @@ impl Pattern {
 
     /// The size of a state whose coordinates are fixed, for readings of these sizes near this rate; else 1.
     pub fn state_size(&self, state: usize, readings: &[f64], rate: f64) -> f64 {
-        self.fed.get(state).map_or(1.0, |&reading| readings[reading] / rate)
+        self.fed
+            .get(state)
+            .map_or(1.0, |&reading| readings[reading] / rate)
     }
 
     /// Whether a controller of this order has the integrators as its first states.

@@ -43,7 +43,10 @@ pub(super) fn warning(problem: &Problem, design: &Design) -> Option<String> {
     if norm == 0.0 {
         return Some("The problem is degenerate: no disturbance reaches the cost, so the norm is zero and says nothing of the design. Check the weights.".into());
     }
-    if problem.time_base.is_discrete() || problem.norm == NormKind::H2 || !problem.requirements.is_empty() {
+    if problem.time_base.is_discrete()
+        || problem.norm == NormKind::H2
+        || !problem.requirements.is_empty()
+    {
         return None;
     }
     let layout = Layout::new(problem);

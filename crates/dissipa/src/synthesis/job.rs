@@ -91,9 +91,18 @@ impl<'a> Job<'a> {
             .agent_models()
             .map(|model| &model.weights)
             .filter(|_| self.objective == Objective::Certified);
-        let systems = weights.flat_map(Weights::all).flat_map(|weight| self.problem.time_base.image(weight.system()));
-        let fastest = self.problem.time_base.sample_time().map_or(f64::INFINITY, f64::recip);
-        for speed in systems.flat_map(|system| pole_speeds(&system)).filter(|&speed| speed < fastest) {
+        let systems = weights
+            .flat_map(Weights::all)
+            .flat_map(|weight| self.problem.time_base.image(weight.system()));
+        let fastest = self
+            .problem
+            .time_base
+            .sample_time()
+            .map_or(f64::INFINITY, f64::recip);
+        for speed in systems
+            .flat_map(|system| pole_speeds(&system))
+            .filter(|&speed| speed < fastest)
+        {
             if poles.len() < 3 && poles.iter().all(|pole| (pole / speed).ln().abs() > 0.4) {
                 poles.push(speed);
             }
@@ -141,7 +150,8 @@ impl<'a> Job<'a> {
     }
 
     pub fn needs_bound(&self) -> bool {
-        self.problem.norm == NormKind::HInfinity && (self.problem.varies() || self.objective == Objective::Certified)
+        self.problem.norm == NormKind::HInfinity
+            && (self.problem.varies() || self.objective == Objective::Certified)
     }
 
     /// Whether a certificate holds by enough for a check in plain double precision to agree.

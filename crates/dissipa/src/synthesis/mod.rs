@@ -81,7 +81,8 @@ pub fn design(
     observer: &dyn Observer,
 ) -> Result<Outcome, SynthesisError> {
     execute_one(problem, settings, observer, |job| match &settings.method {
-        Method::Direct => image::in_continuous_time(job, direct::design).map(|design| bands::bounded(job, design, true)),
+        Method::Direct => image::in_continuous_time(job, direct::design)
+            .map(|design| bands::bounded(job, design, true)),
         Method::Overbounding(options) => overbounding::design(job, options),
     })
 }

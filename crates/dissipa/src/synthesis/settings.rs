@@ -201,17 +201,30 @@ impl Settings {
                 ));
             }
         }
-        let has_own_rules = problem.agent_models().any(|model| model.controller.is_some());
+        let has_own_rules = problem
+            .agent_models()
+            .any(|model| model.controller.is_some());
         for (is_asked, what) in [
             (problem.time_base.is_discrete(), "discrete time"),
-            (problem.is_beyond_paper(), "a set-point, or a weight with an integrator,"),
-            (problem.confines_controllers(), "`controller.shared`, or a structure of the controller,"),
+            (
+                problem.is_beyond_paper(),
+                "a set-point, or a weight with an integrator,",
+            ),
+            (
+                problem.confines_controllers(),
+                "`controller.shared`, or a structure of the controller,",
+            ),
             (problem.norm == NormKind::H2, "the H2 norm"),
             (!problem.requirements.is_empty(), "a hard requirement"),
-            (has_own_rules && self.method != Method::Direct, "a model's own `controller`"),
+            (
+                has_own_rules && self.method != Method::Direct,
+                "a model's own `controller`",
+            ),
         ] {
             if is_asked && self.is_paper() {
-                return refuse(format!("{what} needs the direct method, with the certificate `auto`"));
+                return refuse(format!(
+                    "{what} needs the direct method, with the certificate `auto`"
+                ));
             }
         }
         if problem.norm == NormKind::H2 && objective == Objective::Certified {

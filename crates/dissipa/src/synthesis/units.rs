@@ -59,11 +59,18 @@ fn rate(plant: Plant) -> Option<f64> {
 
 /// The units of each model: inputs of size 1, and the outputs that they cause near its rate.
 pub(super) fn model_units(problem: &Problem) -> Vec<Units> {
-    let rates: Vec<_> = problem.models.iter().map(|model| rate(nominal(problem, model)?)).collect();
+    let rates: Vec<_> = problem
+        .models
+        .iter()
+        .map(|model| rate(nominal(problem, model)?))
+        .collect();
     let common =
         geometric_mean(problem.agents.iter().filter_map(|agent| rates[agent.model])).unwrap_or(1.0);
     let units = problem.models.iter().zip(rates).map(|(model, rate)| {
-        let fastest = problem.time_base.sample_time().map_or(f64::INFINITY, f64::recip);
+        let fastest = problem
+            .time_base
+            .sample_time()
+            .map_or(f64::INFINITY, f64::recip);
         let rate = rate.unwrap_or(common).min(fastest);
         // Off the rate itself, where a resonance would lie.
         let near = |plant: Plant| [0.41, 2.3].map(|factor| response(&plant, factor * rate));

@@ -24,6 +24,7 @@ pub(super) fn design(root: Item) -> Result<Design> {
         Value::Text(name) => problem(root.document.open(name)?.root())?,
         _ => problem(given)?,
     };
+    (root.document.clock).settle(problem.time_base, "the problem".into())?;
     let agents = Agents::new(&problem);
     let controllers = agents.each(table.need("controllers")?, &schema::LOCAL, |i, table| {
         local(&problem, i, table)
@@ -59,8 +60,11 @@ fn local(problem: &Problem, agent: usize, table: &Table) -> Result<StateSpace> {
     const AGREEMENT: f64 = 1e-9;
     let model = problem.model(agent);
     let (p, m) = (model.actuated.len(), model.measured.len());
-    let written = || system::system(table, Some(p), Some(m)).map(|given| given.system);
-    let Some(first) = ["Kp", "Ki", "Kd", "Tf"].iter().find_map(|key| table.get(key)) else {
+    let written = || system::dependent(table, Some(p), Some(m)).map(|given| given.system);
+    let Some(first) = ["Kp", "Ki", "Kd", "Tf"]
+        .iter()
+        .find_map(|key| table.get(key))
+    else {
         return written();
     };
     let integrators = problem.rules(agent).integrated(model).len();
@@ -70,18 +74,26 @@ fn local(problem: &Problem, agent: usize, table: &Table) -> Result<StateSpace> {
     }
     let mut gains = PidGains::new(gain("Kp", m)?, gain("Ki", integrators)?);
     if table.get("Kd").or(table.get("Tf")).is_some() {
-        (gains.derivative, gains.filter_times) = (gain("Kd", m)?, matrix::vector(table.need("Tf")?)?);
+        (gains.derivative, gains.filter_times) =
+            (gain("Kd", m)?, matrix::vector(table.need("Tf")?)?);
     }
     let cause = "these gains do not fit the `structure`: a PID, and no PI, has `Kd` and one positive `Tf` per reading";
-    let named = problem.pid_controller(agent, &gains).ok_or_else(|| first.error(cause))?;
-    if ["A", "D", "tf", "file"].iter().all(|key| table.get(key).is_none()) {
+    let named = problem
+        .pid_controller(agent, &gains)
+        .ok_or_else(|| first.error(cause))?;
+    if ["A", "D", "tf", "file"]
+        .iter()
+        .all(|key| table.get(key).is_none())
+    {
         return Ok(named);
     }
     let written = written()?;
     let [one, other] = [&named, &written].map(|k| linalg::block(&[&[&k.a, &k.b], &[&k.c, &k.d]]));
     match one.shape() == other.shape() && (&one - &other).norm_max() <= AGREEMENT * one.norm_max() {
         true => Ok(written),
-        false => Err(first.error("the gains and the matrices are different controllers; remove the one or the other")),
+        false => Err(first.error(
+            "the gains and the matrices are different controllers; remove the one or the other",
+        )),
     }
 }
 

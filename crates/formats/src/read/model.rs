@@ -13,7 +13,10 @@ type Signals = (Option<Names>, Option<Names>);
 
 /// Whether this is a plant of matrices, whose `states` are names and not equations.
 pub(super) fn names_states(table: &Table) -> bool {
-    table.section.is(&schema::PLANT) && ["A", "file", "tf"].iter().any(|key| table.get(key).is_some())
+    table.section.is(&schema::PLANT)
+        && ["A", "file", "tf"]
+            .iter()
+            .any(|key| table.get(key).is_some())
 }
 
 pub(super) fn dynamics(table: &Table) -> Result<(Dynamics, Signals)> {
@@ -21,15 +24,26 @@ pub(super) fn dynamics(table: &Table) -> Result<(Dynamics, Signals)> {
         let (agent, inputs, outputs) = equations::equations(table)?;
         return Ok((Dynamics::Equations(agent), (Some(inputs), Some(outputs))));
     }
-    let names = |key, kind| table.optional(key, |list| Names::distinct(kind, &list.at_most(most_signals(table), key)?.list()));
+    let names = |key, kind| {
+        table.optional(key, |list| {
+            Names::distinct(kind, &list.at_most(most_signals(table), key)?.list())
+        })
+    };
     let (inputs, outputs) = (names("inputs", "input")?, names("outputs", "output")?);
     let count = |names: &Option<Names>| names.as_ref().map(|names| names.all().len());
-    Ok((kinds::dynamics(table, count(&outputs), count(&inputs))?, (inputs, outputs)))
+    Ok((
+        kinds::dynamics(table, count(&outputs), count(&inputs))?,
+        (inputs, outputs),
+    ))
 }
 
 /// A plant is divided before the limits of one agent apply.
 fn most_signals(table: &Table) -> usize {
-    if table.section.is(&schema::PLANT) { TOTAL_SIGNALS } else { SIGNALS }
+    if table.section.is(&schema::PLANT) {
+        TOTAL_SIGNALS
+    } else {
+        SIGNALS
+    }
 }
 
 /// `rules` are those of the problem.
@@ -40,13 +54,24 @@ pub(super) fn model(name: &str, item: Item, rules: &ControllerRules) -> Result<M
 }
 
 /// `model` with the names, ports, weights and rules that `table` gives.
-pub(super) fn completed(mut model: Model, (inputs, outputs): Signals, table: &Table, rules: &ControllerRules) -> Result<Model> {
+pub(super) fn completed(
+    mut model: Model,
+    (inputs, outputs): Signals,
+    table: &Table,
+    rules: &ControllerRules,
+) -> Result<Model> {
     let inputs = inputs.unwrap_or_else(|| Names::new("input", model.inputs.clone()));
     let outputs = outputs.unwrap_or_else(|| Names::new("output", model.outputs.clone()));
     (model.inputs, model.outputs) = (inputs.all().to_vec(), outputs.all().to_vec());
-    let (actuated, measured) = (ports(table, "actuated", &inputs)?, ports(table, "measured", &outputs)?);
+    let (actuated, measured) = (
+        ports(table, "actuated", &inputs)?,
+        ports(table, "measured", &outputs)?,
+    );
     if actuated.is_some() || measured.is_some() {
-        let ports = (actuated.unwrap_or(model.actuated.clone()), measured.unwrap_or(model.measured.clone()));
+        let ports = (
+            actuated.unwrap_or(model.actuated.clone()),
+            measured.unwrap_or(model.measured.clone()),
+        );
         model = model.with_ports(ports.0, ports.1);
     }
     if let Some(tracked) = ports(table, "tracked", &outputs)? {
@@ -57,7 +82,8 @@ pub(super) fn completed(mut model: Model, (inputs, outputs): Signals, table: &Ta
         weights::replace(item, &[&model], &mut given)?;
         [model.weights] = given;
     }
-    model.controller = table.optional("controller", |item| rules::controller(item, rules.clone()))?;
+    model.controller =
+        table.optional("controller", |item| rules::controller(item, rules.clone()))?;
     Ok(model)
 }
 
@@ -83,12 +109,19 @@ pub(super) fn linear(
 
 fn ports(table: &Table, key: &str, signals: &Names) -> Result<Option<Vec<usize>>> {
     table.optional(key, |list| {
-        Names::distinct("signal", &list.at_most(most_signals(table), "signals")?.list())?;
+        Names::distinct(
+            "signal",
+            &list.at_most(most_signals(table), "signals")?.list(),
+        )?;
         list.each(|name| signals.find(name))
     })
 }
 
-fn uncertainty(item: Item, nominal: &StateSpace, corner: Option<(usize, usize)>) -> Result<Uncertainty> {
+fn uncertainty(
+    item: Item,
+    nominal: &StateSpace,
+    corner: Option<(usize, usize)>,
+) -> Result<Uncertainty> {
     let table = item.table(&schema::UNCERTAINTY)?;
     table.exclusive("relative", &["vertices"])?;
     if let Some(relative) = table.get("relative") {

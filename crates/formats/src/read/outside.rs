@@ -5,6 +5,7 @@ use crate::data::model::Saved;
 use crate::data::{self, Workspace, csv};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
+use crate::timing::Timing;
 use crate::tree::{Item, Names, Table, Value};
 use crate::{schema, text};
 use std::path::PathBuf;
@@ -130,7 +131,7 @@ impl<'a> Outside<'a> {
         }
     }
 
-    pub fn model(&self) -> Result<Saved> {
+    pub fn model(&self) -> Result<(Saved, Timing)> {
         let Contents::Variables(workspace) = self.contents()? else {
             let cause = "a text file holds one matrix, not a system; in TOML, write A = \"A.csv\" and so on";
             return Err(self.fault(cause.into()));
@@ -153,12 +154,24 @@ impl<'a> Outside<'a> {
         if record.field(names[0]).is_none() {
             return Ok(None);
         }
-        let others = record.fields().iter().filter(|(name, _)| !names.contains(&name.as_str()));
+        let others = record
+            .fields()
+            .iter()
+            .filter(|(name, _)| !names.contains(&name.as_str()));
         let others: Vec<String> = others.map(|(name, _)| crate::error::quote(name)).collect();
         self.item.document.notes.passed_over(&self.path, &others);
-        let found = names.iter().filter_map(|&name| Some((name, record.field(name)?)));
+        let found = names
+            .iter()
+            .filter_map(|&name| Some((name, record.field(name)?)));
         let found = found.filter(|(_, value)| !matches!(value, data::Datum::Nothing));
-        let grid = |(name, value): (&'static str, &data::Datum)| Ok((name, value.grid().map_err(|cause| self.fault(format!("{name}: {cause}")))?));
+        let grid = |(name, value): (&'static str, &data::Datum)| {
+            Ok((
+                name,
+                value
+                    .grid()
+                    .map_err(|cause| self.fault(format!("{name}: {cause}")))?,
+            ))
+        };
         found.map(grid).collect::<Result<_>>().map(Some)
     }
 

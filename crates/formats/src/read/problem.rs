@@ -6,7 +6,9 @@ use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Names, Table};
 use dissipa::network::limits::AGENTS;
-use dissipa::network::{Agent, AllowedLinks, ControllerRules, Edge, InvalidProblem, LinkRules, Problem};
+use dissipa::network::{
+    Agent, AllowedLinks, ControllerRules, Edge, InvalidProblem, LinkRules, Problem,
+};
 
 pub(super) fn problem(root: Item) -> Result<Problem> {
     check_format(root)?;
@@ -14,10 +16,14 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
         return Err(root.error("this is a design, but a problem file is needed here"));
     }
     let table = root.table(&schema::PROBLEM)?;
-    let controller = table.optional("controller", |item| rules::controller(item, Default::default()))?;
+    let controller = table.optional("controller", |item| {
+        rules::controller(item, Default::default())
+    })?;
     let controller = controller.unwrap_or_default();
     let stem = root.document.path.file_stem().unwrap_or_default();
-    let name = table.optional("name", Item::text)?.unwrap_or_else(|| stem.to_string_lossy().into());
+    let name = table
+        .optional("name", Item::text)?
+        .unwrap_or_else(|| stem.to_string_lossy().into());
     table.exclusive("plant", &["models", "coupling"])?;
     let whole = table.optional("plant", |item| item.table(&schema::PLANT))?;
     let mut problem = match &whole {
@@ -26,24 +32,41 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
     };
     problem.controller = controller;
     problem.objective = table.optional("objective", |item| item.keyword(&schema::OBJECTIVES))?;
-    problem.norm = table.optional("norm", |item| item.keyword(&schema::NORMS))?.unwrap_or_default();
-    let requirements = table.optional("requirements", |item| rules::requirements(item, &problem.models))?;
+    problem.norm = table
+        .optional("norm", |item| item.keyword(&schema::NORMS))?
+        .unwrap_or_default();
+    let requirements = table.optional("requirements", |item| {
+        rules::requirements(item, &problem.models)
+    })?;
     problem.requirements = requirements.unwrap_or_default();
+    problem.time_base = root.document.clock.finish()?;
     let blame = |invalid: InvalidProblem| match (&whole, invalid.place.strip_prefix("models.")) {
-        (Some(whole), Some(place)) => match place.strip_prefix("plant.").filter(|_| table.get("agents").is_none()) {
+        (Some(whole), Some(place)) => match place
+            .strip_prefix("plant.")
+            .filter(|_| table.get("agents").is_none())
+        {
             Some(place) => whole.item.error_below(place, invalid.cause),
-            None => whole.item.error(format!("in the share of {place}: {}", invalid.cause)),
+            None => whole
+                .item
+                .error(format!("in the share of {place}: {}", invalid.cause)),
         },
         _ => root.error_below(&invalid.place, invalid.cause),
     };
     if let Some((whole, agents)) = whole.as_ref().zip(table.get("agents")) {
-        problem = problem.divided(&plant::shares(agents, whole, &problem.models[0])?).map_err(blame)?;
+        problem = problem
+            .divided(&plant::shares(agents, whole, &problem.models[0])?)
+            .map_err(blame)?;
     }
-    let names = Names::new("agent", problem.agents.iter().map(|agent| agent.name.clone()));
+    let names = Names::new(
+        "agent",
+        problem.agents.iter().map(|agent| agent.name.clone()),
+    );
     if let Some(item) = table.get("coupling") {
         problem.coupling = coupling(item, &problem, &names)?;
     }
-    problem.links = table.optional("links", |item| link_rules(item, &names))?.unwrap_or_default();
+    problem.links = table
+        .optional("links", |item| link_rules(item, &names))?
+        .unwrap_or_default();
     problem.validate().map_err(blame)?;
     Ok(problem)
 }
@@ -51,7 +74,9 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
 /// The models and their agents.
 fn network(name: String, table: &Table, rules: &ControllerRules) -> Result<Problem> {
     let models = table.need("models")?.at_most(AGENTS, "models")?.entries()?;
-    let models = models.into_iter().map(|(name, item)| model::model(name, item, rules));
+    let models = models
+        .into_iter()
+        .map(|(name, item)| model::model(name, item, rules));
     let models = models.collect::<Result<Vec<_>>>()?;
     let model_names = Names::new("model", models.iter().map(|model| model.name.clone()));
     let mut name_items = Vec::new();

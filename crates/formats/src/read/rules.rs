@@ -22,9 +22,18 @@ fn entries(item: Item) -> Result<Entries> {
         let Some(item) = table.get(key) else {
             continue;
         };
-        let is_nested = item.at_most(STATES, "rows")?.list().iter().any(|row| matches!(row.value(), Value::List(_)));
+        let is_nested = item
+            .at_most(STATES, "rows")?
+            .list()
+            .iter()
+            .any(|row| matches!(row.value(), Value::List(_)));
         let rows = if is_nested { item.list() } else { vec![item] };
-        entries.insert(name, rows.into_iter().map(|row| row.each(entry)).collect::<Result<_>>()?);
+        entries.insert(
+            name,
+            rows.into_iter()
+                .map(|row| row.each(entry))
+                .collect::<Result<_>>()?,
+        );
     }
     Ok(entries)
 }
@@ -36,7 +45,10 @@ pub(super) fn controller(item: Item, mut rules: ControllerRules) -> Result<Contr
     rules.max_pole = table.optional("max_pole", Item::number)?.or(rules.max_pole);
     let structure = table.optional("structure", |item| item.keyword(&schema::STRUCTURES))?;
     rules.structure = structure.unwrap_or(rules.structure);
-    if let Some(order) = table.get("order").filter(|_| rules.structure != Default::default()) {
+    if let Some(order) = table
+        .get("order")
+        .filter(|_| rules.structure != Default::default())
+    {
         return Err(order.error("the `structure` fixes the order; remove this"));
     }
     for (key, flag) in [
@@ -48,7 +60,11 @@ pub(super) fn controller(item: Item, mut rules: ControllerRules) -> Result<Contr
     ] {
         *flag = table.optional(key, Item::flag)?.unwrap_or(*flag);
     }
-    for (key, slot) in [("fixed", &mut rules.fixed), ("lower", &mut rules.lower), ("upper", &mut rules.upper)] {
+    for (key, slot) in [
+        ("fixed", &mut rules.fixed),
+        ("lower", &mut rules.lower),
+        ("upper", &mut rules.upper),
+    ] {
         if let Some(item) = table.get(key) {
             *slot = entries(item)?;
         }
@@ -59,7 +75,10 @@ pub(super) fn controller(item: Item, mut rules: ControllerRules) -> Result<Contr
 fn gain_limit(item: Item, models: &[Model]) -> Result<GainLimit> {
     let table = item.table(&schema::GAIN_LIMIT)?;
     table.exclusive("weights", &["models"])?;
-    let mut all: Vec<_> = models.iter().map(|model| model.weights.map(|_| Weight::Constant(0.0))).collect();
+    let mut all: Vec<_> = models
+        .iter()
+        .map(|model| model.weights.map(|_| Weight::Constant(0.0)))
+        .collect();
     let Some(by_model) = table.get("models") else {
         weights::replace(table.need("weights")?, &Vec::from_iter(models), &mut all)?;
         return Ok(GainLimit::new(all, table.need("bound")?.number()?));

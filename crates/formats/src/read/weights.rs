@@ -15,7 +15,10 @@ fn is_by_name(item: Item) -> bool {
 
 fn listed(item: Item, count: usize, signal: &str) -> Result<Vec<Weight>> {
     let ratios = transfer::ratios(item)?.entries;
-    let given = ratios.iter().enumerate().map(|(k, ratio)| transfer::weight(item, k, ratio));
+    let given = ratios
+        .iter()
+        .enumerate()
+        .map(|(k, ratio)| transfer::weight(item, k, ratio));
     let given = given.collect::<Result<Vec<_>>>()?;
     match &given[..] {
         _ if given.len() == count => Ok(given),
@@ -36,8 +39,11 @@ pub(super) fn replace(item: Item, models: &[&Model], weights: &mut [Weights]) ->
             continue;
         };
         let signals: Vec<_> = models.iter().map(|model| model.weighed(kind)).collect();
-        if matches!(kind, WeightKind::Reference | WeightKind::Error) && signals.iter().all(Vec::is_empty) {
-            return Err(item.error("this weighs a tracked output, and there is none; list some in `tracked`"));
+        if matches!(kind, WeightKind::Reference | WeightKind::Error)
+            && signals.iter().all(Vec::is_empty)
+        {
+            return Err(item
+                .error("this weighs a tracked output, and there is none; list some in `tracked`"));
         }
         if !is_by_name(item) {
             for (weights, signals) in weights.iter_mut().zip(&signals) {
@@ -51,12 +57,17 @@ pub(super) fn replace(item: Item, models: &[&Model], weights: &mut [Weights]) ->
         let (names, mut given) = (Names::new(signal, all), std::collections::BTreeMap::new());
         for (name, item) in item.entries()? {
             let name = &names.all()[item.check(names.index(name))?];
-            if given.insert(name, listed(item, 1, "name")?.remove(0)).is_some() {
+            if given
+                .insert(name, listed(item, 1, "name")?.remove(0))
+                .is_some()
+            {
                 return Err(item.error("this signal has a weight already; remove one"));
             }
         }
         for (weights, signals) in weights.iter_mut().zip(&signals) {
-            let own = signals.iter().map(|name| given.get(name).cloned().unwrap_or(Weight::Constant(0.0)));
+            let own = signals
+                .iter()
+                .map(|name| given.get(name).cloned().unwrap_or(Weight::Constant(0.0)));
             *weights.of_mut(kind) = own.collect();
         }
     }

@@ -233,7 +233,11 @@ impl<'a> Item<'a> {
             }
             found.push((name, entry));
         }
-        Ok(Table { item: self, section, found })
+        Ok(Table {
+            item: self,
+            section,
+            found,
+        })
     }
 }
 

@@ -1,6 +1,6 @@
 //! A design as a JSON value.
 
-use super::{edge, ends, matrix, put, rows};
+use super::{edge, ends, matrix, put, rows, timed};
 use crate::schema;
 use dissipa::certificate::{Band, Certificate, Design, Dissipation, JointComponent, Port, Proof};
 use dissipa::network::{Edge, Problem};
@@ -18,7 +18,7 @@ pub(super) fn design(design: &Design, assumptions: Vec<String>) -> Value {
             put(&mut entry, "Kd", matrix(&gains.derivative));
             put(&mut entry, "Tf", gains.filter_times);
         }
-        entry
+        timed(problem, entry)
     });
     let blocks = |edges: &[Edge]| -> Value {
         edges

@@ -1,6 +1,6 @@
 //! A problem as a JSON value. Keys at their defaults are left out.
 
-use super::{edge, ends, kinds, put, rules};
+use super::{edge, ends, kinds, put, rules, timed};
 use crate::schema::{norm_name, objective_name};
 use dissipa::network::interconnection::WeightKind;
 use dissipa::network::{AllowedLinks, Dynamics, Model, NormKind, Problem, Weight, Weights};
@@ -14,19 +14,32 @@ pub(super) fn format(problem: &Problem) -> usize {
             || model.controller.is_some()
             || matches!(&model.dynamics, Dynamics::Equations(agent) if !agent.fits_format_1())
     };
-    if problem.links.may_fail {
+    if problem.links.may_fail || problem.time_base.is_discrete() {
         return 2;
     }
-    1 + usize::from(problem.controller.shared || problem.controller.is_structured() || problem.norm != NormKind::HInfinity || !problem.requirements.is_empty() || problem.models.iter().any(is_later))
+    1 + usize::from(
+        problem.controller.shared
+            || problem.controller.is_structured()
+            || problem.norm != NormKind::HInfinity
+            || !problem.requirements.is_empty()
+            || problem.models.iter().any(is_later),
+    )
 }
 
 pub(super) fn problem(problem: &Problem) -> Value {
     let mut out = json!({"format": format(problem), "name": problem.name});
     put(&mut out, "objective", problem.objective.map(objective_name));
-    put(&mut out, "norm", (problem.norm != NormKind::HInfinity).then(|| norm_name(problem.norm)));
+    put(
+        &mut out,
+        "norm",
+        (problem.norm != NormKind::HInfinity).then(|| norm_name(problem.norm)),
+    );
     let common = rules::common(problem);
     let entry = |own: &Model| {
-        let (mut entry, rules) = (model(own), own.controller.as_ref().unwrap_or(&problem.controller));
+        let (mut entry, rules) = (
+            timed(problem, model(own)),
+            own.controller.as_ref().unwrap_or(&problem.controller),
+        );
         if own.controller.is_some() || *rules != common {
             entry["controller"] = rules::controller(rules, &common);
         }
@@ -42,7 +55,11 @@ pub(super) fn problem(problem: &Problem) -> Value {
     if !problem.coupling.is_empty() {
         out["coupling"]["edges"] = problem.coupling.iter().map(|e| edge(problem, e)).collect();
     }
-    put(&mut out, "controller", rules::controller(&common, &Default::default()));
+    put(
+        &mut out,
+        "controller",
+        rules::controller(&common, &Default::default()),
+    );
     put(&mut out, "requirements", requirements(problem));
     put(&mut out, "links", link_rules(problem));
     out
@@ -94,18 +111,33 @@ fn model(model: &Model) -> Value {
             out[port_key] = ports.iter().map(|&i| names[i].as_str()).collect();
         }
     }
-    let tracked = model.weighed(WeightKind::Error).into_iter().map(String::as_str);
+    let tracked = model
+        .weighed(WeightKind::Error)
+        .into_iter()
+        .map(String::as_str);
     put(&mut out, "tracked", tracked.collect::<Value>());
     let mut usual = model.weights.map(|_| Weight::Constant(1.0));
-    model.tracked.iter().for_each(|&output| usual.output[output] = Weight::Constant(0.0));
+    model
+        .tracked
+        .iter()
+        .for_each(|&output| usual.output[output] = Weight::Constant(0.0));
     put(&mut out, "weights", weights(&model.weights, &usual));
     out
 }
 
 /// The kinds of weight that are not as `usual`.
 fn weights(given: &Weights, usual: &Weights) -> Value {
-    let unusual = WeightKind::ALL.into_iter().filter(|&kind| given.of(kind) != usual.of(kind));
-    unusual.map(|kind| (kind.words().0, given.of(kind).iter().map(weight).collect::<Value>())).collect()
+    let unusual = WeightKind::ALL
+        .into_iter()
+        .filter(|&kind| given.of(kind) != usual.of(kind));
+    unusual
+        .map(|kind| {
+            (
+                kind.words().0,
+                given.of(kind).iter().map(weight).collect::<Value>(),
+            )
+        })
+        .collect()
 }
 
 fn requirements(problem: &Problem) -> Value {
@@ -115,7 +147,11 @@ fn requirements(problem: &Problem) -> Value {
     let limits = asked.gains.iter().map(|limit| {
         let mut models = json!({});
         for (model, own) in problem.models.iter().zip(&limit.weights) {
-            put(&mut models, &model.name, weights(own, &own.map(|_| Weight::Constant(0.0))));
+            put(
+                &mut models,
+                &model.name,
+                weights(own, &own.map(|_| Weight::Constant(0.0))),
+            );
         }
         json!({"bound": limit.bound, "models": models})
     });

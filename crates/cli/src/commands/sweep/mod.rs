@@ -5,7 +5,7 @@ mod front;
 
 pub(super) use folder::design_files;
 
-use crate::console::{self, Answer, counted, noting};
+use crate::console::{self, Answer, counted};
 use crate::failure::Result;
 use crate::options::DesignOptions;
 use crate::summary;

@@ -195,7 +195,9 @@ impl Dissipativity<'_> {
         if let Some(step) = self.sample_time {
             // Over a step at the rate `r`, the storage also rises at the rate `Ts r'Pr`. The least of
             // `v'Pv + 2 v'Pr` over `v` is `-r'Pr`, and that form is affine in `r`.
-            form.add(step, &self.spare,
+            form.add(
+                step,
+                &self.spare,
                 self.storage.times(&self.spare.plus(2.0, &rates)),
             );
         }

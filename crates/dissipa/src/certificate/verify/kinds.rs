@@ -41,10 +41,15 @@ pub(super) fn agent(
         Dynamics::Delayed(agent) => delayed(scope, input, agent, time),
         Dynamics::Equations(agent) => equations(scope, input, (agent, &model.name), joint),
     }?;
-    let own = inclusion.states.pick(0..usize::from(time.is_discrete()) * model.dynamics.order());
+    let own = inclusion
+        .states
+        .pick(0..usize::from(time.is_discrete()) * model.dynamics.order());
     for vertex in inclusion.vertices.listed_mut() {
         let next = vertex.rates.pick(0..own.len());
-        vertex.rates.0.splice(..own.len(), rates(&own, next, time).0);
+        vertex
+            .rates
+            .0
+            .splice(..own.len(), rates(&own, next, time).0);
     }
     Ok(inclusion)
 }
@@ -59,7 +64,8 @@ pub(super) fn rates(states: &Rows, image: Rows, time: TimeBase) -> Rows {
 
 /// A delay in seconds. In discrete time it is rounded up from a whole number of samples.
 pub(super) fn length(delay: f64, time: TimeBase) -> f64 {
-    time.sample_time().map_or(delay, |step| ((delay / step).round() * step).next_up())
+    time.sample_time()
+        .map_or(delay, |step| ((delay / step).round() * step).next_up())
 }
 
 pub(super) fn linear(

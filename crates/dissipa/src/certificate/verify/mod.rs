@@ -166,7 +166,10 @@ pub(crate) fn check_certificate(
 }
 
 /// Whether controllers keep the problem's rules and meet its requirements, for a valid problem.
-pub(crate) fn check_controllers(problem: &Problem, controller: &ControllerNetwork) -> Result<(), Rejection> {
+pub(crate) fn check_controllers(
+    problem: &Problem,
+    controller: &ControllerNetwork,
+) -> Result<(), Rejection> {
     structure::check_shapes(problem, controller)?;
     rules::check_structures(problem, controller)?;
     rules::check_rules(problem, controller)?;

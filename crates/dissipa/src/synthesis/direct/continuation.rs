@@ -6,8 +6,8 @@
 use super::budget::allowance;
 use super::finish::Candidate;
 use super::{effort, stability};
-use crate::synthesis::formulation::Freedom;
 use crate::network::interconnection::Link;
+use crate::synthesis::formulation::Freedom;
 use crate::synthesis::job::Job;
 use crate::synthesis::search::Search;
 use crate::synthesis::settings::Budget;
@@ -80,9 +80,15 @@ impl<'a> Continuation<'a> {
     /// The same design with these blocks, and a new certificate: a link inside a component changes its cuts.
     fn recertified_with(&self, blocks: &[Link]) -> Option<Search<'a>> {
         let (space, mut point) = (&self.search.space, self.search.point());
-        space.rung.components().iter().any(|agents| agents.len() > 1).then_some(())?;
+        space
+            .rung
+            .components()
+            .iter()
+            .any(|agents| agents.len() > 1)
+            .then_some(())?;
         blocks.iter().for_each(|&block| point.open(space, block));
-        let point = stability::joint(space, self.job.run, point.controller, Freedom::Multipliers).ok()?;
+        let point =
+            stability::joint(space, self.job.run, point.controller, Freedom::Multipliers).ok()?;
         effort::centred(self.job, self.search.goal, (space.clone(), point))
     }
 

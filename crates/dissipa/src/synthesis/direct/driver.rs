@@ -3,7 +3,6 @@
 use super::continuation::Continuation;
 use super::finish::{Candidate, finish, unchanged_start};
 use super::front::follow;
-use std::sync::Arc;
 use super::{constrained, effort, exact, start};
 use crate::certificate::CertifiedDesign;
 use crate::network::ControllerNetwork;
@@ -14,6 +13,7 @@ use crate::synthesis::outcome::{SynthesisError, knee};
 use crate::synthesis::search::Search;
 use crate::synthesis::settings::Budget;
 use crate::synthesis::tuning::TUNING;
+use std::sync::Arc;
 
 /// The design with the fewest links.
 enum Sparsest<'a> {
@@ -105,8 +105,15 @@ impl<'a> Offers<'a> {
             false => best.unwrap_or(0),
         };
         let mut chosen = self.candidates.swap_remove(index);
-        if let Some(first) = self.candidates.into_iter().next().filter(|first| index > 0 && Arc::ptr_eq(&first.space, &chosen.space)) {
-            chosen.fallbacks.extend([first.point].into_iter().chain(first.fallbacks));
+        if let Some(first) = self
+            .candidates
+            .into_iter()
+            .next()
+            .filter(|first| index > 0 && Arc::ptr_eq(&first.space, &chosen.space))
+        {
+            chosen
+                .fallbacks
+                .extend([first.point].into_iter().chain(first.fallbacks));
         }
         chosen
     }
@@ -116,13 +123,19 @@ impl<'a> Offers<'a> {
 fn choose<'a>(job: &'a Job) -> Result<Candidate<'a>, SynthesisError> {
     let mut offers = Offers::default();
     if constrained::applies(job) {
-        constrained::follow(job, picks_point(job), |candidate| offers.add(job, candidate))?;
+        constrained::follow(job, picks_point(job), |candidate| {
+            offers.add(job, candidate)
+        })?;
         return Ok(offers.choice(job));
     }
     Ok(match sparsest(job)? {
         Sparsest::Final(candidate) => *candidate,
         Sparsest::Centred(path) if picks_point(job) => {
-            follow(*path, |candidate| candidate, |candidate| offers.add(job, candidate));
+            follow(
+                *path,
+                |candidate| candidate,
+                |candidate| offers.add(job, candidate),
+            );
             offers.choice(job)
         }
         Sparsest::Centred(mut path) => {

@@ -94,11 +94,15 @@ fn on_best_rung<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
         .filter(|_| !is_within(job, &search, TUNING.large_gap))
         .and_then(|rung| recertified(job, &search, rung));
     let better = |other: Option<Search<'a>>, search: Search<'a>| {
-        other.filter(|other| other.merit() < search.merit() * (1.0 - TUNING.worthwhile_rung)).unwrap_or(search)
+        other
+            .filter(|other| other.merit() < search.merit() * (1.0 - TUNING.worthwhile_rung))
+            .unwrap_or(search)
     };
     let search = better(listed, search);
     let whole = ladder::all_merged(job, TUNING.most_merged_for_cost)
-        .filter(|_| search.space.rung.components().len() > 1 && !is_within(job, &search, TUNING.large_gap))
+        .filter(|_| {
+            search.space.rung.components().len() > 1 && !is_within(job, &search, TUNING.large_gap)
+        })
         .and_then(|rung| recertified(job, &search, rung));
     better(whole, search)
 }
@@ -163,7 +167,8 @@ pub(super) fn explain_gap(job: &Job, certified: &CertifiedDesign) {
         job.settings.budget,
         Budget::MaxLinks(_) | Budget::MaxBlocks(_)
     );
-    let any = |rule: fn(&ControllerRules) -> bool| (0..agents).any(|agent| rule(problem.rules(agent)));
+    let any =
+        |rule: fn(&ControllerRules) -> bool| (0..agents).any(|agent| rule(problem.rules(agent)));
     let causes = [
         (
             job.run.stopped().is_some(),
@@ -186,8 +191,14 @@ pub(super) fn explain_gap(job: &Job, certified: &CertifiedDesign) {
             "the limit controller.max_pole",
         ),
         (any(|rules| rules.shared), "the rule controller.shared"),
-        (any(ControllerRules::is_structured), "the controllers' structure, since the lower bound is for a free one"),
-        (!problem.requirements.is_empty(), "the requirements, which the lower bound leaves out"),
+        (
+            any(ControllerRules::is_structured),
+            "the controllers' structure, since the lower bound is for a free one",
+        ),
+        (
+            !problem.requirements.is_empty(),
+            "the requirements, which the lower bound leaves out",
+        ),
         (
             problem.varies(),
             "the price of robustness, since the lower bound is for the nominal model alone",

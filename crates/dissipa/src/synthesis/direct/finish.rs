@@ -58,11 +58,17 @@ fn prove(job: &Job, candidate: &Candidate, point: &Point) -> Option<Proved> {
 }
 
 /// The design in discrete time that a point of its continuous image stands for.
-fn from_image(job: &Job, origin: &Job, point: &Point, cost: f64) -> Result<CertifiedDesign, SynthesisError> {
+fn from_image(
+    job: &Job,
+    origin: &Job,
+    point: &Point,
+    cost: f64,
+) -> Result<CertifiedDesign, SynthesisError> {
     let controller = job.in_original(point.pruned_controller());
     let controller = controller.ok_or_else(|| start::failure(job, true, &Obstacle::Numerical))?;
     let proved = |controller: &ControllerNetwork| {
-        ladder::climb(origin, controller, None, cost).map_err(|obstacle| start::failure(origin, true, &obstacle))
+        ladder::climb(origin, controller, None, cost)
+            .map_err(|obstacle| start::failure(origin, true, &obstacle))
     };
     origin.finish(controller, proved, &[])
 }
@@ -116,10 +122,14 @@ pub(crate) fn certify(job: &Job, design: &Design) -> Result<CertifiedDesign, Syn
     // A PI controller that is given as a transfer function has its integrator in other units.
     let mut controller = controller.clone();
     for (agent, own) in controller.controllers.iter_mut().enumerate() {
-        *own = problem.pattern_of_order(agent, own.order()).map_or(own.clone(), |pattern| pattern.rescaled(own));
+        *own = problem
+            .pattern_of_order(agent, own.order())
+            .map_or(own.clone(), |pattern| pattern.rescaled(own));
     }
     let controller = &controller;
-    let broken = check_controllers(problem, controller).err().map(|rejection| rejection.to_string());
+    let broken = check_controllers(problem, controller)
+        .err()
+        .map(|rejection| rejection.to_string());
     if let Some(reason) = diagnosis::unstable(problem, controller, job.settings.seed).or(broken) {
         return Err(SynthesisError::NotFound(reason));
     }

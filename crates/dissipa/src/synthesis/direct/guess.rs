@@ -168,7 +168,9 @@ pub(super) fn controllers(space: &Space, attempt: u64, seed: u64) -> Vec<StateSp
             }
         }
     };
-    parallel_map(space.agents(), |agent| conformed(space, agent, for_agent(agent)))
+    parallel_map(space.agents(), |agent| {
+        conformed(space, agent, for_agent(agent))
+    })
 }
 
 /// A guess whose states have size one, brought into the agent's pattern.
@@ -180,7 +182,8 @@ fn conformed(space: &Space, agent: usize, mut guess: StateSpace) -> StateSpace {
     for state in 0..pattern.fed.len() {
         let size = space.controller_state_size(agent, state);
         let read = guess.a.col_as_slice_mut(state)[pattern.fed.len()..].iter_mut();
-        read.chain(guess.c.col_as_slice_mut(state)).for_each(|x| *x /= size);
+        read.chain(guess.c.col_as_slice_mut(state))
+            .for_each(|x| *x /= size);
     }
     pattern.projected(&guess)
 }
@@ -228,12 +231,22 @@ pub(super) fn adapted(
             let reduced = (system.order() > filler.order())
                 .then(|| lti::reduce(system, filler.order()).ok())
                 .flatten();
-            conformed(space, agent, filled(reduced.as_ref().unwrap_or(system), &filler))
+            conformed(
+                space,
+                agent,
+                filled(reduced.as_ref().unwrap_or(system), &filler),
+            )
         });
     let mut point = Point::new(earlier.clone());
     point.controller = point.pruned_controller();
-    for edge in point.controller.measurement_links.iter_mut().filter(|edge| edge.from != edge.to) {
-        (space.pattern(edge.to).integrated.iter()).for_each(|&row| edge.gain.row_mut(row).fill(0.0));
+    for edge in point
+        .controller
+        .measurement_links
+        .iter_mut()
+        .filter(|edge| edge.from != edge.to)
+    {
+        (space.pattern(edge.to).integrated.iter())
+            .for_each(|&row| edge.gain.row_mut(row).fill(0.0));
     }
     let resized: Vec<_> = resized.collect();
     let own = |agent: usize| resized[space.leader(agent).unwrap_or(agent)].clone();
@@ -262,7 +275,9 @@ pub(super) fn keeps_pole_limit(space: &Space, controller: &ControllerNetwork) ->
         let pattern = space.pattern(agent);
         let keeps = |poles: Vec<linalg::c64>| {
             let unstable = poles.iter().filter(|pole| pole.re >= 0.0).count();
-            poles.iter().all(|pole| pattern.max_pole.is_none_or(|limit| pole.norm() < limit))
+            poles
+                .iter()
+                .all(|pole| pattern.max_pole.is_none_or(|limit| pole.norm() < limit))
                 && (!pattern.stable || unstable <= pattern.integrated.len())
         };
         pattern.max_pole.is_none() && !pattern.stable || system.poles().is_ok_and(keeps)
@@ -287,7 +302,8 @@ pub(super) fn balanced(space: &Space, mut controller: ControllerNetwork) -> Cont
         unit.b = mul(&system.b, &scaled(&units.inputs, 1)) / units.rate;
         unit.c = mul(&scaled(&units.outputs, -1), &system.c);
         // An idle state has no balance, and keeps its size.
-        if !space.pattern(agent).is_structured && unit.b.norm_max() > 0.0 && unit.c.norm_max() > 0.0 {
+        if !space.pattern(agent).is_structured && unit.b.norm_max() > 0.0 && unit.c.norm_max() > 0.0
+        {
             let unit = unit.balanced();
             system.a = unit.a * units.rate;
             system.b = mul(&unit.b, &scaled(&units.inputs, -1)) * units.rate;

@@ -44,7 +44,11 @@ pub(super) fn design_rungs(job: &Job, known: Option<&Certificate>) -> Vec<Rung> 
         rung.corners = TUNING.design_corners;
     }
     let listed = rungs.last().and_then(|last| with_corners(job, last));
-    rungs.extend(listed.into_iter().chain(all_merged(job, TUNING.most_component_states)));
+    rungs.extend(
+        listed
+            .into_iter()
+            .chain(all_merged(job, TUNING.most_component_states)),
+    );
     rungs
 }
 
@@ -53,13 +57,24 @@ pub(super) fn design_rungs(job: &Job, known: Option<&Certificate>) -> Vec<Rung> 
 pub(super) fn all_merged(job: &Job, most: usize) -> Option<Rung> {
     let (problem, agents) = (job.problem, Vec::from_iter(0..job.problem.agents.len()));
     let own = |&agent: &usize| problem.model(agent).dynamics.order();
-    let states: usize = agents.iter().map(|agent| own(agent) + problem.controller_order(*agent)).sum();
-    let most = if agents.iter().filter(|agent| own(agent) > 0).count() == 1 { TUNING.most_component_states } else { most };
+    let states: usize = agents
+        .iter()
+        .map(|agent| own(agent) + problem.controller_order(*agent))
+        .sum();
+    let most = if agents.iter().filter(|agent| own(agent) > 0).count() == 1 {
+        TUNING.most_component_states
+    } else {
+        most
+    };
     let is_possible = agents.len() > 1
         && !job.is_paper()
         && problem.varies()
         && states <= most
-        && agents.iter().filter(|&&agent| has_vertices(problem, agent)).count() <= 1;
+        && agents
+            .iter()
+            .filter(|&&agent| has_vertices(problem, agent))
+            .count()
+            <= 1;
     let poles = job.filter_choices(None).swap_remove(0);
     is_possible.then(|| Rung::new(Partition::Joint(vec![agents]), poles))
 }

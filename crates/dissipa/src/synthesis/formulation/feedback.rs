@@ -1,12 +1,12 @@
 //! The controllers and links in terms of a program's unknowns.
 
 use super::dissipativity::positive;
-use super::space::Space;
 use super::signals::axes;
-use crate::network::pattern::LinearBound;
-use crate::network::{ControllerNetwork, LinkKind};
+use super::space::Space;
 use crate::network::conditions::Units;
 use crate::network::interconnection::Link;
+use crate::network::pattern::LinearBound;
+use crate::network::{ControllerNetwork, LinkKind};
 use crate::synthesis::interior::{Feedback, FormBuilder, Group, Param, ParamMatrix, Program};
 use linalg::{Mat, Matrix, mul, mul_tn};
 use lti::StateSpace;
@@ -28,10 +28,27 @@ pub(crate) fn resting(order: usize, units: &Units) -> StateSpace {
 }
 
 /// A controller's `[A B; C D]`, with its free entries as unknowns.
-fn free_controller(program: &mut Program, space: &Space, agent: usize, system: &StateSpace) -> ParamMatrix {
-    let (n, packed, units) = (system.order(), packed(system), space.controller_units(agent));
-    let (pattern, size) = (space.pattern(agent), |state| space.controller_state_size(agent, state));
-    let row = |i: usize| if i < n { units.rate * size(i) } else { units.outputs[i - n] };
+fn free_controller(
+    program: &mut Program,
+    space: &Space,
+    agent: usize,
+    system: &StateSpace,
+) -> ParamMatrix {
+    let (n, packed, units) = (
+        system.order(),
+        packed(system),
+        space.controller_units(agent),
+    );
+    let (pattern, size) = (space.pattern(agent), |state| {
+        space.controller_state_size(agent, state)
+    });
+    let row = |i: usize| {
+        if i < n {
+            units.rate * size(i)
+        } else {
+            units.outputs[i - n]
+        }
+    };
     let column = |j: usize| if j < n { size(j) } else { units.inputs[j - n] };
     let mut entries = vec![Param::fixed(0.0); packed.nrows() * packed.ncols()];
     let resting = self::packed(&resting(n, &units));
@@ -46,7 +63,11 @@ fn free_controller(program: &mut Program, space: &Space, agent: usize, system: &
         let (first, mut centre) = (program.start.len(), Vec::new());
         for (k, entry) in entries.iter_mut().enumerate() {
             let (i, j) = (k / packed.ncols(), k % packed.ncols());
-            if let Some(value) = pattern.is_structured.then(|| pattern.fixed((i, j))).flatten() {
+            if let Some(value) = pattern
+                .is_structured
+                .then(|| pattern.fixed((i, j)))
+                .flatten()
+            {
                 *entry = Param::fixed(value);
             } else if (i < n, j < n) == (state_row, state_column) {
                 *entry = program.unknown(packed[(i, j)], row(i) / column(j));
@@ -95,7 +116,9 @@ fn keep_stable(program: &mut Program, (n, packed): &(usize, ParamMatrix), first:
     let transposed = Mat::from_fn(order, order, |i, j| entry(j, i).value(&program.start));
     let identity = Matrix::identity(order, order);
     let start = lti::lyapunov(&transposed, &identity).unwrap_or(identity);
-    let weight = ParamMatrix::symmetric(order, |i, j| program.unknown(start[(i, j)], linalg::max_abs(&start)));
+    let weight = ParamMatrix::symmetric(order, |i, j| {
+        program.unknown(start[(i, j)], linalg::max_abs(&start))
+    });
     let mut decay = FormBuilder::new(order);
     let states = decay.signals(axes(0..order));
     let rates = decay.signals((0..order).map(|i| (0..order).map(|j| (j, entry(i, j))).collect()));
@@ -109,11 +132,16 @@ fn keep_stable(program: &mut Program, (n, packed): &(usize, ParamMatrix), first:
 fn keep_within(program: &mut Program, packed: &ParamMatrix, bound: &LinearBound) {
     let side = |(sign, edge): (f64, f64)| {
         let mut form = FormBuilder::new(1);
-        bound.terms.iter().for_each(|&((i, j), factor)| form.diagonal(0, packed.at(i, j).times(sign * factor)));
+        bound
+            .terms
+            .iter()
+            .for_each(|&((i, j), factor)| form.diagonal(0, packed.at(i, j).times(sign * factor)));
         form.diagonal(0, Param::fixed(-sign * edge));
         edge.is_finite().then(|| form.build())
     };
-    let sides = [(1.0, bound.low), (-1.0, bound.high)].into_iter().filter_map(side);
+    let sides = [(1.0, bound.low), (-1.0, bound.high)]
+        .into_iter()
+        .filter_map(side);
     program.groups.push(Group::new(sides.collect(), 1.0));
 }
 
@@ -139,8 +167,7 @@ pub(super) fn free_controllers(
     controllers: &[StateSpace],
 ) {
     for (agent, system) in controllers.iter().enumerate() {
-        feedback.controllers[agent].1 =
-            free_controller(program, space, agent, system);
+        feedback.controllers[agent].1 = free_controller(program, space, agent, system);
         if let Some(leader) = space.leader(agent) {
             let unknowns = |agent: usize| feedback.controllers[agent].1.unknowns().map(|e| e.2);
             program.ties.extend(unknowns(agent).zip(unknowns(leader)));
@@ -152,7 +179,10 @@ pub(super) fn free_controllers(
         if pattern.stable && own.0 > pattern.fed.len() {
             keep_stable(program, own, pattern.integrated.len());
         }
-        pattern.bounds.iter().for_each(|bound| keep_within(program, &own.1, bound));
+        pattern
+            .bounds
+            .iter()
+            .for_each(|bound| keep_within(program, &own.1, bound));
     }
 }
 

@@ -89,7 +89,8 @@ impl<'a> Space<'a> {
             return 1.0;
         }
         let units = self.controller_units(agent);
-        self.pattern(agent).state_size(state, &units.inputs, units.rate)
+        self.pattern(agent)
+            .state_size(state, &units.inputs, units.rate)
     }
 
     /// The lowest frequency of a sample. At zero a controller's integrator has no response.
@@ -106,10 +107,17 @@ impl<'a> Space<'a> {
     pub fn weight_system(&self, agent: usize, kind: WeightKind, index: usize) -> StateSpace {
         let weight = &self.problem.weights(agent, kind)[index];
         if self.problem.shared_integrator(agent, kind, index).is_none() {
-            return self.problem.time_base.image(weight.system()).unwrap_or_else(|_| weight.system());
+            return self
+                .problem
+                .time_base
+                .image(weight.system())
+                .unwrap_or_else(|_| weight.system());
         }
         let mut own = weight.integrator_first();
-        (own.b, own.c) = (own.a.get(1.., ..1).to_owned(), own.c.get(.., 1..).to_owned());
+        (own.b, own.c) = (
+            own.a.get(1.., ..1).to_owned(),
+            own.c.get(.., 1..).to_owned(),
+        );
         own.a = own.a.get(1.., 1..).to_owned();
         own
     }
@@ -196,7 +204,10 @@ impl<'a> Space<'a> {
                 weighted.fold(0.0, f64::max)
             };
             let tracking = largest(&weights.error, &[1.0]) * largest(&weights.reference, &[1.0]);
-            tracking.max(largest(&weights.output, &units.outputs) * largest(&weights.disturbance, &units.inputs))
+            tracking.max(
+                largest(&weights.output, &units.outputs)
+                    * largest(&weights.disturbance, &units.inputs),
+            )
         };
         (0..self.agents())
             .map(gain)
@@ -276,7 +287,11 @@ impl<'a> Space<'a> {
             rate: self.units(block.from).rate,
         };
         let conditions = kinds::link_conditions(&self.problem.links, &self.rung.poles, &units);
-        self.problem.time_base.sample_time().into_iter().fold(conditions, Conditions::sampled)
+        self.problem
+            .time_base
+            .sample_time()
+            .into_iter()
+            .fold(conditions, Conditions::sampled)
     }
 
     /// Whether this block is allowed, and could carry anything of use.
@@ -284,7 +299,9 @@ impl<'a> Space<'a> {
         let reads = |agent| !self.layout.readings.range(agent).is_empty();
         let drives = |agent| !self.layout.commands.range(agent).is_empty();
         let useful = match block.kind {
-            LinkKind::Measurement => self.layout.readings.range(block.to).len() > self.pattern(block.to).integrated.len(),
+            LinkKind::Measurement => {
+                self.layout.readings.range(block.to).len() > self.pattern(block.to).integrated.len()
+            }
             LinkKind::Command => drives(block.from),
         };
         let Link { from, to, .. } = block;

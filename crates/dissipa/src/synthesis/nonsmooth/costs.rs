@@ -7,8 +7,8 @@ use super::peaks::Peaks;
 use super::space::{Role, Space};
 use super::tuning::TUNING;
 use crate::network::NormKind;
-use lti::StateSpace;
 use linalg::{Mat, Matrix, block, c64, mul, mul_nt, mul_tn};
+use lti::StateSpace;
 
 /// A value, and its gradient in the gain.
 pub(super) type Cost = Option<(f64, Matrix)>;
@@ -18,22 +18,39 @@ fn stable_loop(plant: &Lft, gain: &Matrix) -> Option<(Lft, StateSpace, Vec<c64>)
     let closed = plant.close(gain)?;
     let system = closed.performance();
     let poles = system.poles().ok()?;
-    poles.iter().all(|pole| pole.re < 0.0).then_some((closed, system, poles))
+    poles
+        .iter()
+        .all(|pole| pole.re < 0.0)
+        .then_some((closed, system, poles))
 }
 
 /// The logarithm of a stable loop's norm.
-fn level((closed, system, poles): &(Lft, StateSpace, Vec<c64>), kind: NormKind, peaks: &mut Peaks, ceiling: f64) -> Cost {
+fn level(
+    (closed, system, poles): &(Lft, StateSpace, Vec<c64>),
+    kind: NormKind,
+    peaks: &mut Peaks,
+    ceiling: f64,
+) -> Cost {
     if kind == NormKind::H2 {
         return h2_level(closed, system, ceiling);
     }
     let peak = peaks.highest(system, poles, ceiling.exp())?;
     let height = peak.value.max(f64::MIN_POSITIVE);
-    Some((height.ln(), closed.pull_back_product(&peak.left, &peak.right) * height.recip()))
+    Some((
+        height.ln(),
+        closed.pull_back_product(&peak.left, &peak.right) * height.recip(),
+    ))
 }
 
 /// The logarithm of the cost, plus the exact penalties on the requirements. `peaks` has one entry
 /// for the nominal loop, and one for each of the others.
-fn merit(space: &Space, nominal: &(Lft, StateSpace, Vec<c64>), peaks: &mut [Peaks], gain: &Matrix, ceiling: f64) -> Cost {
+fn merit(
+    space: &Space,
+    nominal: &(Lft, StateSpace, Vec<c64>),
+    peaks: &mut [Peaks],
+    gain: &Matrix,
+    ceiling: f64,
+) -> Cost {
     let (kind, aims) = (space.problem.norm, space.aims);
     // The other terms are not negative.
     let (own, own_gradient) = level(nominal, kind, &mut peaks[0], ceiling)?;
@@ -42,8 +59,15 @@ fn merit(space: &Space, nominal: &(Lft, StateSpace, Vec<c64>), peaks: &mut [Peak
         let other = stable_loop(plant, gain)?;
         match *role {
             Role::Perturbed => {
-                let found = level(&other, kind, peaks, own + (ceiling - own) / aims.worst_share)?;
-                worst = Some(found).filter(|found| found.0 > worst.as_ref().map_or(own, |worst| worst.0)).or(worst);
+                let found = level(
+                    &other,
+                    kind,
+                    peaks,
+                    own + (ceiling - own) / aims.worst_share,
+                )?;
+                worst = Some(found)
+                    .filter(|found| found.0 > worst.as_ref().map_or(own, |worst| worst.0))
+                    .or(worst);
             }
             Role::Bounded(bound) => {
                 let (found, slope) = level(&other, NormKind::HInfinity, peaks, f64::INFINITY)?;
@@ -54,7 +78,14 @@ fn merit(space: &Space, nominal: &(Lft, StateSpace, Vec<c64>), peaks: &mut [Peak
                 }
             }
             Role::Poles => {
-                let missed = |&pole: &c64| Penalty::required(pole, &space.problem.requirements, aims.time_base, aims.penalty);
+                let missed = |&pole: &c64| {
+                    Penalty::required(
+                        pole,
+                        &space.problem.requirements,
+                        aims.time_base,
+                        aims.penalty,
+                    )
+                };
                 for penalty in other.2.iter().filter_map(missed) {
                     value += penalty.value;
                     (value <= ceiling).then_some(())?;
@@ -74,8 +105,15 @@ fn merit(space: &Space, nominal: &(Lft, StateSpace, Vec<c64>), peaks: &mut [Peak
 pub(super) fn confirmed(space: &Space, peaks: &mut Vec<Peaks>, gain: &Matrix) -> Option<f64> {
     peaks.resize(1 + space.others.len(), Peaks::default());
     let others = space.others.iter().map(|(role, plant)| (*role, plant));
-    for ((role, plant), peaks) in [(Role::Perturbed, &space.open)].into_iter().chain(others).zip(peaks.iter_mut()) {
-        if matches!((role, space.problem.norm), (Role::Bounded(_), _) | (Role::Perturbed, NormKind::HInfinity)) {
+    for ((role, plant), peaks) in [(Role::Perturbed, &space.open)]
+        .into_iter()
+        .chain(others)
+        .zip(peaks.iter_mut())
+    {
+        if matches!(
+            (role, space.problem.norm),
+            (Role::Bounded(_), _) | (Role::Perturbed, NormKind::HInfinity)
+        ) {
             let norm = lti::hinf_norm_near(&plant.close(gain)?.performance(), &peaks.0).ok()?;
             peaks.remember(norm.frequency, 0.0);
             if space.others.is_empty() {
@@ -83,12 +121,24 @@ pub(super) fn confirmed(space: &Space, peaks: &mut Vec<Peaks>, gain: &Matrix) ->
             }
         }
     }
-    let (value, _) = merit(space, &stable_loop(&space.open, gain)?, peaks, gain, f64::INFINITY)?;
+    let (value, _) = merit(
+        space,
+        &stable_loop(&space.open, gain)?,
+        peaks,
+        gain,
+        f64::INFINITY,
+    )?;
     Some(value.exp())
 }
 
 /// The same logarithm, plus the penalties that keep the poles provable.
-pub(super) fn norm(space: &Space, margins: &Margins, peaks: &mut [Peaks], gain: &Matrix, ceiling: f64) -> Cost {
+pub(super) fn norm(
+    space: &Space,
+    margins: &Margins,
+    peaks: &mut [Peaks],
+    gain: &Matrix,
+    ceiling: f64,
+) -> Cost {
     let (mut value, mut gradient) = margins.on_controllers(&space.wiring, gain)?;
     let nominal = stable_loop(&space.open, gain)?;
     let penalties = margins.on_loop(&nominal.2);
@@ -124,14 +174,18 @@ fn h2_level(closed: &Lft, system: &StateSpace, ceiling: f64) -> Cost {
     let square: f64 = rows
         .map(|i| seen.row(i) * system.c.row(i).transpose())
         .sum();
-    let value = Some(0.5 * square.max(f64::MIN_POSITIVE).ln()).filter(|v| v.is_finite() && *v <= ceiling)?;
+    let value = Some(0.5 * square.max(f64::MIN_POSITIVE).ln())
+        .filter(|v| v.is_finite() && *v <= ceiling)?;
     let transposed = system.a.transpose().to_owned();
     let sight = lti::lyapunov(&transposed, &mul_tn(&system.c, &system.c)).ok()?;
     let gradient = block(&[
         &[&mul(&sight, &reach), &mul(&sight, &system.b)],
         &[&seen, &Mat::zeros(system.outputs(), system.inputs())],
     ]);
-    Some((value, closed.pull_back(&gradient) * square.max(f64::MIN_POSITIVE).recip()))
+    Some((
+        value,
+        closed.pull_back(&gradient) * square.max(f64::MIN_POSITIVE).recip(),
+    ))
 }
 
 /// The rightmost pole that can move, of all the loops that must be stable, with its loop. The outer

@@ -19,13 +19,20 @@ pub(in crate::synthesis) struct Feedthrough {
 
 impl Feedthrough {
     pub fn new(problem: &Problem) -> Self {
-        let Some(plant) = nominal_plants(problem).and_then(|plants| generalised_plant(problem, &plants).ok()) else {
+        let Some(plant) =
+            nominal_plants(problem).and_then(|plants| generalised_plant(problem, &plants).ok())
+        else {
             return Self::default();
         };
         let layout = Layout::new(problem);
-        let (z, w) = (plant.outputs() - layout.readings.total(), plant.inputs() - layout.commands.total());
+        let (z, w) = (
+            plant.outputs() - layout.readings.total(),
+            plant.inputs() - layout.commands.total(),
+        );
         let (d11, d12, d21, d22) = plant.d.split_at(z, w);
-        let is_noisy = |j: usize| d21.row(j).norm_max() > 0.0 || d21.norm_max() > 0.0 && d22.row(j).norm_max() > 0.0;
+        let is_noisy = |j: usize| {
+            d21.row(j).norm_max() > 0.0 || d21.norm_max() > 0.0 && d22.row(j).norm_max() > 0.0
+        };
         let culprit = (0..z).find(|&i| d11.row(i).norm_max() > 0.0).map(|i| {
             let output = layout.errors.get(i).map_or(0, |error| error.0);
             let agent = (0..problem.agents.len()).find(|&agent| layout.outputs.range(agent).contains(&output)).unwrap_or(0);
@@ -38,7 +45,10 @@ impl Feedthrough {
         });
         Self {
             noisy: (0..d21.nrows()).map(is_noisy).collect(),
-            priced: d12.col_iter().map(|column| column.norm_max() > 0.0).collect(),
+            priced: d12
+                .col_iter()
+                .map(|column| column.norm_max() > 0.0)
+                .collect(),
             unavoidable: culprit,
         }
     }

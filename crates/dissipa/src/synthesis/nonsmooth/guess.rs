@@ -137,7 +137,11 @@ impl Mould<'_> {
                 self.random(self.order, speed, [gain, gain], rng)
             }
             Kind::Optimal => {
-                let excess = if self.norm == NormKind::H2 { TUNING.lqg_excess } else { TUNING.optimal_excess };
+                let excess = if self.norm == NormKind::H2 {
+                    TUNING.lqg_excess
+                } else {
+                    TUNING.optimal_excess
+                };
                 let central = self.central(0.0, excess)?;
                 self.in_units(self.reduced(central, true, 1.0)?, 1)
             }
@@ -157,14 +161,22 @@ impl Mould<'_> {
         if pattern.fed.is_empty() {
             return k;
         }
-        let gain = if kind == Kind::Random { between(rng, TUNING.gains).min(1.0) } else { TUNING.faint_gain };
+        let gain = if kind == Kind::Random {
+            between(rng, TUNING.gains).min(1.0)
+        } else {
+            TUNING.faint_gain
+        };
         let mut fed = self.random(pattern.fed.len(), TUNING.speeds.1, [0.0, gain * gain], rng);
         for state in 0..fed.order() {
             fed.a[(state, state)] = fed.a[(state, state)].max(-self.fastest);
             let size = pattern.state_size(state, &self.units.readings, rate);
-            fed.c.col_as_slice_mut(state).iter_mut().for_each(|x| *x /= size);
+            fed.c
+                .col_as_slice_mut(state)
+                .iter_mut()
+                .for_each(|x| *x /= size);
         }
-        fed.parallel(&k).map_or(k, |whole| pattern.projected(&whole))
+        fed.parallel(&k)
+            .map_or(k, |whole| pattern.projected(&whole))
     }
 }
 

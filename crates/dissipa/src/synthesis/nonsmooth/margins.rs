@@ -7,8 +7,8 @@ use super::lft::{Lft, resolvents};
 use super::tuning::TUNING;
 use super::units::Units;
 use super::wiring::{Place, Wiring};
-use crate::network::Requirements;
 use crate::analysis::speeds::eigenvalues;
+use crate::network::Requirements;
 use linalg::{Mat, Matrix, c64, mul, mul_tn};
 use lti::{StateSpace, TimeBase};
 
@@ -41,11 +41,26 @@ fn walls(wiring: &Wiring, units: &Units) -> Vec<Wall> {
     let mut walls = Vec::new();
     for (agent, pattern) in wiring.patterns.iter().enumerate() {
         for bound in &pattern.bounds {
-            for (sign, edge) in [(1.0, bound.low), (-1.0, bound.high)].into_iter().filter(|side| side.1.is_finite()) {
-                let terms: Vec<_> = bound.terms.iter().map(|&(at, factor)| (wiring.place(agent, at), sign * factor)).collect();
-                let size = if edge == 0.0 { TUNING.pole_limit_zone * units.entry(terms[0].0) * terms[0].1.abs() } else { edge.abs() };
+            for (sign, edge) in [(1.0, bound.low), (-1.0, bound.high)]
+                .into_iter()
+                .filter(|side| side.1.is_finite())
+            {
+                let terms: Vec<_> = bound
+                    .terms
+                    .iter()
+                    .map(|&(at, factor)| (wiring.place(agent, at), sign * factor))
+                    .collect();
+                let size = if edge == 0.0 {
+                    TUNING.pole_limit_zone * units.entry(terms[0].0) * terms[0].1.abs()
+                } else {
+                    edge.abs()
+                };
                 let zone = TUNING.pole_limit_zone * size.min(bound.high - bound.low);
-                walls.push(Wall { terms, edge: sign * edge, zone });
+                walls.push(Wall {
+                    terms,
+                    edge: sign * edge,
+                    zone,
+                });
             }
         }
     }
@@ -83,16 +98,32 @@ impl Penalty {
     /// continuous image of a loop in this time base.
     pub fn required(pole: c64, asked: &Requirements, time: TimeBase, weight: f64) -> Option<Self> {
         let half = pole * time.sample_time().unwrap_or(0.0) / 2.0;
-        let s = if time.is_discrete() { time.exponent((1.0 + half) / (1.0 - half)) } else { pole };
+        let s = if time.is_discrete() {
+            time.exponent((1.0 + half) / (1.0 - half))
+        } else {
+            pole
+        };
         let (mut value, mut change) = (0.0, c64::ZERO);
-        let damping = (-s.re / s.norm(), s.conj() * (s.re / s.norm().powi(3)) - 1.0 / s.norm());
-        for (limit, (reached, slope)) in [(asked.decay, (-s.re, -c64::ONE)), (asked.damping, damping)] {
-            if let Some(limit) = limit.map(|limit| limit * (1.0 + TUNING.requirement_margin)).filter(|&limit| reached < limit) {
+        let damping = (
+            -s.re / s.norm(),
+            s.conj() * (s.re / s.norm().powi(3)) - 1.0 / s.norm(),
+        );
+        for (limit, (reached, slope)) in
+            [(asked.decay, (-s.re, -c64::ONE)), (asked.damping, damping)]
+        {
+            if let Some(limit) = limit
+                .map(|limit| limit * (1.0 + TUNING.requirement_margin))
+                .filter(|&limit| reached < limit)
+            {
                 value += 1.0 - reached / limit;
                 change -= slope / limit;
             }
         }
-        (value > 0.0).then(|| Self { value: weight * value, pole, weight: change * weight / (1.0 - half * half) })
+        (value > 0.0).then(|| Self {
+            value: weight * value,
+            pole,
+            weight: change * weight / (1.0 - half * half),
+        })
     }
 
     /// Left and right eigenvectors, scaled so that the penalty changes by `Re(left* dA right)`.
@@ -125,12 +156,7 @@ fn take(poles: &mut Vec<c64>, pole: c64) -> bool {
 }
 
 impl Margins {
-    pub fn new(
-        open: &Lft,
-        wiring: &Wiring,
-        units: &Units,
-        rate: f64,
-    ) -> Option<Self> {
+    pub fn new(open: &Lft, wiring: &Wiring, units: &Units, rate: f64) -> Option<Self> {
         let mut fixed = open.performance().poles().ok()?;
         let fastest = fixed.iter().fold(rate, |most, pole| most.max(pole.norm()));
         fixed.retain(|pole| pole.re < 0.0 && -pole.re < TUNING.sufficient_decay * rate);
@@ -188,31 +214,56 @@ impl Margins {
         let (mut value, mut gradient) = (0.0, Mat::zeros(gain.nrows(), gain.ncols()));
         let positive = |room: f64| Some(room).filter(|&room| room > 0.0);
         for Wall { terms, edge, zone } in &self.walls {
-            let room = positive(terms.iter().map(|&(place, factor)| factor * gain[place]).sum::<f64>() - edge)?;
+            let room = positive(
+                terms
+                    .iter()
+                    .map(|&(place, factor)| factor * gain[place])
+                    .sum::<f64>()
+                    - edge,
+            )?;
             if let Some(penalty) = Penalty::beyond(zone / room, c64::ZERO, (-1.0 / room).into()) {
-                terms.iter().for_each(|&(place, factor)| gradient[place] += factor * penalty.weight.re);
+                terms
+                    .iter()
+                    .for_each(|&(place, factor)| gradient[place] += factor * penalty.weight.re);
                 value += penalty.value;
             }
         }
-        let confined = wiring.patterns.iter().enumerate().filter(|(_, own)| own.stable || own.max_pole.is_some());
+        let confined = wiring
+            .patterns
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| own.stable || own.max_pole.is_some());
         for (agent, pattern) in confined {
-            let states = wiring.states.range(agent).start + pattern.integrated.len()..wiring.states.range(agent).end;
+            let states = wiring.states.range(agent).start + pattern.integrated.len()
+                ..wiring.states.range(agent).end;
             let a = gain.get(states.clone(), states.clone()).to_owned();
             for pole in eigenvalues(a.clone())? {
                 let mut penalties = Vec::new();
-                if let Some(limit) = pattern.max_pole.map(|limit| limit * TUNING.pole_limit_share) {
+                if let Some(limit) = pattern
+                    .max_pole
+                    .map(|limit| limit * TUNING.pole_limit_share)
+                {
                     let room = positive(limit - pole.norm())?;
                     let change = pole.conj() / (pole.norm() * room);
-                    penalties.extend(Penalty::beyond(TUNING.pole_limit_zone * limit / room, pole, change));
+                    penalties.extend(Penalty::beyond(
+                        TUNING.pole_limit_zone * limit / room,
+                        pole,
+                        change,
+                    ));
                 }
                 if pattern.stable {
                     let room = positive(-pole.re)?;
-                    penalties.extend(Penalty::beyond(self.stable_zone / room, pole, room.recip().into()));
+                    penalties.extend(Penalty::beyond(
+                        self.stable_zone / room,
+                        pole,
+                        room.recip().into(),
+                    ));
                 }
                 for penalty in penalties {
                     let [left, right] = penalty.directions(&a)?;
                     let mut own = gradient.get_mut(states.clone(), states.clone());
-                    own += Mat::from_fn(a.nrows(), a.nrows(), |i, j| (left[i].conj() * right[j]).re);
+                    own +=
+                        Mat::from_fn(a.nrows(), a.nrows(), |i, j| (left[i].conj() * right[j]).re);
                     value += penalty.value;
                 }
             }

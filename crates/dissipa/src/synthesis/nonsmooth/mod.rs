@@ -7,8 +7,8 @@ mod costs;
 mod descent;
 mod feedthrough;
 mod guess;
-mod local;
 mod lft;
+mod local;
 mod margins;
 mod patch;
 mod peaks;
@@ -52,7 +52,8 @@ fn best_few(
 ) -> Vec<(f64, ControllerNetwork)> {
     let found = search(problem, structure, run, seed, goal).into_iter();
     let plants = nominal_plants(problem).unwrap_or_default();
-    let is_rational = problem.links.latency == 0.0 && plants.iter().all(|plant| plant.delays.is_empty());
+    let is_rational =
+        problem.links.latency == 0.0 && plants.iter().all(|plant| plant.delays.is_empty());
     if is_rational || goal.aims.penalty > 0.0 {
         return found.take(TUNING.results).collect();
     }
@@ -108,7 +109,14 @@ pub(super) fn minimise(
 }
 
 /// As [`minimise`], with further aims. Each result comes with its cost times its penalties.
-pub(super) fn minimise_for(problem: &Problem, structure: &ControllerNetwork, aims: &Aims, run: &Run, seed: u64, lower_bound: f64) -> Vec<(f64, ControllerNetwork)> {
+pub(super) fn minimise_for(
+    problem: &Problem,
+    structure: &ControllerNetwork,
+    aims: &Aims,
+    run: &Run,
+    seed: u64,
+    lower_bound: f64,
+) -> Vec<(f64, ControllerNetwork)> {
     let goal = Goal {
         aims,
         optimise: true,

@@ -108,7 +108,8 @@ impl Search<'_> {
 
     /// `gain` within the patterns, with one value for each unknown.
     fn tied(&self, gain: &Matrix) -> Matrix {
-        self.unknowns.gain(&self.unknowns.read(&self.space.wiring.projected(gain)))
+        self.unknowns
+            .gain(&self.unknowns.read(&self.space.wiring.projected(gain)))
     }
 
     fn candidate(&self, gain: &Matrix) -> Option<Candidate> {
@@ -294,7 +295,11 @@ fn from_simpler(space: &Space, run: &Run, seed: u64, goal: Goal) -> Option<Matri
             return Some(space.wiring.gain(&shared));
         }
     }
-    let is_structured = space.wiring.patterns.iter().any(|pattern| pattern.is_structured);
+    let is_structured = space
+        .wiring
+        .patterns
+        .iter()
+        .any(|pattern| pattern.is_structured);
     if space.wiring.states.total() == 0 || !goal.optimise || is_structured {
         return None;
     }

@@ -62,7 +62,8 @@ pub(super) struct Space<'a> {
 fn families(problem: &Problem) -> Vec<Family> {
     let family = |agents: Vec<usize>| {
         let (part, model) = (problem_of(problem, &agents[..1]), problem.model(agents[0]));
-        let alone = nominal_plants(&part).and_then(|one| generalised_plant(&part.with_leaky_weights(), &one).ok());
+        let alone = nominal_plants(&part)
+            .and_then(|one| generalised_plant(&part.with_leaky_weights(), &one).ok());
         let shape = (model.actuated.len(), model.measured.len());
         let rate = alone.as_ref().and_then(|plant| rate(plant, shape));
         Family {
@@ -81,16 +82,34 @@ fn families(problem: &Problem) -> Vec<Family> {
 
 impl<'a> Space<'a> {
     /// `None` if the problem has no nominal plant.
-    pub fn new(problem: &'a Problem, structure: &ControllerNetwork, aims: &'a Aims) -> Option<Self> {
+    pub fn new(
+        problem: &'a Problem,
+        structure: &ControllerNetwork,
+        aims: &'a Aims,
+    ) -> Option<Self> {
         let (wiring, nominal) = (Wiring::new(problem, structure)?, nominal_plants(problem)?);
         let (plant, families) = (wiring.plant(problem, &nominal)?, families(problem));
-        let other = |role, problem: &Problem, plants: &[Plant]| Some((role, Lft::new(&wiring.plant(problem, plants)?, wiring.shape())));
+        let other = |role, problem: &Problem, plants: &[Plant]| {
+            Some((
+                role,
+                Lft::new(&wiring.plant(problem, plants)?, wiring.shape()),
+            ))
+        };
         let mut others = Vec::new();
         for plants in &aims.plants {
             others.push(other(Role::Perturbed, problem, plants)?);
         }
-        for limit in problem.requirements.gains.iter().filter(|_| aims.penalty > 0.0) {
-            others.push(other(Role::Bounded(limit.bound), &problem.weighted_by(limit.weights.clone()), &nominal)?);
+        for limit in problem
+            .requirements
+            .gains
+            .iter()
+            .filter(|_| aims.penalty > 0.0)
+        {
+            others.push(other(
+                Role::Bounded(limit.bound),
+                &problem.weighted_by(limit.weights.clone()),
+                &nominal,
+            )?);
         }
         if aims.penalty > 0.0 && problem.requirements.confines_poles() {
             others.push(other(Role::Poles, &problem.unweighted(), &nominal)?);
@@ -124,15 +143,23 @@ impl<'a> Space<'a> {
             true => vec![group],
             false => group.into_iter().map(|agent| vec![agent]).collect(),
         };
-        let mut groups: Vec<_> = agents_by_model(self.problem).into_iter().flat_map(parted).collect();
+        let mut groups: Vec<_> = agents_by_model(self.problem)
+            .into_iter()
+            .flat_map(parted)
+            .collect();
         groups.sort_unstable();
         self.wiring.unknowns(&groups)
     }
 
     /// The plants whose loops must be stable.
     pub fn stabilised(&self) -> impl Iterator<Item = &Lft> {
-        let perturbed = self.others.iter().filter(|other| other.0 == Role::Perturbed);
-        [&self.open].into_iter().chain(perturbed.map(|other| &other.1))
+        let perturbed = self
+            .others
+            .iter()
+            .filter(|other| other.0 == Role::Perturbed);
+        [&self.open]
+            .into_iter()
+            .chain(perturbed.map(|other| &other.1))
     }
 
     /// The change of each unknown that alters a stable closed loop by about its own size: either

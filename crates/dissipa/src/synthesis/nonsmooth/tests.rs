@@ -4,7 +4,7 @@ use super::costs::{self, Cost};
 use super::guess::{Kind, guess};
 use super::lft::Lft;
 use super::peaks::Peaks;
-use super::space::Space;
+use super::space::{Aims, Space};
 use super::*;
 use crate::analysis::{closed_loop, lower_bound};
 use crate::network::{Agent, Dynamics, Edge, LinearAgent, Model, Uncertainty, Weight};
@@ -74,8 +74,8 @@ fn generic_gain(space: &Space) -> Matrix {
 
 #[test]
 fn the_static_gain_closes_the_same_loop_as_the_network() {
-    let (problem, structure) = linked();
-    let space = Space::new(&problem, &structure).unwrap();
+    let ((problem, structure), aims) = (linked(), Aims::default());
+    let space = Space::new(&problem, &structure, &aims).unwrap();
     let gain = generic_gain(&space);
     let network = space.wiring.network(&gain);
     assert_eq!(space.wiring.gain(&network), gain);
@@ -89,18 +89,18 @@ fn the_static_gain_closes_the_same_loop_as_the_network() {
 
 #[test]
 fn gradients_match_differences() {
-    let (mut problem, structure) = linked();
-    let gain = generic_gain(&Space::new(&problem, &structure).unwrap());
+    let ((mut problem, structure), aims) = (linked(), Aims::default());
+    let gain = generic_gain(&Space::new(&problem, &structure, &aims).unwrap());
     // Every penalty is to be active.
     let speeds = (0..6).map(|i| gain[(i, i)].abs());
     problem.controller.max_pole = Some(1.01 * speeds.fold(0.0, f64::max));
-    let space = Space::new(&problem, &structure).unwrap();
+    let space = Space::new(&problem, &structure, &aims).unwrap();
     let margins = space.margins.tightened(1e5);
     let regular = space.units.regularised(&space.plant, 0.2).unwrap();
     let (regular, top) = (Lft::new(&regular, gain.shape()), f64::INFINITY);
     let all: [&dyn Fn(&Matrix) -> Cost; 4] = [
-        &|gain| costs::norm(&space, &space.margins, &mut Peaks::default(), gain, top),
-        &|gain| costs::norm(&space, &margins, &mut Peaks::default(), gain, top),
+        &|gain| costs::norm(&space, &space.margins, &mut [Peaks::default()], gain, top),
+        &|gain| costs::norm(&space, &margins, &mut [Peaks::default()], gain, top),
         &|gain| costs::variance(&space, &regular, 0.1, gain, top),
         &|gain| costs::abscissa(&space, gain, top),
     ];

@@ -77,7 +77,9 @@ impl Units {
         let commands: Vec<f64> = (0..c).map(command).collect();
         let (mut states, mut speeds) = (Vec::new(), Vec::new());
         for (agent, (pattern, &rate)) in wiring.patterns.iter().zip(rates).enumerate() {
-            let own = (0..pattern.order).map(|state| pattern.state_size(state, &readings[wiring.readings.range(agent)], rate));
+            let own = (0..pattern.order).map(|state| {
+                pattern.state_size(state, &readings[wiring.readings.range(agent)], rate)
+            });
             speeds.extend(own.clone().map(|size| size * rate));
             states.extend(own);
         }

@@ -10,8 +10,8 @@
 use super::feedthrough::Feedthrough;
 use crate::analysis::generalised_plant;
 use crate::network::interconnection::Link;
-use crate::network::pattern::Pattern;
 use crate::network::layout::{Layout, Partition, assemble};
+use crate::network::pattern::Pattern;
 use crate::network::{ControllerNetwork, Edge, LinkKind, NormKind, Plant, Problem};
 use linalg::{Mat, Matrix, block, block_diagonal};
 use lti::StateSpace;
@@ -96,10 +96,16 @@ impl Wiring {
                 moved(signals.range(edge.from), first + readings.total()),
             )
         });
-        let orders = structure.controllers.iter().map(StateSpace::order).enumerate();
+        let orders = structure
+            .controllers
+            .iter()
+            .map(StateSpace::order)
+            .enumerate();
         let mut wiring = Self {
             regions: locals.chain(links).collect(),
-            patterns: orders.map(|(agent, order)| problem.pattern_of_order(agent, order).ok()).collect::<Option<_>>()?,
+            patterns: orders
+                .map(|(agent, order)| problem.pattern_of_order(agent, order).ok())
+                .collect::<Option<_>>()?,
             fixed: BTreeMap::new(),
             structure: structure.clone(),
             states,
@@ -115,26 +121,41 @@ impl Wiring {
     /// The place in `X` of an entry of one controller's `[A B; C D]`.
     pub fn place(&self, agent: usize, (i, j): Place) -> Place {
         let (states, n) = (self.states.range(agent), self.states.total());
-        let within = |k: usize, signals: &Partition| k.checked_sub(states.len()).map_or(states.start + k, |k| n + signals.range(agent).start + k);
+        let within = |k: usize, signals: &Partition| {
+            k.checked_sub(states.len())
+                .map_or(states.start + k, |k| n + signals.range(agent).start + k)
+        };
         (within(i, &self.commands), within(j, &self.readings))
     }
 
     /// Each block between agents, with its rows and columns.
     fn links(&self) -> impl Iterator<Item = (Link, &Region)> {
         let remote = self.structure.edges().filter(|(_, edge)| is_remote(edge));
-        remote.map(|(kind, edge)| Link::of(kind, edge)).zip(&self.regions[4 * self.patterns.len()..])
+        remote
+            .map(|(kind, edge)| Link::of(kind, edge))
+            .zip(&self.regions[4 * self.patterns.len()..])
     }
 
     /// The free entries of each block between agents.
     pub fn link_entries(&self) -> impl Iterator<Item = (Link, Place)> {
-        let all = self.links().flat_map(|(link, region)| places(region).map(move |place| (link, place)));
+        let all = self
+            .links()
+            .flat_map(|(link, region)| places(region).map(move |place| (link, place)));
         all.filter(|(_, place)| !self.fixed.contains_key(place))
     }
 
     /// The entries that the patterns fix, and those that would open a `direct` path.
     fn fixed_entries(&self, direct: Option<Feedthrough>) -> BTreeMap<Place, f64> {
-        let noisy = |agent, k: usize| direct.as_ref().is_some_and(|d| d.noisy[self.readings.range(agent).start + k]);
-        let priced = |agent, k: usize| direct.as_ref().is_some_and(|d| d.priced[self.commands.range(agent).start + k]);
+        let noisy = |agent, k: usize| {
+            direct
+                .as_ref()
+                .is_some_and(|d| d.noisy[self.readings.range(agent).start + k])
+        };
+        let priced = |agent, k: usize| {
+            direct
+                .as_ref()
+                .is_some_and(|d| d.priced[self.commands.range(agent).start + k])
+        };
         let mut fixed = BTreeMap::new();
         for (agent, pattern) in self.patterns.iter().enumerate() {
             let n = pattern.order;
@@ -148,7 +169,9 @@ impl Wiring {
             for place in places(region) {
                 let (i, j) = (place.0 - region.0.start, place.1 - region.1.start);
                 let is_closed = match kind {
-                    LinkKind::Measurement => self.patterns[to].integrated.contains(&i) || noisy(from, j) && !noisy(to, i),
+                    LinkKind::Measurement => {
+                        self.patterns[to].integrated.contains(&i) || noisy(from, j) && !noisy(to, i)
+                    }
                     LinkKind::Command => priced(to, i) && !priced(from, j),
                 };
                 fixed.extend(is_closed.then_some((place, 0.0)));
@@ -164,7 +187,9 @@ impl Wiring {
             *k = pattern.projected(k);
         }
         let mut gain = self.gain(&network);
-        self.fixed.iter().for_each(|(&place, &value)| gain[place] = value);
+        self.fixed
+            .iter()
+            .for_each(|(&place, &value)| gain[place] = value);
         gain
     }
 
@@ -221,7 +246,9 @@ impl Wiring {
         let (rows, columns) = self.shape();
         Unknowns {
             places: all,
-            fixed: Mat::from_fn(rows, columns, |i, j| self.fixed.get(&(i, j)).copied().unwrap_or(0.0)),
+            fixed: Mat::from_fn(rows, columns, |i, j| {
+                self.fixed.get(&(i, j)).copied().unwrap_or(0.0)
+            }),
         }
     }
 
@@ -281,7 +308,11 @@ impl Wiring {
             .series(&StateSpace::append([&network, &integrators, &passed]));
         let (plant, end) = (plant.ok()?.series(&after).ok()?, network.order());
         let first = |agent| end + self.states.range(agent).start;
-        Some(Layout::new(problem).share_integrators(plant, end, first).balanced())
+        Some(
+            Layout::new(problem)
+                .share_integrators(plant, end, first)
+                .balanced(),
+        )
     }
 }
 

@@ -77,7 +77,11 @@ impl<'a> Signals<'a> {
         let BlockName::Weight(agent, kind, index) = block else {
             return None;
         };
-        let state = self.system.space.problem.shared_integrator(agent, kind, index)?;
+        let state = self
+            .system
+            .space
+            .problem
+            .shared_integrator(agent, kind, index)?;
         Some(Variable::State(BlockName::Controller(agent), state))
     }
 
@@ -85,7 +89,10 @@ impl<'a> Signals<'a> {
     fn arguments(&self, block: &Block) -> Vec<Signal> {
         let states = (0..self.system.order_of(block.name)).map(|k| Variable::State(block.name, k));
         let integrator = self.shared_integrator(block.name).into_iter();
-        let mut arguments: Vec<Signal> = integrator.chain(states).map(|name| self.variable(name)).collect();
+        let mut arguments: Vec<Signal> = integrator
+            .chain(states)
+            .map(|name| self.variable(name))
+            .collect();
         arguments.extend(block.inputs.clone().map(|input| self.value(input).clone()));
         if let BlockName::Agent(agent) = block.name {
             let hidden = 0..self.system.inclusion(agent).hidden;
@@ -175,7 +182,10 @@ impl<'a> Signals<'a> {
             rates.extend((0..order).map(|row| {
                 let image = self.row(block.name, row, &arguments);
                 match problem.time_base.sample_time().filter(|_| row < stepped) {
-                    Some(step) => combination([(Param::fixed(1.0 / step), &image), (Param::fixed(-1.0 / step), &arguments[row])]),
+                    Some(step) => combination([
+                        (Param::fixed(1.0 / step), &image),
+                        (Param::fixed(-1.0 / step), &arguments[row]),
+                    ]),
                     None => image,
                 }
             }));
@@ -274,7 +284,10 @@ impl Signals<'_> {
         if let Some(step) = self.system.space.problem.time_base.sample_time() {
             let half = Param::fixed(0.5);
             let both = self.rates().into_iter().zip(other.rates());
-            let rates = form.signals(both.map(|(one, two)| combination([(half, &one), (half, &two)])).collect::<Vec<_>>());
+            let rates = form.signals(
+                both.map(|(one, two)| combination([(half, &one), (half, &two)]))
+                    .collect::<Vec<_>>(),
+            );
             form.product(-step, &rates, &storage.matrix, &rates);
         }
         for (&agent, multipliers) in wiring.agents.iter().zip(terms.kinds) {

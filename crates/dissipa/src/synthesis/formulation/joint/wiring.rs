@@ -96,8 +96,9 @@ impl<'a> Loop<'a> {
             BlockName::Agent(agent) => self.inclusion(agent).states.len(),
             BlockName::Controller(agent) => self.controllers[agent].order(),
             BlockName::Weight(agent, kind, k) => {
- let shared = self.space.problem.shared_integrator(agent, kind, k);
- self.space.problem.weights(agent, kind)[k].order() - usize::from(shared.is_some()) }
+                let shared = self.space.problem.shared_integrator(agent, kind, k);
+                self.space.problem.weights(agent, kind)[k].order() - usize::from(shared.is_some())
+            }
             BlockName::Delay(_) => 0,
         }
     }
