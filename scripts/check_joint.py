@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Checks a design's joint certificate in floating point, as docs/certificate.md describes it.
 
-It covers linear agents, exact or uncertain: stability, and `certified_bound` if there is one. It
-does not check `worst_bound` or the other figures. Exits with 0 if the proofs hold, else with 1.
+It covers linear agents, exact or uncertain, in either time base: stability, and `certified_bound`
+if there is one. It does not check `worst_bound` or the other figures. Exits with 0 if the proofs
+hold, else with 1.
 """
 
 import argparse
@@ -35,7 +36,9 @@ ENDS = {
 WEIGHTED = {
     "disturbance": "input",
     "noise": "reading",
+    "reference": "set-point",
     "output": "output",
+    "error": "error",
     "control": "command",
 }
 
@@ -107,10 +110,25 @@ def realise(weight: float | Table) -> Matrix:
     return np.vstack([q[1:], num[: len(den)] @ q[: len(num)]])
 
 
+def realise_on_integral(weight: Table) -> Matrix:
+    """The same for a weight with an integrator, whose inputs are the integral and the signal."""
+    num, den = np.flip(weight["num"]), np.flip(weight["den"])[1:]
+    order = len(den) - 1
+    q = np.eye(order + 2)
+    for k in (0, 1):
+        q[order + k] = (q[order + k] - den[:-1] @ q[k : order + k]) / den[-1]
+    return np.vstack([q[1 : order + 1], num @ q[: len(num)]])
+
+
+def sample_time(problem: Table) -> float:
+    """Zero in continuous time."""
+    return float(max(model.get("Ts", 0) for model in problem["models"].values()))
+
+
 class Agent:
     """One agent's signals, and the equations that involve no other agent."""
 
-    def __init__(self, name: str, model: Table, controller: Table, bounded: bool):
+    def __init__(self, name: str, problem: Table, model: Table, controller: Table):
         others = {"supply", "nonlinearities", "delays", "states"} & set(model)
         require(not others, f"{name} is not linear, which this checker needs")
         d = model["D"]
@@ -123,29 +141,78 @@ class Agent:
         sizes = {"input": len(u), "output": len(y)}
         sizes |= dict.fromkeys(ENDS["measurement"], len(f))
         sizes |= dict.fromkeys(ENDS["command"], len(e.T))
+        tracked = np.eye(len(y))[[y.index(key) for key in model.get("tracked", [])]]
+        sizes |= dict.fromkeys(("set-point", "error"), len(tracked))
         self.signals = own = {key: vector(name, key, n) for key, n in sizes.items()}
-        self.name, self.model = name, model
+        self.name, self.model, self.step = name, model, sample_time(problem)
         self.sums: Equations = defaultdict(list)
         connect(self.sums, own["reading"], f, own["output"])
+        connect(self.sums, own["reading"], -f @ tracked.T, own["set-point"])
+        connect(self.sums, own["error"], tracked, own["output"])
+        connect(self.sums, own["error"], -np.eye(len(tracked)), own["set-point"])
         connect(self.sums, own["input"], e, own["command"])
-        self.x = vector(name, "state", len(model.get("A", [])))
-        x = vector(name, "controller state", len(controller.get("A", [])))
-        gains = system(controller, len(x), e.shape[1], len(f))
-        results = role("rate", x) + own["controller_output"]
+        self.states: list[Key] = []
+        self.x = self.add_states(vector(name, "state", len(model.get("A", []))))
+        order = len(controller.get("A", []))
+        self.own = x = self.add_states(vector(name, "controller state", order))
+        gains = system(controller, order, e.shape[1], len(f))
+        results = role("image", x) + own["controller_output"]
         connect(self.sums, results, gains, x + own["controller_input"])
-        self.states = self.x + x
+        self.controller_rows = gains[:order]
+        self.measured, self.tracked = f, tracked
         self.w: list[Key] = []
         self.z: list[Key] = []
-        for kind, where in WEIGHTED.items() if bounded else ():
-            weights = model.get("weights", {}).get(kind, [1] * sizes[where])
-            for signal, weight in zip(own[where], weights, strict=True):
-                if (gains := realise(weight)).size:
-                    q, end = vector(signal, kind, len(gains) - 1), (kind, signal)
-                    enters = kind in ("disturbance", "noise")
-                    source, target = (end, signal) if enters else (signal, end)
-                    connect(self.sums, [*role("rate", q), target], gains, [*q, source])
-                    (self.w if enters else self.z).append(end)
-                    self.states += q
+
+    def add_states(self, states: list[Key]) -> list[Key]:
+        """A state's equation gives its image: its rate, or in discrete time its next value."""
+        for x in states:
+            self.sums["rate", x] = [(1 / (self.step or 1), ("image", x))]
+            self.sums["rate", x] += [(-1 / self.step, x)] if self.step else []
+        self.states += states
+        return states
+
+    def integral(self, kind: str, index: int, design: Table) -> Key:
+        """The controller's state that is the integral of a weighted signal, and of nothing else."""
+        has_set_point = kind == "output" and self.tracked[:, index].any()
+        require(
+            kind in ("output", "error") and not has_set_point, "a weight is unstable"
+        )
+        output = index if kind == "output" else self.tracked[index].argmax()
+        reading = self.measured[:, output]
+        row = np.append(np.zeros(len(self.own)), reading)
+        states = np.flatnonzero((self.controller_rows == row).all(axis=1))
+        require(reading.any() and len(states), "a weight's integrator has no match")
+        noise = self.model.get("weights", {}).get("noise", [1] * len(reading))
+        require(not realise(noise[reading.argmax()]).size, "noise is integrated")
+        blocks = [e for e in design["measurement_links"] if e["to"] == self.name]
+        rows = {e["from"]: reading @ np.array(e["gain"]) for e in blocks}
+        is_own = np.array_equal(rows.pop(self.name, []), reading)
+        require(is_own and not any(map(np.any, rows.values())), "a link is integrated")
+        return self.own[states[0]]
+
+    def weigh(self, design: Table) -> None:
+        """Adds the weights, `w` and `z`."""
+        for kind, where in WEIGHTED.items():
+            signals = self.signals[where]
+            usual = np.ones(len(signals))
+            usual -= self.tracked.sum(axis=0) if kind == "output" else 0
+            weights = self.model.get("weights", {}).get(kind, usual)
+            for index, (signal, weight) in enumerate(
+                zip(signals, weights, strict=True)
+            ):
+                if not (gains := realise(weight)).size:
+                    continue
+                end, enters = (
+                    (kind, signal),
+                    kind in ("disturbance", "noise", "reference"),
+                )
+                sources, target = ([end], signal) if enters else ([signal], end)
+                if isinstance(weight, dict) and not weight["den"][-1] and not self.step:
+                    gains = realise_on_integral(weight)
+                    sources.insert(0, self.integral(kind, index, design))
+                q = self.add_states(vector(signal, kind, len(gains) - 1))
+                connect(self.sums, [*role("image", q), target], gains, q + sources)
+                (self.w if enters else self.z).append(end)
 
     def cover(self, multipliers: Table) -> None:
         """Sets the vertices, from (x, u, p) to (dx/dt, y), and the terms of the form σ."""
@@ -197,10 +264,11 @@ class Part:
         ]
         return np.array(sum(forms))
 
-    def surplus(self, rows: Rows, states: list[Key]) -> Matrix:
-        """s - dV/dt."""
+    def surplus(self, rows: Rows, states: list[Key], step: float) -> Matrix:
+        """s - dV/dt, or s - (V⁺ - V) / Ts."""
         p = positive(matrix(self.entry, "P", len(states), len(states)), "P")
-        return self.supply(rows) - 2 * rows(states).T @ p @ rows(role("rate", states))
+        rates = rows(role("rate", states))
+        return self.supply(rows) - (2 * rows(states) + step * rates).T @ p @ rates
 
 
 def component_forms(
@@ -225,12 +293,13 @@ def component_forms(
         for port in part.u:
             sums[port[1]].append((1, port))
         for agent, vertex in zip(agents, vertices, strict=True):
-            results = role("rate", agent.x) + agent.signals["output"]
+            results = role("image", agent.x) + agent.signals["output"]
             connect(sums, results, vertex, agent.x + agent.signals["input"] + agent.p)
         for cut in cuts:
             sums["residual", cut] = [(1, cut), *((-g, s) for g, s in sums[cut])]
         rows = solve(variables, sums)
-        form = part.surplus(rows, states) + 2 * slack.T @ rows(role("residual", cuts))
+        form = part.surplus(rows, states, agents[0].step)
+        form += 2 * slack.T @ rows(role("residual", cuts))
         form += gain**2 * rows(w).T @ rows(w) - rows(z).T @ rows(z)
         for agent in agents:
             v, p = rows(agent.v), rows(agent.p)
@@ -238,35 +307,49 @@ def component_forms(
         yield form
 
 
-def delay_form(part: Part, latency: float) -> Matrix:
-    d, v, states = part.y + part.y_f, part.u + part.u_f, part.y_f + part.u_f
-    rows = solve(d + v, part.filters)
-    form = part.surplus(rows, states)
-    reach = latency * rows(role("rate", part.u_f))
-    for name, more, less in (
-        ("delay", rows(v), rows(d)),
-        ("drift", reach, rows(part.u_f) - rows(part.y_f)),
-    ):
-        weight = positive(matrix(part.multipliers, name, len(more), len(more)), name)
-        form -= more.T @ weight @ more - less.T @ weight @ less
-    return form
+def link_forms(part: Part, problem: Table) -> Iterator[Matrix]:
+    """A link's inequality while it is up, and if it may fail while it is down."""
+    rules, step = problem.get("links", {}), sample_time(problem)
+    latency, may_fail = rules.get("latency", 0), rules.get("may_fail", False)
+    latency = round(latency / step) * step if step else latency
+    lags = latency > 0 or not may_fail
+    # The signal ahead of the switch, and its filtered copies.
+    late = role("ahead", part.y) if lags else part.u
+    late_f = role("ahead", part.y_f) if lags and may_fail else []
+    for is_up in (1, 0)[: 1 + may_fail]:
+        sums: Equations = defaultdict(list, part.filters)
+        connect(sums, part.y, is_up * np.eye(len(late)), late)
+        for copy in late_f:
+            terms = part.filters["rate", copy[1]]
+            sums["rate", copy] = [(gain, ("ahead", key)) for gain, key in terms]
+        states = late_f + part.y_f + part.u_f
+        rows = solve(states + part.u + (late if lags else []), sums)
+        form, copies = part.surplus(rows, states, step), late_f or part.y_f
+        reach = latency * rows(role("rate", part.u_f))
+        for name, more, less in (
+            ("delay", rows(part.u + part.u_f), rows(late + copies)),
+            ("drift", reach, rows(part.u_f) - rows(copies)),
+        )[: 2 * lags]:
+            weight = positive(
+                matrix(part.multipliers, name, len(more), len(more)), name
+            )
+            form -= more.T @ weight @ more - less.T @ weight @ less
+        yield form
 
 
 def check_proof(design: Table, proof: Table, gain: float) -> None:
     """Checks a proof of this gain, or with a gain of zero one of stability."""
     problem, certificate = design["problem"], design["certificate"]
-    poles, latency = (
-        certificate["filter_poles"],
-        problem.get("links", {}).get("latency", 0),
-    )
+    poles, rules = certificate["filter_poles"], problem.get("links", {})
+    is_ideal = not (rules.get("latency") or rules.get("may_fail"))
     require(all(pole > 0 for pole in poles), "a filter pole is not positive")
     controllers = {entry["agent"]: entry for entry in design["controllers"]}
     entries = {entry["agent"]: entry for entry in proof["agents"]}
     agents = {}
     for name, model in ((a["name"], a["model"]) for a in problem["agents"]):
-        agents[name] = Agent(
-            name, problem["models"][model], controllers[name], gain > 0
-        )
+        agents[name] = Agent(name, problem, problem["models"][model], controllers[name])
+        if gain > 0:
+            agents[name].weigh(design)
         agents[name].cover(entries[name].get("multipliers", {}))
     components = certificate["components"]
     homes = [(name, k) for k, c in enumerate(components) for name in c["agents"]]
@@ -290,7 +373,8 @@ def check_proof(design: Table, proof: Table, gain: float) -> None:
             Part(link, delayed[block], vector(block, "sent", len(sent)), poles)
         )
         connect(outer, parts[-1].u, np.eye(len(sent)), sent)
-        positive(delay_form(parts[-1], latency), f"the inequality of {block}")
+        for form in link_forms(parts[-1], problem):
+            positive(form, f"the inequality of {block}")
 
     inner: list[Equations] = [defaultdict(list) for _ in components]
     edges = {kind: design[f"{kind}_links"] for kind in ("measurement", "command")}
@@ -300,12 +384,8 @@ def check_proof(design: Table, proof: Table, gain: float) -> None:
         sources = agents[sender].signals[ENDS[kind][0]]
         to = agents[receiver].signals[ENDS[kind][1]]
         gains = matrix(edge, "gain", len(to), len(sources))
-        is_late = (
-            latency > 0 and kind != "coupling" and sender != receiver and gains.any()
-        )
-        require(
-            block in delayed or not is_late, f"nothing covers the latency of {block}"
-        )
+        is_link = kind != "coupling" and sender != receiver and gains.any()
+        require(block in delayed or is_ideal or not is_link, f"nothing covers {block}")
         if block not in delayed and home[sender] == home[receiver]:
             connect(inner[home[receiver]], to, gains, sources)
         else:

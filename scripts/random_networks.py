@@ -3,8 +3,9 @@
 
 Most networks are built to have a certificate: each agent is a contraction with a static output
 feedback taken out of it, and the coupling is weak enough for the small-gain theorem. Every fifth
-is built to have none. The run fails on a panic, a hang, a missed design, a design where none can
-exist, or a design that the checker rejects.
+is built to have none. Two in seven are in discrete time and two in seven in the H2 norm, one of
+them in both. The run fails on a panic, a hang, a missed design, a design where none can exist, or
+a design that the checker rejects.
 """
 
 import argparse
@@ -87,6 +88,27 @@ def hopeless(rng: np.random.Generator) -> Table:
     return models[int(rng.integers(len(models)))]
 
 
+def sampled(model: Table, step: float) -> Table:
+    """The model by Euler's rule, which keeps a polytope a polytope."""
+
+    def part(given: Table) -> Table:
+        own = {key: np.array(given[key], dtype=float) for key in "AB" if key in given}
+        if "A" in own:
+            own["A"] = np.eye(len(own["A"])) + step * own["A"]
+        if "B" in own:
+            own["B"] = step * own["B"]
+        return given | {key: value.tolist() for key, value in own.items()}
+
+    uncertainty = dict(model.get("uncertainty", {}))
+    if relative := uncertainty.pop("relative", None):
+        a = np.array(model["A"])
+        uncertainty["vertices"] = [{"A": a * (1 + s * relative["A"])} for s in (1, -1)]
+    result = part(model) | {"Ts": step}
+    if uncertainty:
+        result["uncertainty"] = {"vertices": list(map(part, uncertainty["vertices"]))}
+    return result
+
+
 def network(seed: int) -> tuple[Table, bool]:
     """A problem, and whether it was built to have a design."""
     rng, feasible = np.random.default_rng(seed), seed % 5 != 4
@@ -109,13 +131,23 @@ def network(seed: int) -> tuple[Table, bool]:
     coupling *= rng.uniform(0.5, 0.95) / max(
         float(np.linalg.norm(coupling * outputs, 2)), 1e-9
     )
+    if seed % 7 in (2, 3):
+        # So short a step keeps each contraction one, with nearly the same gain.
+        speeds = [np.linalg.norm(np.array(model["A"]), 2) for model in models]
+        step = float(f"{0.01 / max(speeds):.1g}")
+        models = [sampled(model, step) for model in models]
     problem: Table = {
         "name": f"random {seed}",
         "models": {f"m{k}": model for k, model in enumerate(models)},
         "agents": [{"name": f"a{k}", "model": f"m{k}"} for k in range(len(models))],
         "coupling": {"H": coupling.tolist()},
     }
-    if (order := int(rng.integers(4))) < 3:
+    if seed % 7 in (3, 5):
+        problem["norm"] = "h2"
+        for model in models:
+            model.pop("D", None)
+    # Under the H2 norm a continuous controller has no feedthrough, so it needs states.
+    if (order := int(rng.integers(4))) < 3 and seed % 7 != 5:
         problem["controller"] = {"order": order}
     return problem, feasible
 
@@ -126,6 +158,8 @@ def trial(seed: int, args: argparse.Namespace, folder: Path) -> tuple[str, float
     source, design = folder / f"problem-{seed}.json", folder / f"design-{seed}.json"
     source.write_text(json.dumps(problem))
     options = OPTIONS[seed % len(OPTIONS)]
+    if "norm" in problem:
+        options = [word.replace("certified", "worst-case") for word in options]
     command = [args.dissipa, "design", source, "-o", design, "--threads", "1", *options]
     began = time.perf_counter()
     try:

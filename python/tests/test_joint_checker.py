@@ -21,7 +21,7 @@ coupling.edges = [
   { from = "a", to = "b", gain = 1.2 },
   { from = "b", to = "a", gain = 0.8 },
 ]
-links.latency = LATENCY
+links = { LINKS }
 
 [models.hull]
 A = -1
@@ -37,10 +37,34 @@ C = 1
 uncertainty.relative = { A = 0.1, C = 0.05 }
 weights = { noise = 0.5, control = 0.5, disturbance = WEIGHT }
 """
-# The latency, a weight, and the options.
+SHAPED = '"(s + 4)/(2*s + 1)"'
+LINKED = "--all-links --filter-poles 1"
+# The options, and what is replaced in the problem.
 DESIGNS = {
-    "constant": ("0", "1", "--max-links 0 --filter-poles none"),
-    "filtered": ("0.01", '"(s + 4)/(2*s + 1)"', "--all-links --filter-poles 1"),
+    "constant": ("--max-links 0 --filter-poles none", {}),
+    "filtered": (LINKED, {"LINKS": "latency = 0.01", "WEIGHT": SHAPED}),
+    "failing": (LINKED, {"LINKS": "latency = 0.01, may_fail = true"}),
+    "discrete": (
+        LINKED,
+        {
+            "LINKS": "latency = 0.1",
+            "WEIGHT": '"0.2/(z - 0.8)"',
+            "A = -1\nB = 1": "Ts = 0.1\nA = 0.9\nB = 0.1",
+            "A = -0.9": "A = 0.91",
+            "A = -1.1": "A = 0.89",
+            "A = 0.1,": "A = 0.01,",
+        },
+    ),
+    "tracking": (
+        "--max-links 0 --filter-poles none",
+        {
+            "weights = { noise = 0.5, control = 0.5, output = WEIGHT }": """
+                tracked = "y[0]"
+                controller.structure = "pi"
+                weights = { noise = 0, control = 0.5, error = "(s + 1)/(s*(s + 3))" }
+            """
+        },
+    ),
 }
 
 
@@ -48,10 +72,12 @@ DESIGNS = {
 def written(
     request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
 ) -> str:
-    latency, weight, options = DESIGNS[request.param]
+    (options, changes), text = DESIGNS[request.param], LAGS
+    for old, new in [*changes.items(), ("LINKS", ""), ("WEIGHT", "1")]:
+        text = text.replace(old, new)
     folder = tmp_path_factory.mktemp(request.param)
     problem, path = folder / "problem.toml", folder / "design.json"
-    problem.write_text(LAGS.replace("LATENCY", latency).replace("WEIGHT", weight))
+    problem.write_text(text)
     ran = command(
         "design", problem, "-o", path, "--worst-bound", "never", *options.split()
     )
