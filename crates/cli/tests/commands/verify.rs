@@ -112,3 +112,38 @@ fn each_claim_names_its_region_and_its_narrowed_sector() {
     limited(&page, "never higher");
     assert!(!printed("verify saved.json").contains("only w"));
 }
+
+/// In each, a rate at the stated equilibrium is 1: small beside its terms, but far beyond a range.
+#[test]
+fn an_equilibrium_that_misses_by_more_than_a_range_gets_no_region() {
+    let desk = Desk::new();
+    let ranged = |offset: &str| {
+        format!(
+            "inputs = ['u'], outputs = ['x'], states.x = {{ rate = '{offset} - x + 2*x^2 + u', range = [-0.1, 0.1] }}"
+        )
+    };
+    let guessed = format!(
+        "agents = [{{ name = 'a', model = 'm' }}]
+        models.m = {{ {}, states.v = {{ rate = '1 - v', equilibrium = 0.5 }} }}",
+        ranged("1000000001 - 1e9")
+    );
+    desk.write("guessed.toml", guessed);
+    desk.expect("design guessed.toml -o out.json", 2, "no true equilibrium");
+    let fed = format!(
+        "agents = [{{ name = 'a', model = 'source' }}, {{ name = 'b', model = 'm' }}]
+        coupling.edges = [{{ from = 'a', to = 'b', gain = 1 }}]
+        models.m = {{ {} }}
+        [models.source]
+        inputs = ['u']
+        outputs = ['f']
+        actuated = []
+        states.f = {{ rate = '1000000001 - f + u', equilibrium = 1e9 }}",
+        ranged("0")
+    );
+    desk.write("fed.toml", fed);
+    desk.expect(
+        "design fed.toml -o out.json --max-links 0",
+        1,
+        "not exact enough",
+    );
+}

@@ -1,7 +1,9 @@
 //! Whole designs, from problem files to verified results.
 
 mod budgets;
+mod complete;
 mod figures;
+mod forms;
 mod hard;
 mod random;
 mod worst_bound;

@@ -19,11 +19,11 @@ impl Random {
         (self.0 >> 11) as f64 / (1u64 << 52) as f64 - 1.0
     }
 
-    fn size(&mut self) -> usize {
+    pub fn size(&mut self) -> usize {
         1 + usize::from(self.signed() > 0.3)
     }
 
-    fn matrix(&mut self, rows: usize, columns: usize, size: f64) -> Matrix {
+    pub fn matrix(&mut self, rows: usize, columns: usize, size: f64) -> Matrix {
         Matrix::from_fn(rows, columns, |_, _| size * self.signed())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::AnalysisError;
 use crate::network::layout::{Layout, Partition, assemble};
-use crate::network::{ControllerNetwork, Edge, LinkKind, NormKind, Plant, Problem, Weight};
+use crate::network::{ControllerNetwork, Edge, LinkKind, NormKind, Plant, Problem, Weight, limits};
 use linalg::{Mat, Matrix, block, mul};
 use lti::{Discrete, StateSpace, TimeBase};
 
@@ -72,7 +72,26 @@ impl<'a> Loop<'a> {
                 AnalysisError::expect_system(|| "the controller".into(), system, wanted)?;
             }
         }
-        Ok(Self::trusted(problem, layout, controller))
+        let closed = Self::trusted(problem, layout, controller);
+        if let (Some(step), Controller::Network(network)) =
+            (problem.time_base.sample_time(), controller)
+        {
+            let remote = network
+                .edges()
+                .filter(|(_, edge)| edge.from != edge.to && !edge.is_zero());
+            let signals: usize = remote
+                .map(|(_, edge)| edge.gain.nrows().min(edge.gain.ncols()))
+                .sum();
+            let (held, limit) = (
+                signals * (closed.latency / step).round() as usize,
+                limits::DELAY_STATES,
+            );
+            if held > limit {
+                let cause = format!("holds {held} samples on their way; the limit is {limit}");
+                return Err(AnalysisError::mismatch("the links' latency", cause));
+            }
+        }
+        Ok(closed)
     }
 
     /// The closed loop in its own time base. In continuous time each delay is replaced by a Padé

@@ -90,7 +90,8 @@ impl Loop<'_> {
         let (frequency, value) = lti::local_peak(
             |omega| self.gain_and_slope(plants, omega),
             omega,
-            0.1 * omega,
+            // A delay's ripples are as wide at every frequency.
+            (0.1 * omega).min(0.5 / self.longest_delay(plants)),
             tolerance,
         );
         Norm::new(value, frequency)

@@ -1,16 +1,25 @@
 //! The true norm of a loop, delays included.
 
 use super::assemble::{Loop, check_plants, checked_layout};
+use super::gain::ROUGH;
 use super::{AnalysisError, Controller, Norm};
 use crate::network::{NormKind, Plant, Problem};
+use std::f64::consts::TAU;
 
 /// Even orders, so that an approximant is 1 at infinite frequency, as the exact response is taken to be.
 const ORDERS: [usize; 8] = [2, 4, 6, 10, 16, 26, 42, 64];
 /// Past this many states a higher order is not tried.
 const MOST_STATES: usize = 2000;
+/// Beyond an approximant's reach the exact response is sampled this often per decade, and then this
+/// often across one turn of the longest delay's phase.
+const SWEEP: (f64, usize) = (6.0, 8);
+/// The sweep ends this far above the fastest pole, where a gain is within 1e-6 of its limit.
+const SWEEP_END: f64 = 1e3;
+/// Shares of the norm so far, above which a sample's turn is searched, and its best is climbed.
+const WORTH: (f64, f64) = (0.1, 0.85);
 
 impl Loop<'_> {
-    fn longest_delay(&self, plants: &[Plant]) -> f64 {
+    pub fn longest_delay(&self, plants: &[Plant]) -> f64 {
         plants
             .iter()
             .flat_map(|plant| &plant.delays)
@@ -78,6 +87,59 @@ impl Loop<'_> {
         if self.is_rational(plants) {
             return self.time.hinf_norm(&self.matrices(plants, 0)?, hints);
         }
+        let (found, order) = self.norm_by_approximants(plants, hints)?;
+        match found.value.is_finite() {
+            true => self.with_ripples(plants, found, order),
+            false => Ok(found),
+        }
+    }
+
+    /// The higher of `best` and the peaks beyond the reach of an approximant of this order. Two
+    /// approximants can agree, and both miss those.
+    fn with_ripples(
+        &self,
+        plants: &[Plant],
+        mut best: Norm,
+        order: usize,
+    ) -> Result<Norm, lti::Error> {
+        let (delay, poles) = (self.longest_delay(plants), self.system(plants, 2)?.poles()?);
+        let fastest = poles.iter().fold(0.0, |most, pole| pole.norm().max(most));
+        let (first, turn) = (0.5 * order as f64 / delay, TAU / delay);
+        let count = ((SWEEP_END * fastest / first).log10() * SWEEP.0).ceil() as i32;
+        let at = |omega: f64| Norm::new(self.gain(plants, omega, ROUGH), omega);
+        let mut rival = Norm::new(0.0, 0.0);
+        for omega in (0..=count).map(|k| first * 10f64.powf(f64::from(k) / SWEEP.0)) {
+            // One sample may lie in a trough, but not both of these.
+            if [0.0, 0.382]
+                .iter()
+                .any(|part| at(omega + part * turn).value > WORTH.0 * best.value)
+            {
+                let around = (0..SWEEP.1).map(|k| at(omega + turn * k as f64 / SWEEP.1 as f64));
+                let top = around
+                    .max_by(|a, b| a.value.total_cmp(&b.value))
+                    .unwrap_or(rival);
+                if top.value > WORTH.1 * best.value.max(rival.value) {
+                    let climbed = self.peak(plants, top.frequency, 1e-9);
+                    rival = if climbed.value > rival.value {
+                        climbed
+                    } else {
+                        rival
+                    };
+                }
+            }
+        }
+        if rival.value > best.value * (1.0 + 1e-6) {
+            best = rival;
+        }
+        Ok(best)
+    }
+
+    /// The norm on which approximants agree, with the order of the last.
+    fn norm_by_approximants(
+        &self,
+        plants: &[Plant],
+        hints: &[f64],
+    ) -> Result<(Norm, usize), lti::Error> {
         let (orders, mut hints) = (self.pade_orders(plants)?, hints.to_vec());
         let mut previous: Option<Norm> = None;
         for (k, &order) in orders.iter().enumerate() {
@@ -92,22 +154,26 @@ impl Loop<'_> {
                 |tolerance: f64| (found.value - before.value).abs() <= tolerance * found.value;
             if found.value.is_infinite() {
                 if before.value.is_infinite() && (order >= 10 || last) {
-                    return Ok(found);
+                    return Ok((found, order));
                 }
             } else if agree(if last { 1e-2 } else { 1e-4 }) {
+                // The exact response is not to be had so near a weight's integrator.
+                if found.frequency < self.layout.least_frequency() {
+                    return Ok((found, order));
+                }
                 let exact = self.peak(plants, found.frequency, 1e-9);
                 if exact.value >= found.value * (1.0 - 1e-6) {
-                    return Ok(exact);
+                    return Ok((exact, order));
                 }
                 // With a delay in the feedthrough the gain ripples for ever, and its supremum may be
                 // a limit. The approximants pass through the same phases, at other frequencies.
                 if found.frequency * self.longest_delay(plants) > order as f64
                     && (last || agree(1e-6))
                 {
-                    return Ok(Norm::new(found.value, f64::INFINITY));
+                    return Ok((Norm::new(found.value, f64::INFINITY), order));
                 }
-                if last {
-                    return Ok(exact);
+                if last && exact.value >= found.value * (1.0 - 1e-2) {
+                    return Ok((exact, order));
                 }
             }
             if last {
@@ -122,7 +188,7 @@ impl Loop<'_> {
 /// is unstable. An H2 norm has the frequency 0. `hints` are frequencies near which it may peak, and only save time.
 ///
 /// With delays, Padé approximants of rising order judge stability and locate the peak until two
-/// agree, and the exact response gives the value.
+/// agree, and the exact response gives the value. It is also searched beyond their reach.
 pub fn loop_norm<'a>(
     problem: &Problem,
     controller: impl Into<Controller<'a>>,

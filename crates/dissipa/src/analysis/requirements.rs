@@ -35,17 +35,20 @@ pub fn requirements(
     if asked.confines_poles() {
         let bare = problem.unweighted();
         let layout = checked_layout(&bare)?;
-        let poles = Loop::new(&bare, &layout, controller.into())?
-            .matrices(&plants, 0)?
-            .poles()?;
+        let closed = Loop::new(&bare, &layout, controller.into())?.matrices(&plants, 0)?;
+        // Each pole counts as far to the right as rounding in a balanced matrix can move it.
+        let doubt = f64::EPSILON * closed.order() as f64 * closed.balanced().a.norm_l2();
         let (mut decay, mut damping) = (f64::INFINITY, 1.0_f64);
-        for pole in poles
-            .into_iter()
-            .map(|pole| problem.time_base.exponent(pole))
-            .filter(|pole| pole.re != f64::NEG_INFINITY)
-        {
-            decay = decay.min(-pole.re);
-            damping = damping.min(-pole.re / pole.norm().max(f64::MIN_POSITIVE));
+        for pole in closed.poles()? {
+            let moved = match problem.time_base.is_discrete() {
+                true => pole * (1.0 + doubt / pole.norm().max(f64::MIN_POSITIVE)),
+                false => pole + doubt,
+            };
+            let pole = problem.time_base.exponent(moved);
+            if pole.re != f64::NEG_INFINITY {
+                decay = decay.min(-pole.re);
+                damping = damping.min(-pole.re / pole.norm().max(f64::MIN_POSITIVE));
+            }
         }
         for (key, value, limit) in [
             ("decay", decay, asked.decay),

@@ -231,7 +231,7 @@ fn by_states(
         .for_each(|&(i, j)| (is_driven[i], is_read[j]) = (true, true));
     let name = |k: usize, ports: &[String]| {
         k.checked_sub(n)
-            .map_or(format!("x[{k}]"), |k| ports[k].clone())
+            .map_or(format!("state {k}"), |k| ports[k].clone())
     };
 
     let (mut parts, mut input_of, mut output_of) = (Vec::new(), vec![0; height], vec![0; width]);
@@ -435,6 +435,11 @@ impl Problem {
                 },
                 self.rules(0).clone(),
             );
+            // With no set-point of its own, `integral` would mean all of its readings.
+            if rules.integral && model.tracked.is_empty() && !plant.tracked.is_empty() {
+                rules.integral = false;
+                model.controller = Some(rules.clone());
+            }
             if exact.is_none()
                 && shares.len() > 1
                 && rules.order.is_none()

@@ -36,5 +36,7 @@ pub const MODEL_LENGTH: usize = 100_000;
 pub const EQUATION_DEPTH: usize = 100;
 /// Samples in one delay, in discrete time.
 pub const DELAY_SAMPLES: usize = 200;
+/// Samples that the delays of all agents hold together, and likewise those of all links.
+pub const DELAY_STATES: usize = 4_000;
 /// Bounds on other channels, beside the cost.
 pub const GAIN_LIMITS: usize = 32;

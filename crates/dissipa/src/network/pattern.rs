@@ -51,6 +51,7 @@ pub(crate) struct Pattern {
     pub max_pole: Option<f64>,
     /// Whether it has anything to keep, apart from `max_pole`.
     pub is_structured: bool,
+    time: TimeBase,
 }
 
 fn entry(system: &StateSpace, (i, j): Place) -> f64 {
@@ -100,6 +101,7 @@ impl Pattern {
             stable: rules.stable,
             max_pole: rules.max_pole,
             is_structured: rules.is_structured(),
+            time,
         };
         if inputs.min(outputs) == 0 || !pattern.is_structured {
             return Ok(pattern);
@@ -289,7 +291,14 @@ impl Pattern {
             .find(|&(place, value)| entry(controller, place) != value);
         let wrong = wrong
             .map(|((i, j), value)| format!("entry ({i}, {j}) of its [A B; C D] is not {value}"));
-        wrong.or_else(|| {
+        let mut filters = (self.integrated.len()..self.fed.len()).map(|k| controller.a[(k, k)]);
+        let is_unstable = |pole: f64| self.time.exponent(pole.into()).re >= 0.0;
+        let unstable = || {
+            filters
+                .any(is_unstable)
+                .then(|| "its `Tf` is not a positive number".into())
+        };
+        wrong.or_else(unstable).or_else(|| {
             let is_outside =
                 |b: &&LinearBound| !(b.low..=b.high).contains(&b.value(|at| entry(controller, at)));
             Some(format!(

@@ -334,6 +334,21 @@ impl Problem {
                     .try_for_each(|(bound, _)| whole(&place, *bound))?;
             }
         }
+        let held = self
+            .agent_models()
+            .filter_map(|model| match &model.dynamics {
+                Dynamics::Delayed(agent) => Some(agent.delays()),
+                _ => None,
+            });
+        let held = held
+            .flatten()
+            .map(|(bound, delay)| (bound / step).round() as usize * delay.width());
+        at_most(
+            "agents",
+            held.sum(),
+            limits::DELAY_STATES,
+            "samples held in delays",
+        )?;
         whole("links.latency", self.links.latency)
     }
 

@@ -9,7 +9,7 @@ use dissipa::certificate::{
     Band, Bound, Certificate, Design, Dissipation, JointComponent, LinkDissipation, Port, Proof,
 };
 use dissipa::network::{ControllerNetwork, Edge, LinkKind, Model, PidGains, Problem, Structure};
-use linalg::Mat;
+use linalg::{Mat, Matrix};
 use lti::StateSpace;
 use std::collections::HashSet;
 
@@ -88,8 +88,32 @@ fn local(problem: &Problem, agent: usize, table: &Table) -> Result<StateSpace> {
         return Ok(named);
     }
     let written = written()?;
-    let [one, other] = [&named, &written].map(|k| linalg::block(&[&[&k.a, &k.b], &[&k.c, &k.d]]));
-    match one.shape() == other.shape() && (&one - &other).norm_max() <= AGREEMENT * one.norm_max() {
+    // Each gain is held to its own size, since `Kd / Tf²` may dwarf the others.
+    let agree = |found: PidGains| {
+        let jump = found.derivative.norm_max()
+            / found
+                .filter_times
+                .iter()
+                .fold(f64::INFINITY, |a, &b| a.min(b));
+        let row = |times: &[f64]| Matrix::from_fn(1, times.len(), |_, j| times[j]);
+        [
+            (
+                found.proportional,
+                gains.proportional.clone(),
+                8.0 * f64::EPSILON * jump,
+            ),
+            (found.integral, gains.integral.clone(), 0.0),
+            (found.derivative, gains.derivative.clone(), 0.0),
+            (row(&found.filter_times), row(&gains.filter_times), 0.0),
+        ]
+        .iter()
+        .all(|(one, other, rounding)| {
+            let entries = one.col_iter().zip(other.col_iter());
+            let mut entries = entries.flat_map(|(one, other)| one.iter().zip(other.iter()));
+            entries.all(|(x, y)| (x - y).abs() <= AGREEMENT * x.abs() + rounding)
+        })
+    };
+    match problem.pid_gains(agent, &written).is_some_and(agree) {
         true => Ok(written),
         false => Err(first.error(
             "the gains and the matrices are different controllers; remove the one or the other",
