@@ -8,6 +8,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     let path = dissipa_fuzz::file("input.toml", bytes);
     let _ = formats::read_design(&path);
-    let _ = formats::read_system(&path);
+    let _ = formats::Reader::default().system_for_norm(&path);
     dissipa_fuzz::round_trip(&String::from_utf8_lossy(bytes));
 });

@@ -16,4 +16,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
             system.check_shapes().unwrap();
         }
     }
+    for step in [0, 1] {
+        dissipa_fuzz::round_trip(&format!(r#"{{"plant": {{"tf": {text}, "Ts": {step}}}}}"#));
+    }
 });

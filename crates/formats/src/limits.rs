@@ -16,3 +16,5 @@ pub const TABLES: usize = 1 << 20;
 pub const MATRIX_ENTRIES: usize = 1 << 25;
 /// The degree of a transfer function.
 pub const DEGREE: usize = 100;
+/// Different delays in one transfer function, and further copies of the inputs in one model.
+pub const DELAYED_TERMS: usize = 200;

@@ -210,12 +210,12 @@ const MATRICES: [&str; 4] = [
     "D: matrix: Outputs by inputs; zero by default",
 ];
 const OTHER_FORMS: [&str; 6] = [
-    "E: matrix: An invertible matrix in E dx/dt = A x + B u",
+    "E: matrix: In E dx/dt = A x + B u; if it is singular, the index must be one",
     "tf: transfer|[transfer]|[[transfer]]: A transfer function such as \"1/(s+1)\", or a matrix of them",
     "file: string: A .mat or .npz file with the whole system",
     "variable: string: The system within that file",
-    "Ts: number: The sample time in seconds; 0, the default, is continuous time",
-    "dt: number: The same",
+    "Ts: entry: The sample time in seconds; 0, the default, is continuous time",
+    "dt: entry: The same",
 ];
 const MODEL_KEYS: [&str; 13] = [
     "inputs: [name|input]|name|{entry|input}: The names of the inputs",
@@ -322,6 +322,7 @@ sections! {
     DELAYS "delays" [
         "input: vector: One for all inputs, or one each",
         "output: vector: One for all outputs, or one each",
+        "copies: [integer]: The last columns of B and D take these inputs again, counted from 0, each with a delay of its own",
         "state: [state_delay]: Further terms A x(t - delay) of dx/dt",
     ];
     STATE_DELAY "state_delay" ["A!: matrix: States by states", "delay!: number: The longest delay"];
@@ -347,7 +348,7 @@ sections! {
     RELATIVE "relative" [
         "A: number: 0.04 for 4%", "B: number: 0.04 for 4%", "C: number: 0.04 for 4%", "D: number: 0.04 for 4%",
     ];
-    VERTEX "vertex" MATRICES, BLOCKS, ["file: string: A .mat or .npz file with the whole vertex", "variable: string: The system within that file"];
+    VERTEX "vertex" MATRICES, BLOCKS, ["file: string: A .mat or .npz file with the whole vertex", "variable: string: The system within that file", "Ts: entry: If given, the sample time of the model"];
     WEIGHTS "weights" [
         "disturbance: weight: One for all inputs, or one each",
         "noise: weight: One for all measured outputs, or one each",
@@ -357,13 +358,14 @@ sections! {
         "error: weight: On y - r for all tracked outputs, or one each",
     ];
     FRACTION "fraction" [
-        "num!: vector: The numerator, in descending powers of s",
-        "den!: vector: The denominator, in descending powers of s",
+        "num!: vector: The numerator, in descending powers of s or z",
+        "den!: vector: The denominator, in descending powers of s or z",
+        "Ts: entry: Its sample time, or 0; if given, it must be that of the model",
     ];
     AGENT "agent" [
         "name!: name: Unique within the problem",
         "model: name: A key of models",
-        "controls: integer|[name]|name: With plant: the agent's controls by name, or the next so many",
+        "controls: integer|[name]|name: With plant: the agent's controls, by name or by place from 0, or the next so many",
         "measurements: integer|[name]|name: Likewise its measurements",
         "states: integer|[name]|name: Likewise its states, if those are divided too",
         "position: vector: Coordinates, for links.radius and for drawing",

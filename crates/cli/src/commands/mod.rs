@@ -25,7 +25,7 @@ pub(crate) enum Command {
     Verify(verify::Arguments),
     /// Certify and evaluate controllers that you already have, as they are
     Certify(certify::Arguments),
-    /// Compute the H-infinity norm of one system, and its peak frequency
+    /// Compute the H-infinity or H2 norm of one system
     Norm(norm::Arguments),
     /// Simulate the true closed loop, and measure its gain
     Simulate(Box<simulate::Arguments>),

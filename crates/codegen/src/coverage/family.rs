@@ -40,10 +40,13 @@ fn model_delays(model: &Model) -> Vec<(String, f64, usize)> {
         }
         _ => return Vec::new(),
     };
-    let ports = (model.inputs.iter().zip(&agent.input_delays))
-        .chain(model.outputs.iter().zip(&agent.output_delays))
-        .filter(|(_, bound)| **bound > 0.0)
-        .map(|(port, bound)| (port.clone(), *bound, 1));
+    let ports = (agent
+        .sources()
+        .map(|k| &model.inputs[k])
+        .zip(&agent.input_delays))
+    .chain(model.outputs.iter().zip(&agent.output_delays))
+    .filter(|(_, bound)| **bound > 0.0)
+    .map(|(port, bound)| (port.clone(), *bound, 1));
     let states = agent.state_delays.iter().enumerate().map(|(k, term)| {
         let read = term.matrix.col_iter().filter(|col| col.norm_max() > 0.0);
         (format!("state delay {k}"), term.delay, read.count())

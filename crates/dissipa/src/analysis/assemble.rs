@@ -411,8 +411,9 @@ pub fn generalised_plant(problem: &Problem, plants: &[Plant]) -> Result<StateSpa
     Ok(problem.time_base.image(open_loop(problem, plants)?)?)
 }
 
-/// The same in the problem's own time base.
-pub(super) fn open_loop(problem: &Problem, plants: &[Plant]) -> Result<StateSpace, AnalysisError> {
+/// As [`generalised_plant`], in the problem's own time base: for a discrete problem, the matrices
+/// of the difference equation.
+pub fn open_loop(problem: &Problem, plants: &[Plant]) -> Result<StateSpace, AnalysisError> {
     let layout = checked_layout(problem)?;
     check_plants(problem, plants)?;
     Ok(uncoupled(&layout, plants, (problem.time_base, PADE_ORDER))?.lft(&coupling(&layout))?)

@@ -26,7 +26,7 @@ mod worst;
 pub(crate) use ascent::worst_peaks;
 pub use assemble::{
     Controller, closed_loop, delayed_plant, discrete_loop, generalised_plant, nominal_plants,
-    whole_controller,
+    open_loop, whole_controller,
 };
 pub use compose::compose;
 pub(crate) use corners::corner_plants;

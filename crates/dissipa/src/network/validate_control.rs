@@ -328,6 +328,11 @@ impl Problem {
         for model in &self.models {
             if let Dynamics::Delayed(agent) = &model.dynamics {
                 let place = format!("models.{}.delays", model.name);
+                require(
+                    agent.copied_inputs.is_empty(),
+                    format_args!("{place}.copies"),
+                    "is for continuous time; write the delay of a path as z^-n",
+                )?;
                 agent
                     .delays()
                     .iter()

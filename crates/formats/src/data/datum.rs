@@ -13,6 +13,11 @@ pub(crate) enum Datum {
         dims: Vec<usize>,
         values: Vec<f64>,
     },
+    /// Likewise, with each real part followed by its imaginary part. Not all of those are zero.
+    Complex {
+        dims: Vec<usize>,
+        parts: Vec<f64>,
+    },
     /// Entries `(row, column, value)`, which add up.
     Sparse {
         rows: usize,
@@ -49,6 +54,24 @@ impl Datum {
         Datum::Record {
             class: None,
             fields,
+        }
+    }
+
+    /// An array from real and imaginary parts in turn. It is real if they allow.
+    pub(super) fn complex(dims: Vec<usize>, parts: Vec<f64>) -> Self {
+        if parts.iter().skip(1).step_by(2).any(|&y| y != 0.0) {
+            return Datum::Complex { dims, parts };
+        }
+        let values = parts.into_iter().step_by(2).collect();
+        Datum::Array { dims, values }
+    }
+
+    /// The same, from the parts one after the other.
+    pub(super) fn from_parts(dims: Vec<usize>, real: &[f64], imaginary: &[f64]) -> Decoded<Self> {
+        let parts = real.iter().zip(imaginary).flat_map(|(&x, &y)| [x, y]);
+        match real.len() == imaginary.len() {
+            true => Ok(Self::complex(dims, parts.collect())),
+            false => Err(CUT_SHORT.into()),
         }
     }
 
@@ -153,6 +176,7 @@ impl Datum {
             }
             Datum::Handle(_) => "an object whose contents are not in the file".into(),
             Datum::Other(what) => what.clone(),
+            Datum::Complex { .. } => COMPLEX.into(),
             Datum::Flag(_) => "true or false".into(),
             Datum::Nothing => "None".into(),
             Datum::Unreadable(cause) => format!("unreadable: {cause}"),

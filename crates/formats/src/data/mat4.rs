@@ -75,6 +75,7 @@ fn value(header: &Header, real: &[u8], imaginary: &[u8], room: &mut Room) -> Dec
     let mut numbers = |bytes| header.stored.decode(bytes, header.big_endian, room);
     let (values, imaginary, n) = (numbers(real)?, numbers(imaginary)?, header.rows);
     Ok(match header.form {
+        0 if header.is_complex => Datum::from_parts(vec![n, header.columns], &values, &imaginary)?,
         _ if imaginary.iter().any(|&x| x != 0.0) => Datum::Other(COMPLEX.into()),
         0 => Datum::Array {
             dims: vec![n, header.columns],

@@ -283,11 +283,15 @@ impl Reader<'_> {
                 values => Datum::Array { dims, values },
             }
         };
-        let complex = flags & IS_COMPLEX != 0 && self.numbers(rest)?.iter().any(|&x| x != 0.0);
-        Ok(if complex {
-            Datum::Other(COMPLEX.into())
-        } else {
-            value
-        })
+        if flags & IS_COMPLEX == 0 {
+            return Ok(value);
+        }
+        match (value, self.numbers(rest)?) {
+            (value, imaginary) if imaginary.iter().all(|&y| y == 0.0) => Ok(value),
+            (Datum::Array { dims, values }, imaginary) => {
+                Datum::from_parts(dims, &values, &imaginary)
+            }
+            _ => Ok(Datum::Other(COMPLEX.into())),
+        }
     }
 }

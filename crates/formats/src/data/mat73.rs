@@ -181,6 +181,20 @@ fn dataset(dataset: &Dataset, room: &mut Room, depth: usize) -> Decoded<Datum> {
                 .collect::<Decoded<_>>()?,
         });
     }
+    if kind
+        == DType::Compound(vec![
+            ("real".into(), DType::F64),
+            ("imag".into(), DType::F64),
+        ])
+    {
+        reserve(dataset, 6 * size_of::<f64>(), room)?;
+        let pairs = dataset.read_compound::<(f64, f64)>().map_err(damaged)?;
+        let (real, imaginary): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
+        return match real.len() == elements(&dims) {
+            true => Datum::from_parts(dims, &real, &imaginary),
+            false => Err(CUT_SHORT.into()),
+        };
+    }
     let Some(values) = numbers(dataset, room)? else {
         return Ok(Datum::Other(COMPLEX.into()));
     };

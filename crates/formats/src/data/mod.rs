@@ -3,6 +3,7 @@
 mod comments;
 pub(crate) mod csv;
 mod datum;
+pub(crate) mod delays;
 pub(crate) mod edge_list;
 mod mat4;
 pub(crate) mod mat5;
@@ -16,6 +17,7 @@ mod octave;
 mod old_hdf5;
 mod raw;
 mod workspace;
+mod zpk;
 
 pub(crate) use datum::Datum;
 pub(crate) use octave::is_octave;

@@ -1,6 +1,7 @@
 //! A whole linear model in a MATLAB or NumPy file.
 
-use super::{Datum, Decoded, Workspace};
+use super::delays::{Delays, is_delay};
+use super::{Datum, Decoded, Workspace, zpk};
 use crate::error::quote;
 use crate::exact::{Ratio, Ratios};
 use crate::grid::Grid;
@@ -20,24 +21,33 @@ const MATRICES: [&str; 5] = ["A", "B", "C", "D", "E"];
 /// The sample time by which Octave marks a static gain, which suits any time base.
 const STATIC_GAIN: f64 = -2.0;
 
+/// Matrices by their names.
+pub(crate) type Grids = Vec<(&'static str, Grid)>;
+
 /// A model as it was saved.
 pub(crate) enum Saved {
     /// Those of `A`, `B`, `C`, `D` and `E` that are there.
-    Matrices(Vec<(&'static str, Grid)>),
+    Matrices(Grids),
     Transfer(Ratios),
+}
+
+/// With what it says about time.
+pub(crate) struct Found {
+    pub saved: Saved,
+    pub timing: Timing,
+    pub delays: Delays,
+    /// Whether it is an object, whose fields can mean nothing else.
+    pub is_object: bool,
 }
 
 /// The model at `path`; with none, the file's own matrices or its only model. With it come the
 /// variables or fields that were passed over.
-pub(crate) fn find(
-    workspace: &Workspace,
-    path: Option<&str>,
-) -> Decoded<((Saved, Timing), Vec<String>)> {
+pub(crate) fn find(workspace: &Workspace, path: Option<&str>) -> Decoded<(Found, Vec<String>)> {
     let selected = workspace.select(path.unwrap_or(""))?;
     let datum = workspace.resolve(&selected);
     if is_model(datum) {
         let saved = extract(workspace, datum)?;
-        let others = unused(datum, &saved.0);
+        let others = unused(datum, &saved.saved);
         return Ok((saved, others));
     }
     let members = datum.fields().iter();
@@ -50,7 +60,7 @@ pub(crate) fn find(
             let others = others
                 .into_iter()
                 .map(mention)
-                .chain(unused(only, &saved.0))
+                .chain(unused(only, &saved.saved))
                 .collect();
             Ok((saved, others))
         }
@@ -59,7 +69,7 @@ pub(crate) fn find(
                 .iter()
                 .find(|(_, value)| matches!(**value, Datum::Unreadable(_)));
             Err(format!(
-                "expected a model (ss, tf, or A, B, C and D), but this is {}{}",
+                "expected a model (ss, tf, zpk, or A, B, C and D), but this is {}{}",
                 datum.describe(),
                 unreadable.map_or(String::new(), |field| format!(
                     "; it has {}",
@@ -77,6 +87,56 @@ pub(crate) fn find(
     }
 }
 
+/// As [`find`], for a generalised plant whose matrices have these names; `None` if there is none.
+pub(crate) fn find_blocks(
+    workspace: &Workspace,
+    path: Option<&str>,
+    names: &[&'static str],
+) -> Decoded<Option<(Found, Vec<String>)>> {
+    // Beside `A`, `B` and `C`, a lone `C1` may be any variable.
+    let has_blocks = |datum: &Datum| {
+        let has = |name: &&str| datum.field(name).is_some();
+        has(&"B1") || ["B2", "C1", "C2"].iter().any(has) && has(&"A") && !is_model(datum)
+    };
+    let selected = workspace.select(path.unwrap_or(""))?;
+    let outer = workspace.resolve(&selected);
+    let members = outer.fields().iter();
+    let (inner, beside): (Vec<_>, Vec<_>) =
+        members.partition(|(_, value)| has_blocks(workspace.resolve(value)));
+    let (record, beside) = match inner[..] {
+        _ if has_blocks(outer) => (outer, Vec::new()),
+        [] => return Ok(None),
+        _ if is_model(outer) => return Ok(None),
+        [(_, only)]
+            if !beside
+                .iter()
+                .any(|(_, value)| is_model(workspace.resolve(value))) =>
+        {
+            (workspace.resolve(only), beside)
+        }
+        _ => {
+            return Err(format!(
+                "there are several models; name one, as in FILE:{}",
+                inner[0].0
+            ));
+        }
+    };
+    let is_used = |name: &str| names.contains(&name) || is_sample_time(name) || is_delay(name);
+    let others = record.fields().iter().filter(|(name, _)| !is_used(name));
+    let (timing, delays) = times(record.fields().iter(), record, false)?;
+    let saved = Saved::Matrices(grids(names, |name| record.field(name))?);
+    let found = Found {
+        saved,
+        timing,
+        delays,
+        is_object: false,
+    };
+    Ok(Some((
+        found,
+        beside.into_iter().chain(others).map(mention).collect(),
+    )))
+}
+
 fn mention((name, value): &(String, Rc<Datum>)) -> String {
     match **value {
         Datum::Unreadable(_) => format!("{} ({})", quote(name), value.describe()),
@@ -87,8 +147,9 @@ fn mention((name, value): &(String, Rc<Datum>)) -> String {
 /// The fields of a struct or a file that are no part of the model that was `saved` in it.
 fn unused(model: &Datum, saved: &Saved) -> Vec<String> {
     let is_used = |name: &str| match saved {
-        _ if is_sample_time(name) => true,
-        Saved::Transfer(_) => matches!(name, "num" | "den"),
+        _ if is_sample_time(name) || is_delay(name) => true,
+        Saved::Transfer(_) if has_fraction(model) => matches!(name, "num" | "den"),
+        Saved::Transfer(_) => zpk::names(model).is_some_and(|names| names.contains(&name)),
         Saved::Matrices(_) => MATRICES.iter().any(|key| spelling(model, key) == name),
     };
     match model {
@@ -110,6 +171,10 @@ fn spelling(model: &Datum, matrix: &str) -> String {
         true => matrix.to_lowercase(),
         false => matrix.into(),
     }
+}
+
+fn has_fraction(model: &Datum) -> bool {
+    model.field("num").is_some() && model.field("den").is_some()
 }
 
 fn is_sample_time(name: &str) -> bool {
@@ -147,7 +212,15 @@ pub(super) fn matrix_of_object(
     object: &Datum,
     name: &str,
 ) -> Decoded<Rc<Datum>> {
-    let (saved, timing) = extract(workspace, object)?;
+    let Found {
+        saved,
+        timing,
+        delays,
+        ..
+    } = extract(workspace, object)?;
+    if !delays.is_empty() {
+        return Err("this model has delays; take it as a whole, so that they count".into());
+    }
     if matches!(timing, Timing::Every(_) | Timing::Unspecified) {
         return Err(
             "this model is in discrete time; take it as a whole, so that its sample time counts"
@@ -155,7 +228,7 @@ pub(super) fn matrix_of_object(
         );
     }
     let Saved::Matrices(matrices) = saved else {
-        return Err("a `tf` object has no matrices; take it as a whole model".into());
+        return Err("a `tf` or `zpk` object has no matrices; take it as a whole model".into());
     };
     let named = |wanted: &str| {
         matrices
@@ -189,22 +262,23 @@ fn is_model(datum: &Datum) -> bool {
         _ => {
             has(&["A", "B", "C"])
                 || has(&["a", "b", "c"])
-                || has(&["num", "den"])
+                || has_fraction(datum)
+                || zpk::names(datum).is_some()
                 || (has(&["D"])
                     && datum
                         .fields()
                         .iter()
-                        .all(|(name, _)| name == "D" || is_sample_time(name)))
+                        .all(|(name, _)| name == "D" || is_sample_time(name) || is_delay(name)))
         }
     }
 }
 
-fn extract(workspace: &Workspace, model: &Datum) -> Decoded<(Saved, Timing)> {
+fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Found> {
     let class = match model {
         Datum::Record { class, .. } => class.as_deref(),
         _ => None,
     };
-    if !matches!(class, None | Some("ss" | "tf")) {
+    if !matches!(class, None | Some("ss" | "tf" | "zpk")) {
         return Err(format!(
             "this is {}; save ss(sys) instead",
             model.describe()
@@ -216,43 +290,69 @@ fn extract(workspace: &Workspace, model: &Datum) -> Decoded<(Saved, Timing)> {
     if !matches!(data, Datum::Record { .. }) {
         return Err("this is an array of models; save one of them".into());
     }
-    let mut timing = Timing::Unstated;
-    for (name, value) in [Some(model), inner("Data_"), inner("lti")]
+    let records = [Some(model), inner("Data_"), inner("lti")]
         .into_iter()
-        .flatten()
-        .flat_map(Datum::fields)
-    {
-        let advice =
-            "; if that is not about this model, name its matrices one by one, as in FILE:A";
-        let advice = if class.is_none() { advice } else { "" };
-        let found = check_timing(name, value, data).and_then(|own| timing.and(own));
-        timing = found.map_err(|cause| cause + advice)?;
-    }
+        .flatten();
+    let (timing, delays) = times(records.flat_map(Datum::fields), data, class.is_some())?;
     if class.is_some() && timing == Timing::Unstated {
         return Err(
             "the object's sample time cannot be found; save its A, B, C and D instead".into(),
         );
     }
+    let found = |saved| Found {
+        saved,
+        timing,
+        delays,
+        is_object: class.is_some(),
+    };
     let has_matrices = ["A", "a", "D"]
         .iter()
         .any(|name| data.field(name).is_some());
     if let (Some(num), Some(den), false) = (data.field("num"), data.field("den"), has_matrices) {
-        return Ok((transfer(num, den)?, timing));
+        return transfer(num, den).map(found);
     }
-    let matrices = MATRICES.into_iter().filter_map(|name| {
-        let value = data.field(&spelling(data, name));
-        let value = value.filter(|value| !matches!(value, Datum::Nothing))?;
-        Some(
-            value
-                .grid()
-                .map(|grid| (name, grid))
-                .map_err(|cause| format!("{name}: {cause}")),
-        )
-    });
-    Ok((Saved::Matrices(matrices.collect::<Decoded<_>>()?), timing))
+    if let (Some(names), false) = (zpk::names(data), has_matrices) {
+        return zpk::transfer(data, names).map(Saved::Transfer).map(found);
+    }
+    grids(&MATRICES, |name| data.field(&spelling(data, name)))
+        .map(Saved::Matrices)
+        .map(found)
 }
 
-/// What a field says of the time base. Refuses a delay or another unit of time.
+/// Those of the matrices that are there.
+fn grids<'a>(names: &[&'static str], field: impl Fn(&str) -> Option<&'a Datum>) -> Decoded<Grids> {
+    let given = names.iter().filter_map(|&name| Some((name, field(name)?)));
+    let given = given.filter(|(_, value)| !matches!(value, Datum::Nothing));
+    given
+        .map(|(name, value)| {
+            Ok((
+                name,
+                value.grid().map_err(|cause| format!("{name}: {cause}"))?,
+            ))
+        })
+        .collect()
+}
+
+/// The time base and the delays that these fields give to `model`.
+fn times<'a>(
+    fields: impl Iterator<Item = &'a (String, Rc<Datum>)>,
+    model: &Datum,
+    is_object: bool,
+) -> Decoded<(Timing, Delays)> {
+    let advice = match is_object {
+        true => "",
+        false => "; if that is not about this model, name its matrices one by one, as in FILE:A",
+    };
+    let (mut timing, mut delays) = (Timing::Unstated, Delays::default());
+    for (name, value) in fields {
+        let found =
+            (delays.take(name, value)).and_then(|()| timing.and(check_timing(name, value, model)?));
+        timing = found.map_err(|cause| cause + advice)?;
+    }
+    Ok((timing, delays))
+}
+
+/// What a field says of the time base. Refuses another unit of time.
 fn check_timing(name: &str, value: &Datum, model: &Datum) -> Decoded<Timing> {
     let key = crate::tree::fold(name);
     // For SciPy, `dt=None` is continuous time.
@@ -277,11 +377,6 @@ fn check_timing(name: &str, value: &Datum, model: &Datum) -> Decoded<Timing> {
             )),
         };
     }
-    if key.contains("delay") && delays(value) {
-        return Err(format!(
-            "`{name}` is not zero, and a saved delay is not read; remove it, and state it in the problem"
-        ));
-    }
     match value {
         Datum::Text(unit) if key == "timeunit" && !matches!(unit.as_str(), "" | "seconds") => {
             Err(format!(
@@ -290,19 +385,6 @@ fn check_timing(name: &str, value: &Datum, model: &Datum) -> Decoded<Timing> {
             ))
         }
         _ => Ok(Timing::Unstated),
-    }
-}
-
-/// An internal delay adds rows and columns to the matrices even when it is zero.
-fn delays(value: &Datum) -> bool {
-    match value {
-        Datum::Record { fields, .. } => fields.iter().any(|(name, part)| match &**part {
-            Datum::Array { values, .. } if name == "Internal" => !values.is_empty(),
-            part => delays(part),
-        }),
-        _ => !value
-            .grid()
-            .is_ok_and(|grid| grid.entries.iter().all(|&x| x == 0.0)),
     }
 }
 

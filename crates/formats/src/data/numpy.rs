@@ -1,6 +1,5 @@
 //! NumPy's `.npy` and `.npz`, and SciPy's sparse matrices in the latter.
 
-use super::datum::COMPLEX;
 use super::raw::{CUT_SHORT, Room, Stored, column_major, elements, unsigned};
 use super::{Datum, Decoded};
 use crate::error::quote;
@@ -124,7 +123,7 @@ pub(super) fn array(bytes: &[u8], room: &mut Room) -> Decoded<Datum> {
         }
     };
     let size = elements(&dims).saturating_mul(parts * stored.size());
-    let mut values = stored.decode(
+    let values = stored.decode(
         data.get(..size).ok_or(CUT_SHORT)?,
         kind.starts_with('>'),
         room,
@@ -134,15 +133,16 @@ pub(super) fn array(bytes: &[u8], room: &mut Room) -> Decoded<Datum> {
     {
         return Ok(Datum::Flag(*flag != 0.0));
     }
+    let is_fortran = after("'fortran_order':True").is_some();
+    let ordered = |values: Vec<f64>| match is_fortran {
+        true => values,
+        false => column_major(&values, &dims),
+    };
     if parts == 2 {
-        if values.chunks_exact(2).any(|z| z[1] != 0.0) {
-            return Ok(Datum::Other(COMPLEX.into()));
-        }
-        values = values.into_iter().step_by(2).collect();
+        let part = |k: usize| ordered(values.iter().copied().skip(k).step_by(2).collect());
+        return Datum::from_parts(dims.clone(), &part(0), &part(1));
     }
-    if after("'fortran_order':True").is_none() {
-        values = column_major(&values, &dims);
-    }
+    let values = ordered(values);
     Ok(Datum::Array { dims, values })
 }
 

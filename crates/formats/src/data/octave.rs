@@ -209,10 +209,18 @@ impl<'a> Reader<'a> {
             .map(drop)
     }
 
-    /// Exactly `count` numbers, each with its imaginary part if it has one.
+    /// Exactly `count` real numbers.
     fn numbers(&mut self, count: usize) -> Decoded<Vec<f64>> {
-        self.room.take(count, size_of::<f64>())?;
-        let mut values = Vec::new();
+        match self.parts(count)? {
+            [real, imaginary] if imaginary.iter().all(|&y| y == 0.0) => Ok(real),
+            _ => Err(format!("it is {COMPLEX}")),
+        }
+    }
+
+    /// The real and the imaginary parts of exactly `count` numbers.
+    fn parts(&mut self, count: usize) -> Decoded<[Vec<f64>; 2]> {
+        self.room.take(count, 2 * size_of::<f64>())?;
+        let mut values = [Vec::new(), Vec::new()];
         while let Some(line) = self.line() {
             for word in line
                 .split(['#', '%'])
@@ -220,25 +228,22 @@ impl<'a> Reader<'a> {
                 .unwrap_or("")
                 .split_whitespace()
             {
-                let real = match word
+                let pair = word
                     .strip_prefix('(')
-                    .and_then(|z| z.strip_suffix(')')?.split_once(','))
-                {
-                    Some((real, imaginary)) if text::spelt_number(imaginary) == Some(0.0) => real,
-                    Some(_) => return Err(format!("it is {COMPLEX}")),
-                    None if word == "NA" => "NaN",
-                    None => word,
-                };
-                if values.len() == count {
+                    .and_then(|z| z.strip_suffix(')')?.split_once(','));
+                if values[0].len() == count {
                     return Err("it has more numbers than its size allows".into());
                 }
-                values.push(
-                    text::spelt_number(real)
-                        .ok_or_else(|| format!("{} is not a number", quote(word)))?,
-                );
+                for (part, all) in <[&str; 2]>::from(pair.unwrap_or((word, "0")))
+                    .into_iter()
+                    .zip(&mut values)
+                {
+                    let number = text::spelt_number(if part == "NA" { "NaN" } else { part });
+                    all.push(number.ok_or_else(|| format!("{} is not a number", quote(word)))?);
+                }
             }
         }
-        (values.len() == count)
+        (values[0].len() == count)
             .then_some(values)
             .ok_or(CUT_SHORT.into())
     }
@@ -255,8 +260,8 @@ impl<'a> Reader<'a> {
         // An index counts from 1, and one out of range is caught when the matrix is used.
         let index = |x: f64| (x as usize).wrapping_sub(1);
         if kind == "bool" || kind.ends_with("scalar") {
-            let (dims, values) = (vec![1, 1], self.numbers(1)?);
-            Ok(Datum::Array { dims, values })
+            let [real, imaginary] = self.parts(1)?;
+            Datum::from_parts(vec![1, 1], &real, &imaginary)
         } else if kind.starts_with("sparse") {
             let values = self.numbers(sizes.count("nnz")?.saturating_mul(3))?;
             sparse(
@@ -283,11 +288,11 @@ impl<'a> Reader<'a> {
             self.range()
         } else if kind.ends_with("matrix") {
             let dims = sizes.shape()?;
-            let mut values = self.numbers(elements(&dims))?;
+            let mut parts = self.parts(elements(&dims))?;
             if sizes.dims.is_none() {
-                values = super::raw::column_major(&values, &dims);
+                parts = parts.map(|part| super::raw::column_major(&part, &dims));
             }
-            Ok(Datum::Array { dims, values })
+            Datum::from_parts(dims, &parts[0], &parts[1])
         } else {
             Ok(Datum::Other(format!("of Octave's type {}", quote(kind))))
         }

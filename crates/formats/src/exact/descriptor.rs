@@ -10,8 +10,7 @@ use dashu_ratio::RBig;
 use linalg::{Lu, Mat, Matrix};
 use std::collections::BTreeMap;
 
-const SINGULAR: &str =
-    "E is singular or nearly so; remove the algebraic states, as with MATLAB's ss(sys, 'explicit')";
+pub(crate) const SINGULAR: &str = "E is singular or nearly so";
 /// The largest entry of the inverse of the scaled `E`. It leaves each correction some right digits.
 const WORST_CONDITION: f64 = 1e10;
 /// An entry is known once it has this many right bits.

@@ -155,6 +155,15 @@ impl Ratio {
         (self.degree() == 0).then(|| self.numerator.whole.leading())
     }
 
+    /// `[a, b]`, if it is `a + b s`.
+    pub fn line(&self) -> Option<[Number; 2]> {
+        let terms = self.numerator.whole.coefficients().to_vec();
+        terms
+            .try_into()
+            .ok()
+            .filter(|_| self.denominator.whole.degree() == 0)
+    }
+
     /// The numerator and the denominator, in descending powers of `s`.
     pub fn rounded(&self) -> [Vec<f64>; 2] {
         [self.numerator.rounded(), self.denominator.rounded()]

@@ -3,7 +3,7 @@
 use super::Plane;
 use super::number::{Computed, Failure, Work};
 use super::ratio::Ratios;
-use super::sections::Factored;
+use super::sections::{Cancelled, Factored};
 use linalg::{ComplexMatrix, Mat, c64};
 use lti::StateSpace;
 
@@ -22,6 +22,7 @@ pub(crate) struct Realisation {
     pub system: StateSpace,
     /// Whether the system is stable only by rounding.
     pub seems_stable: bool,
+    pub cancelled: Cancelled,
 }
 
 /// The exact response at frequencies around the poles.
@@ -120,6 +121,7 @@ pub(crate) fn realise(
             return Ok(Realisation {
                 system,
                 seems_stable,
+                cancelled: factored.cancelled,
             });
         }
     }

@@ -7,6 +7,7 @@ use super::minimal::System;
 use super::number::{Computed, Failure, Number, Work};
 use super::polynomial::Polynomial;
 use super::ratio::{Ratio, Ratios};
+use linalg::c64;
 
 /// `through + numerator / denominator`, strictly proper and in lowest terms.
 #[derive(Default)]
@@ -26,6 +27,18 @@ pub(super) struct Factored {
     /// Monic, coprime and without repeated roots; the fastest first.
     factors: Vec<Section>,
     pub plane: Plane,
+    pub cancelled: Cancelled,
+}
+
+/// The poles that cancel against zeros, with one of each conjugate pair.
+#[derive(Clone, Default)]
+pub(crate) struct Cancelled {
+    /// Those of which an entry keeps none.
+    pub lost: Vec<c64>,
+    /// Whether one of them is not stable. This is decided exactly.
+    pub loses_unstable: bool,
+    /// Repeated poles that are not stable, of which an entry keeps fewer.
+    pub fewer: Vec<c64>,
 }
 
 /// A factor, about the point that its roots cluster near. In `z` that may be 1: rounding the powers
@@ -53,6 +66,25 @@ impl Section {
             centred,
             rate,
         })
+    }
+
+    /// Roughly, and with one of each conjugate pair.
+    fn roots(&self) -> Vec<c64> {
+        let descending = self
+            .centred
+            .coefficients()
+            .iter()
+            .rev()
+            .map(Number::rounded);
+        let lag = lti::transfer_function(&[1.0], &Vec::from_iter(descending));
+        let roots = lag
+            .and_then(|lag| lag.poles())
+            .unwrap_or_default()
+            .into_iter();
+        roots
+            .filter(|root| root.im >= 0.0)
+            .map(|root| root + self.centre)
+            .collect()
     }
 }
 
@@ -115,12 +147,12 @@ fn coprime_basis(
     Ok(sections)
 }
 
-/// The entry, and the factor that cancels in it.
+/// The entry, the factor that cancels in it, and the part of that whose roots are then no poles.
 fn lowest_terms(
     ratio: &Ratio,
     plane: Plane,
     work: &mut Work,
-) -> Result<(Entry, Polynomial), String> {
+) -> Result<(Entry, [Polynomial; 2]), String> {
     let (top, bottom) = (&ratio.numerator.whole, &ratio.denominator.whole);
     if top.degree() > bottom.degree() {
         let advice = match plane {
@@ -134,20 +166,13 @@ fn lowest_terms(
     let (top, bottom) = (top.over(&bottom.leading(), work)?, bottom.monic(work)?);
     let common = bottom.common_factor(&top, work)?;
     let denominator = bottom.quotient(&common, work)?;
-    // A sum such as `1/s + 1/s^2` repeats a pole over its common denominator, which is harmless.
+    // A sum such as `1/s + 1/s^2` repeats a pole over its common denominator.
     let mut lost = common.clone();
     while lost.degree() > 0 {
         match lost.common_factor(&denominator, work)? {
             kept if kept.degree() > 0 => lost = lost.quotient(&kept, work)?,
             _ => break,
         }
-    }
-    if !plane.is_stable(&lost, work)? {
-        return Err(
-            "an unstable pole cancels against a zero, so no controller could stabilise it; \
-             if the mode is not real, cancel the common factor yourself"
-                .into(),
-        );
     }
     let (through, numerator) = top.quotient(&common, work)?.divide(&denominator, work)?;
     let entry = Entry {
@@ -156,7 +181,7 @@ fn lowest_terms(
         denominator,
         powers: Vec::new(),
     };
-    Ok((entry, common))
+    Ok((entry, [common, lost]))
 }
 
 /// How often each factor divides the polynomial.
@@ -176,9 +201,40 @@ fn powers(monic: &Polynomial, factors: &[Section], work: &mut Work) -> Computed<
         .ok_or(Failure::Precision)
 }
 
+impl Cancelled {
+    fn new(
+        removed: &[[Polynomial; 2]],
+        factors: &[Section],
+        plane: Plane,
+        work: &mut Work,
+    ) -> Computed<Self> {
+        let mut cancelled = Self {
+            loses_unstable: !plane.are_stable(removed.iter().map(|[_, lost]| lost), work)?,
+            ..Self::default()
+        };
+        for section in factors {
+            let mut divides = [false; 2];
+            for (k, part) in removed.iter().flatten().enumerate() {
+                divides[k % 2] |= match part.divide(&section.factor, work) {
+                    Err(Failure::Precision) => false,
+                    division => division?.1.is_zero(),
+                };
+            }
+            match divides {
+                [_, true] => cancelled.lost.extend(section.roots()),
+                [true, _] if plane.is_stable(&section.factor, work) != Ok(true) => {
+                    cancelled.fewer.extend(section.roots());
+                }
+                _ => {}
+            }
+        }
+        Ok(cancelled)
+    }
+}
+
 impl Factored {
     pub fn new(given: &Ratios, plane: Plane, work: &mut Work) -> Result<Self, String> {
-        let (mut entries, mut known) = (Vec::new(), Vec::new());
+        let (mut entries, mut known, mut removed) = (Vec::new(), Vec::new(), Vec::new());
         for ratio in &given.entries {
             if let Some(through) = ratio.constant() {
                 entries.push(Entry {
@@ -187,9 +243,10 @@ impl Factored {
                 });
                 continue;
             }
-            let (entry, cancelled) = lowest_terms(ratio, plane, work)?;
+            let (entry, [common, lost]) = lowest_terms(ratio, plane, work)?;
             entries.push(entry);
-            known.push(cancelled);
+            known.push(common.clone());
+            removed.extend((common.degree() > 0).then_some([common, lost]));
             for factor in &ratio.denominator.factors {
                 known.push(factor.monic(work)?);
             }
@@ -199,6 +256,7 @@ impl Factored {
             entry.powers = powers(&entry.denominator, &factors, work)?;
         }
         Ok(Self {
+            cancelled: Cancelled::new(&removed, &factors, plane, work)?,
             rows: given.rows,
             columns: given.columns,
             entries,
@@ -216,10 +274,12 @@ impl Factored {
         self.factors.iter().map(rate).collect()
     }
 
-    /// Whether every pole is stable. A factor that cancelled is.
+    /// Whether every pole that is left is stable.
     pub fn is_stable(&self, work: &mut Work) -> Computed<bool> {
+        let left = self.chain(&Vec::from_iter(&self.entries));
+        let left = std::collections::BTreeSet::from_iter(left).into_iter();
         self.plane
-            .are_stable(self.factors.iter().map(|s| &s.factor), work)
+            .are_stable(left.map(|k| &self.factors[k].factor), work)
     }
 
     /// The columns; or the rows, as the columns of the transpose.

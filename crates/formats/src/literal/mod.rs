@@ -259,6 +259,9 @@ impl<'a> Parser<'a> {
             }
             Ok(arguments)
         })?;
+        if name == "exp" && self.plane == Some(Plane::Z) && arguments[0].grid().is_err() {
+            return Err("in discrete time, write a delay of n samples as z^-n".into());
+        }
         if name == "tf" {
             let timing = match arguments.len() {
                 3 => Timing::new(arguments.remove(2).scalar()?)?,

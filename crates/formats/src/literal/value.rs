@@ -2,7 +2,7 @@
 
 use super::Parsed;
 use crate::error::{quote, suggest};
-use crate::exact::{self, Function, Number, Ratio, Work};
+use crate::exact::{self, Function, Number, Path, Ratio, Work};
 use crate::grid::Grid;
 use crate::text;
 use std::rc::Rc;
@@ -21,6 +21,8 @@ enum Entry {
     Plain(f64),
     Number(Rc<Number>),
     Ratio(Rc<Ratio>),
+    /// With a delay that is not zero.
+    Delayed(Rc<Path>),
 }
 
 impl Entry {
@@ -36,16 +38,31 @@ impl Entry {
         match self {
             Entry::Plain(x) => Ok(Number::written(*x)),
             Entry::Number(number) => Ok(Number::clone(number)),
-            Entry::Ratio(_) => Err("numbers are needed here, not a function of `s` or `z`".into()),
+            Entry::Ratio(_) | Entry::Delayed(_) => {
+                Err("numbers are needed here, not a function of `s` or `z`".into())
+            }
         }
     }
 
-    fn ratio(&self) -> Ratio {
+    fn ratio(&self) -> Parsed<Ratio> {
         match self {
-            Entry::Plain(x) => Number::written(*x).into(),
-            Entry::Number(number) => Number::clone(number).into(),
-            Entry::Ratio(ratio) => Ratio::clone(ratio),
+            Entry::Ratio(ratio) => Ok(Ratio::clone(ratio)),
+            _ => self.number().map(Ratio::from),
         }
+    }
+
+    fn path(&self) -> Parsed<Path> {
+        match self {
+            Entry::Delayed(path) => Ok(Path::clone(path)),
+            _ => self.ratio().map(Path::from),
+        }
+    }
+
+    /// `exp(a - T s)`, which is a gain and a delay.
+    fn delay(&self, work: &mut Work) -> Parsed<Entry> {
+        let line = self.ratio().ok().and_then(|ratio| ratio.line());
+        let [offset, slope] = line.ok_or("only a delay may stand here, as in exp(-2*s)")?;
+        Ok(Path::late(-&slope, Function::Exp.at(&offset, work)?.into()).into())
     }
 
     fn combine(&self, operator: char, other: &Entry, work: &mut Work) -> Parsed<Entry> {
@@ -60,10 +77,16 @@ impl Entry {
             (Entry::Plain(x), '-', Entry::Plain(y)) if *x == 0.0 || *y == 0.0 => {
                 Ok(Entry::Plain(x - y))
             }
+            (Entry::Delayed(_), ..) | (.., Entry::Delayed(_)) => {
+                work.spend(RATIO_STEPS)?;
+                self.path()?
+                    .combine(operator, &other.path()?, work)
+                    .map(Entry::from)
+            }
             (Entry::Ratio(_), ..) | (.., Entry::Ratio(_)) => {
                 work.spend(RATIO_STEPS)?;
-                self.ratio()
-                    .combine(operator, &other.ratio(), work)
+                self.ratio()?
+                    .combine(operator, &other.ratio()?, work)
                     .map(Entry::from)
             }
             _ => Entry::computed(work.combine(&self.number()?, operator, &other.number()?)?),
@@ -77,6 +100,13 @@ impl From<Ratio> for Entry {
             Some(number) => Entry::Number(number.into()),
             None => Entry::Ratio(ratio.into()),
         }
+    }
+}
+
+impl From<Path> for Entry {
+    fn from(path: Path) -> Self {
+        path.rational()
+            .map_or_else(|| Entry::Delayed(path.into()), Entry::from)
     }
 }
 
@@ -133,8 +163,8 @@ impl Literal {
         })
     }
 
-    pub fn ratios(&self) -> impl Iterator<Item = Ratio> {
-        self.entries.iter().map(Entry::ratio)
+    pub fn paths(&self) -> Parsed<Vec<Path>> {
+        self.entries.iter().map(Entry::path).collect()
     }
 
     pub fn grid(&self) -> Parsed<Grid> {
@@ -169,6 +199,7 @@ impl Literal {
         match name {
             "pi" | "π" => Self::computed(exact::pi()?),
             "s" | "z" => Ok(Self::single(Ratio::new(&[1.0, 0.0], &[1.0])?.into())),
+            "e" => Err("`e` is not known; write exp(x) for e^x".into()),
             "i" | "j" => Err("complex numbers are not allowed".into()),
             _ => text::spelt_number(name).map_or_else(|| Err(unknown(name)), Self::number),
         }
@@ -203,8 +234,8 @@ impl Literal {
                     Ratio::of(num.numbers()?, den.numbers()?)?.into(),
                 ))
             }
-            ("exp", [x]) if x.grid().is_err() => {
-                Err("a delay cannot be part of a transfer function".into())
+            ("exp", [x]) if x.entries.len() == 1 && x.grid().is_err() => {
+                x.entries[0].delay(work).map(Self::single)
             }
             ("sqrt", [x]) => Self::computed(Function::Sqrt.at(&x.only()?, work)?),
             ("exp", [x]) => Self::computed(Function::Exp.at(&x.only()?, work)?),
@@ -259,7 +290,7 @@ impl Literal {
                 Self::computed(exact::power(&self.only()?, &exact, work)?)
             }
             [_] if exponent.fract() == 0.0 => {
-                // The limit on the degree ends a long loop.
+                // The limit on the degree or on the work ends a long loop.
                 let operator = if exponent < 0.0 { '/' } else { '*' };
                 (0..exponent.abs() as usize)
                     .try_fold(Self::number(1.0)?, |p, _| p.combine(operator, self, work))

@@ -5,13 +5,14 @@ use super::outside::Outside;
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::schema;
+use crate::timing::Timing;
 use crate::tree::{Item, Table};
 use linalg::{Mat, Matrix, block};
 use lti::StateSpace;
 
 /// The blocks, and then what else may stand beside them.
-const KEYS: [&str; 15] = [
-    "B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22", "A", "B", "C", "D", "E", "Ts", "dt",
+const KEYS: [&str; 13] = [
+    "B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22", "A", "B", "C", "D", "E",
 ];
 const BLOCKS: usize = 8;
 
@@ -20,8 +21,10 @@ pub(super) type Part<'a> = (&'static str, Item<'a>, Grid);
 
 /// A generalised plant, joined into one system.
 pub(super) struct Joined<'a> {
-    /// `B`, `C` and `D`, with `A` and any `E` or sample time as they were given.
+    /// `B`, `C` and `D`, with `A` and any `E` as they were given.
     pub parts: Vec<Part<'a>>,
+    /// What its file says of the time base.
+    pub timing: Timing,
     /// The lengths of `z` and of `w`.
     pub corner: (usize, usize),
 }
@@ -31,23 +34,18 @@ fn grid(matrix: &Matrix) -> Grid {
     Grid::new(matrix.nrows(), matrix.ncols(), entries.collect())
 }
 
-fn given<'a>(table: &Table<'a>) -> Result<Option<Vec<Part<'a>>>> {
+fn given<'a>(table: &Table<'a>) -> Result<Option<(Vec<Part<'a>>, Timing)>> {
     if let Some(item) = table.get("file") {
-        table.exclusive("file", &KEYS[..KEYS.len() - 2])?;
-        let fields = Outside::in_table(table)?.fields(&KEYS)?;
-        return Ok(fields.map(|all| {
-            all.into_iter()
-                .map(|(key, grid)| (key, item, grid))
-                .collect()
-        }));
+        table.exclusive("file", &KEYS)?;
+        let blamed = |(key, grid)| (key, item, grid);
+        let found = Outside::in_table(table)?.blocks(&KEYS)?;
+        return Ok(found.map(|(grids, timing)| (grids.into_iter().map(blamed).collect(), timing)));
     }
     if KEYS[..BLOCKS].iter().all(|key| table.get(key).is_none()) {
         return Ok(None);
     }
     table.exclusive("B1", &["tf"])?;
-    let written = KEYS[..KEYS.len() - 2]
-        .iter()
-        .filter_map(|&key| Some((key, table.get(key)?)));
+    let written = KEYS.iter().filter_map(|&key| Some((key, table.get(key)?)));
     let read = |(key, item): (&'static str, Item<'a>)| {
         // The conversion of a model with `E` is exact only for what it sees unrounded.
         if table.get("E").is_some()
@@ -58,12 +56,15 @@ fn given<'a>(table: &Table<'a>) -> Result<Option<Vec<Part<'a>>>> {
         }
         Ok((key, item, matrix::grid(item)?))
     };
-    written.map(read).collect::<Result<_>>().map(Some)
+    Ok(Some((
+        written.map(read).collect::<Result<_>>()?,
+        Timing::Unstated,
+    )))
 }
 
 /// `None` unless `table` is a `plant` that has blocks, written or in its file.
 pub(super) fn joined<'a>(table: &Table<'a>) -> Result<Option<Joined<'a>>> {
-    let Some(mut parts) = table
+    let Some((mut parts, timing)) = table
         .section
         .is(&schema::PLANT)
         .then(|| given(table))
@@ -127,10 +128,11 @@ pub(super) fn joined<'a>(table: &Table<'a>) -> Result<Option<Joined<'a>>> {
         ("C", block(&[&[&c1], &[&c2]])),
         ("D", d),
     ];
-    parts.retain(|part| ["A", "E", "Ts", "dt"].contains(&part.0));
+    parts.retain(|part| ["A", "E"].contains(&part.0));
     parts.extend(whole.map(|(key, matrix)| (key, table.item, grid(&matrix))));
     Ok(Some(Joined {
         parts,
+        timing,
         corner: (c1.nrows(), b1.ncols()),
     }))
 }

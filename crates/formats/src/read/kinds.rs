@@ -32,11 +32,22 @@ pub(super) fn dynamics(table: &Table, outputs: Size, inputs: Size) -> Result<Dyn
         list.at_most(SIGNALS, "nonlinearities")
     })?;
     let nonlinearities = table.each("nonlinearities", nonlinearity)?;
-    let with_loops = |size: Size| size.map(|n| n + nonlinearities.len());
-    let linear = linear(table, with_loops(outputs), with_loops(inputs))?;
     if nonlinearities.is_empty() {
-        return Ok(Dynamics::Linear(linear));
+        let (given, delays) = system::delayed(table, outputs, inputs)?;
+        let linear = linear(table, given)?;
+        let Some(delays) = delays else {
+            return Ok(Dynamics::Linear(linear));
+        };
+        let mut agent = DelayedAgent::new(linear);
+        (agent.input_delays, agent.output_delays) = (delays.input, delays.output);
+        agent.copied_inputs = delays.copies;
+        return Ok(Dynamics::Delayed(agent));
     }
+    let with_loops = |size: Size| size.map(|n| n + nonlinearities.len());
+    let linear = linear(
+        table,
+        system::system(table, with_loops(outputs), with_loops(inputs))?,
+    )?;
     if nonlinearities.len() > linear.nominal.inputs().min(linear.nominal.outputs()) {
         let cause = "each takes one of the last columns of B and one of the last rows of C; there are too few";
         return Err(table.need("nonlinearities")?.error(cause));
@@ -158,8 +169,20 @@ fn nonlinearity(item: Item) -> Result<Nonlinearity> {
 }
 
 fn delayed(table: &Table, item: Item, outputs: Size, inputs: Size) -> Result<DelayedAgent> {
-    let mut agent = DelayedAgent::new(linear(table, outputs, inputs)?);
     let delays = item.table(&schema::DELAYS)?;
+    delays.optional("copies", |list| list.at_most(SIGNALS, "copies"))?;
+    let copies = delays.each("copies", Item::count)?;
+    let (given, own) = system::delayed(table, outputs, inputs.map(|m| m + copies.len()))?;
+    if own.is_some() {
+        return Err(
+            item.error("the model already has delays of its own; give them all in one place")
+        );
+    }
+    if let Some(list) = delays.get("state") {
+        given.require_own_states(list.at_most(PARTS, "delays")?)?;
+    }
+    let mut agent = DelayedAgent::new(linear(table, given)?);
+    agent.copied_inputs = copies;
     for (key, slots) in [
         ("input", &mut agent.input_delays),
         ("output", &mut agent.output_delays),
@@ -169,10 +192,6 @@ fn delayed(table: &Table, item: Item, outputs: Size, inputs: Size) -> Result<Del
             Some(&[all]) => slots.fill(all),
             Some(each) => *slots = each.to_vec(),
         }
-    }
-    if let Some(list) = delays.get("state") {
-        list.at_most(PARTS, "delays")?;
-        system::system(table, outputs, inputs)?.require_own_states(list)?;
     }
     let n = agent.linear.nominal.order();
     agent.state_delays = delays.each("state", |item| {

@@ -1,6 +1,7 @@
 //! From the tree to problems, designs and systems.
 
 mod blocks;
+mod delays;
 mod design;
 mod equations;
 mod kinds;
@@ -18,7 +19,7 @@ mod weights;
 
 use crate::error::{Error, Result};
 use crate::notes::Notes;
-use crate::tree::{Document, Item};
+use crate::tree::{Document, Item, Table};
 use crate::{data, schema};
 use dissipa::certificate::Design;
 use dissipa::network::Problem;
@@ -67,14 +68,27 @@ impl Reader {
 
     /// As [`read_timed_system`].
     pub fn timed_system(&self, path: impl AsRef<Path>) -> Result<(StateSpace, TimeBase)> {
-        let path = path.as_ref();
+        self.one_system(path.as_ref(), |table| system::system(table, None, None))
+    }
+
+    /// A system with the norms of the one in a file, which may be a closed loop typed as a formula.
+    /// Poles that cancel, stable or not, and delays at inputs and outputs are left out, with a note.
+    pub fn system_for_norm(&self, path: impl AsRef<Path>) -> Result<(StateSpace, TimeBase)> {
+        self.one_system(path.as_ref(), system::gain)
+    }
+
+    fn one_system(
+        &self,
+        path: &Path,
+        read: fn(&Table) -> Result<system::Given>,
+    ) -> Result<(StateSpace, TimeBase)> {
         let document = match self.referring(path) {
             Some(document) => document,
             None => Document::read(path, &self.notes)?,
         };
         check_format(document.root())?;
         let table = document.root().table(&schema::SYSTEM)?;
-        let given = system::system(&table, None, None)?;
+        let given = read(&table)?;
         if given.seems_stable {
             let cause = "this is not stable, but a pole is so near the boundary that rounding would hide it";
             return Err(document.root().error(cause));

@@ -87,12 +87,7 @@ pub(super) fn completed(
     Ok(model)
 }
 
-pub(super) fn linear(
-    table: &Table,
-    outputs: Option<usize>,
-    inputs: Option<usize>,
-) -> Result<LinearAgent> {
-    let given = system::system(table, outputs, inputs)?;
+pub(super) fn linear(table: &Table, given: system::Given) -> Result<LinearAgent> {
     let uncertainty = table.optional("uncertainty", |item| {
         given.require_own_states(item)?;
         let corner = blocks::joined(table)?.map(|joined| joined.corner);

@@ -1,7 +1,7 @@
 //! A reference to a file beside the one being read: `"plant.mat:A"`, or a table with `file`.
 
 use crate::data::edge_list::{self, Weight};
-use crate::data::model::Saved;
+use crate::data::model::{Found, Grids, Saved};
 use crate::data::{self, Workspace, csv};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
@@ -131,48 +131,45 @@ impl<'a> Outside<'a> {
         }
     }
 
-    pub fn model(&self) -> Result<(Saved, Timing)> {
+    pub fn model(&self) -> Result<Found> {
         let Contents::Variables(workspace) = self.contents()? else {
             let cause = "a text file holds one matrix, not a system; in TOML, write A = \"A.csv\" and so on";
             return Err(self.fault(cause.into()));
         };
         let found = data::model::find(&workspace, self.variable.as_deref());
-        let (saved, others) = found.map_err(|cause| self.fault(cause))?;
-        self.item.document.notes.passed_over(&self.path, &others);
-        Ok(saved)
+        let (found, others) = found.map_err(|cause| self.fault(cause))?;
+        self.note(&found, &others);
+        Ok(found)
     }
 
-    /// The matrices with these names, if the file or its variable has the first. Any others that it
-    /// has are noted as passed over.
-    pub fn fields(&self, names: &[&'static str]) -> Result<Option<Vec<(&'static str, Grid)>>> {
+    /// The matrices with these names and their time base, if the file holds a plant in blocks.
+    pub fn blocks(&self, names: &[&'static str]) -> Result<Option<(Grids, Timing)>> {
         let Contents::Variables(workspace) = self.contents()? else {
             return Ok(None);
         };
-        let selected = workspace.select(self.variable.as_deref().unwrap_or(""));
-        let selected = selected.map_err(|cause| self.fault(cause))?;
-        let record = workspace.resolve(&selected);
-        if record.field(names[0]).is_none() {
+        let found = data::model::find_blocks(&workspace, self.variable.as_deref(), names);
+        let Some((found, others)) = found.map_err(|cause| self.fault(cause))? else {
             return Ok(None);
-        }
-        let others = record
-            .fields()
-            .iter()
-            .filter(|(name, _)| !names.contains(&name.as_str()));
-        let others: Vec<String> = others.map(|(name, _)| crate::error::quote(name)).collect();
-        self.item.document.notes.passed_over(&self.path, &others);
-        let found = names
-            .iter()
-            .filter_map(|&name| Some((name, record.field(name)?)));
-        let found = found.filter(|(_, value)| !matches!(value, data::Datum::Nothing));
-        let grid = |(name, value): (&'static str, &data::Datum)| {
-            Ok((
-                name,
-                value
-                    .grid()
-                    .map_err(|cause| self.fault(format!("{name}: {cause}")))?,
-            ))
         };
-        found.map(grid).collect::<Result<_>>().map(Some)
+        self.note(&found, &others);
+        match found.saved {
+            Saved::Matrices(grids) if found.delays.is_empty() => Ok(Some((grids, found.timing))),
+            _ => Err(self.fault(
+                "a plant in blocks cannot have delays; save it as one model, and give `nmeas` and `ncon`".into(),
+            )),
+        }
+    }
+
+    fn note(&self, found: &Found, others: &[String]) {
+        let notes = &self.item.document.notes;
+        notes.passed_over(&self.path, others);
+        // Among loose variables, a `dt` may have been the step of some simulation.
+        if let (Timing::Every(step), false) = (found.timing, found.is_object) {
+            notes.add(
+                &self.path,
+                format!("read in discrete time, since it holds a sample time of {step} s"),
+            );
+        }
     }
 
     /// Without `weighted`, the edges are links, and have no gains.

@@ -1,17 +1,18 @@
 //! A network that is given as one `plant`, and the agents' shares of it.
 
 use super::{blocks, matrix, model, system};
-use crate::error::Result;
+use crate::error::{Result, quote};
 use crate::schema;
 use crate::tree::{Item, Names, Table, Value};
 use dissipa::network::interconnection::WeightKind;
 use dissipa::network::limits::AGENTS;
-use dissipa::network::{ControllerRules, Model, Share};
+use dissipa::network::{ControllerRules, InvalidProblem, Model, Share};
 
 /// The plant as one model. With blocks, or with `nmeas` and `ncon`, it is a generalised plant.
 pub(super) fn plant(table: &Table, rules: &ControllerRules) -> Result<Model> {
     let corner = blocks::joined(table)?.map(|joined| joined.corner);
     let (dynamics, names) = model::dynamics(table)?;
+    states(table, dynamics.order())?;
     let counts = match (table.get("nmeas").or(table.get("ncon")), corner) {
         (Some(item), Some(_)) => {
             return Err(item.error("the blocks `B1` and `C1` fix this already; remove it"));
@@ -31,7 +32,7 @@ pub(super) fn plant(table: &Table, rules: &ControllerRules) -> Result<Model> {
     let plant = plant.map_err(|invalid| {
         table
             .item
-            .error(format!("{}: {}", invalid.place, invalid.cause))
+            .error_below(invalid.place.trim_start_matches("plant."), invalid.cause)
     })?;
     model::completed(plant, names, table, rules)
 }
@@ -44,7 +45,24 @@ struct Dealer {
 }
 
 impl Dealer {
-    /// One agent's part: by name, or the next so many after the last that was taken.
+    /// A number that is no name is a place. Since every place needs an agent, counting from 1 by
+    /// mistake cannot pass.
+    fn find(&self, member: Item) -> Result<usize> {
+        if !matches!(member.value(), Value::Number(_))
+            || self.names.exact(&member.text()?).is_some()
+        {
+            return self.names.find(member);
+        }
+        let (place, all, key) = (member.count()?, self.names.all().len(), self.key);
+        let stray = || {
+            member.error(format!(
+                "there is no place {place}; the plant's {all} {key} are counted from 0"
+            ))
+        };
+        Some(place).filter(|&place| place < all).ok_or_else(stray)
+    }
+
+    /// One agent's part: a list, or the next so many after the last that was taken.
     fn deal(&mut self, agent: &Table, is_alone: bool) -> Result<Vec<usize>> {
         let all = self.names.all().len();
         let taken: Vec<usize> = match agent.get(self.key) {
@@ -61,7 +79,7 @@ impl Dealer {
                 }
                 (self.next..self.next + count).collect()
             }
-            Some(list) => list.each(|name| self.names.find(name))?,
+            Some(list) => list.each(|member| self.find(member))?,
         };
         self.next = taken
             .iter()
@@ -71,18 +89,38 @@ impl Dealer {
     }
 }
 
+/// The names of the plant's states.
+fn states(table: &Table, order: usize) -> Result<Names> {
+    match table.get("states").filter(|_| model::names_states(table)) {
+        Some(list) if list.list().len() != order => Err(list.error(format!(
+            "the plant has {order} states, and needs a name for each"
+        ))),
+        Some(list) => Names::distinct("state", &list.list()),
+        None => Ok(Names::new("state", (0..order).map(|k| format!("x[{k}]")))),
+    }
+}
+
+/// The division calls the states `x[k]`. This puts the user's own name in its message.
+pub(super) fn with_state_names(
+    mut invalid: InvalidProblem,
+    table: &Table,
+    plant: &Model,
+) -> InvalidProblem {
+    let names = states(table, plant.dynamics.order());
+    let mut names = names.iter().flat_map(Names::all).enumerate();
+    if let Some(cause) = names.find_map(|(k, name)| {
+        let (before, after) = invalid.cause.split_once(&format!("`x[{k}]`"))?;
+        Some(format!("{before}{}{after}", quote(name)))
+            .filter(|_| invalid.cause.contains(" states "))
+    }) {
+        invalid.cause = cause;
+    }
+    invalid
+}
+
 /// The shares that `agents` list.
 pub(super) fn shares(agents: Item, table: &Table, plant: &Model) -> Result<Vec<Share>> {
-    let order = plant.dynamics.order();
-    let states = match table.get("states").filter(|_| model::names_states(table)) {
-        Some(list) if list.list().len() != order => {
-            return Err(list.error(format!(
-                "the plant has {order} states, and needs a name for each"
-            )));
-        }
-        Some(list) => Names::distinct("state", &list.list())?,
-        None => Names::new("state", (0..order).map(|k| format!("x[{k}]"))),
-    };
+    let states = states(table, plant.dynamics.order())?;
     let of = |what, kind| Names::new(what, plant.weighed(kind).into_iter().cloned());
     let [mut controls, mut measurements, mut states] = [
         ("controls", of("control", WeightKind::Control)),
@@ -115,12 +153,12 @@ pub(super) fn shares(agents: Item, table: &Table, plant: &Model) -> Result<Vec<S
         Ok(share)
     })?;
     Names::distinct("agent", &name_items)?;
-    let is_descriptor = table.get("E").is_some();
     if shares.iter().any(|share| !share.states.is_empty())
         && model::names_states(table)
-        && !is_descriptor
+        && table.get("A").is_none()
+        && system::delayed(table, None, None)?.0.is_realised
     {
-        system::system(table, None, None)?.require_own_states(agents)?;
+        return Err(agents.error("a transfer function has no states to divide; remove `states`, or give the plant's matrices"));
     }
     Ok(shares)
 }

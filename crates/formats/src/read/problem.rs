@@ -53,9 +53,10 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
         _ => root.error_below(&invalid.place, invalid.cause),
     };
     if let Some((whole, agents)) = whole.as_ref().zip(table.get("agents")) {
-        problem = problem
-            .divided(&plant::shares(agents, whole, &problem.models[0])?)
-            .map_err(blame)?;
+        let plant = &problem.models[0];
+        let divided = problem.divided(&plant::shares(agents, whole, plant)?);
+        problem =
+            divided.map_err(|invalid| blame(plant::with_state_names(invalid, whole, plant)))?;
     }
     let names = Names::new(
         "agent",

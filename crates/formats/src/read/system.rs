@@ -1,10 +1,11 @@
 //! One linear system from the keys of a table: matrices, a transfer function, or a file.
 
 use super::outside::Outside;
-use super::{labels, matrix, time, transfer};
+use super::transfer::{self, Cancelling};
+use super::{blocks, delays, labels, matrix, time};
 use crate::data::model::Saved;
 use crate::error::Result;
-use crate::exact::{self, Number};
+use crate::exact::{self, Number, Path, Paths, Plane, PortDelays};
 use crate::grid::Grid;
 use crate::timing::Timing;
 use crate::tree::{Item, Table};
@@ -19,6 +20,8 @@ pub(super) struct Given {
     pub system: StateSpace,
     /// Whether its matrices were computed, and so are not those that the user knows.
     converted: bool,
+    /// Whether it was a transfer function, whose states mean nothing to the user.
+    pub is_realised: bool,
     /// Whether it is stable only by the rounding of those matrices. The verifier allows for that.
     pub seems_stable: bool,
 }
@@ -28,13 +31,14 @@ impl Given {
         Self {
             system,
             converted,
+            is_realised: false,
             seems_stable: false,
         }
     }
 
     /// Refuses `item`, which speaks of the matrices, if they were computed.
     pub fn require_own_states(&self, item: Item) -> Result<()> {
-        let cause = "this refers to A, B, C and D, which a transfer function or a model with E does not fix; give those matrices";
+        let cause = "this refers to A, B, C and D, which a transfer function, E or a delay in samples does not leave as they are; give those matrices";
         if self.converted {
             Err(item.error(cause))
         } else {
@@ -43,89 +47,143 @@ impl Given {
     }
 }
 
+/// What a system is read for.
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Model,
+    /// A controller or a vertex, which need not repeat the sample time.
+    Dependent,
+    /// Only its response counts.
+    Function,
+}
+
 /// The system in `table`, with these numbers of outputs and inputs where they are known.
 pub(super) fn system(table: &Table, outputs: Size, inputs: Size) -> Result<Given> {
-    read(table, outputs, inputs, false)
+    without_delays(table, read(table, (outputs, inputs), Role::Model)?)
 }
 
-/// The same for a controller or a vertex, which need not repeat the sample time.
+/// The same for a controller or a vertex.
 pub(super) fn dependent(table: &Table, outputs: Size, inputs: Size) -> Result<Given> {
-    read(table, outputs, inputs, true)
+    without_delays(table, read(table, (outputs, inputs), Role::Dependent)?)
 }
 
-fn read(table: &Table, outputs: Size, inputs: Size, inherits: bool) -> Result<Given> {
-    let of_matrices = |parts: Parts, timing| {
-        time::settle(table, timing, parts.filled("A").is_none(), inherits)?;
-        parts.system(outputs, inputs)
-    };
-    if let Some(joined) = super::blocks::joined(table)? {
-        let mut timing = Timing::Unstated;
-        for (_, item, step) in joined
-            .parts
-            .iter()
-            .filter(|part| ["Ts", "dt"].contains(&part.0))
-        {
-            let step = step
-                .scalar()
-                .ok_or_else(|| item.error("its sample time is not one number"))?;
-            timing = item.check(Timing::new(step).and_then(|given| timing.and(given)))?;
+/// The same with the delays that its formula or its file has.
+pub(super) fn delayed(
+    table: &Table,
+    outputs: Size,
+    inputs: Size,
+) -> Result<(Given, Option<PortDelays>)> {
+    read(table, (outputs, inputs), Role::Model)
+}
+
+/// A system with the same singular values at every frequency.
+pub(super) fn gain(table: &Table) -> Result<Given> {
+    let (given, delays) = read(table, (None, None), Role::Function)?;
+    match delays {
+        None => {}
+        Some(delays) if delays.copies.is_empty() => {
+            (table.item)
+                .note("the delays are left out, since at inputs and outputs they change no norm");
         }
+        Some(_) => {
+            return Err(table.item.error(
+                "the paths' delays are not sums of an input's and an output's, so they change the norm; \
+                 it is computed only for such a model within a problem",
+            ));
+        }
+    }
+    Ok(given)
+}
+
+fn without_delays(table: &Table, (given, delays): (Given, Option<PortDelays>)) -> Result<Given> {
+    let place = table.get("tf").or(table.get("file")).unwrap_or(table.item);
+    let cause = "this has a delay, which only a linear model with no `supply` or `nonlinearities` can have; \
+                 remove it, or approximate it, as with pade";
+    delays.map_or(Ok(given), |_| Err(place.error(cause)))
+}
+
+fn read(
+    table: &Table,
+    (outputs, inputs): (Size, Size),
+    role: Role,
+) -> Result<(Given, Option<PortDelays>)> {
+    let plane = |timing, is_static| {
+        time::settle(table, timing, is_static, role == Role::Dependent).map(Plane::from)
+    };
+    if let Some(joined) = blocks::joined(table)? {
         let (whole, is_written) = (table.item, table.get("file").is_none());
-        return of_matrices(
-            Parts {
-                whole,
-                parts: joined.parts,
-                is_written,
-            },
-            timing,
-        );
+        let parts = Parts {
+            whole,
+            parts: joined.parts,
+            is_written,
+        };
+        plane(joined.timing, parts.filled("A").is_none())?;
+        return Ok((parts.system(outputs, inputs)?, None));
     }
     table.exclusive("tf", &["A", "B", "C", "D", "E", "file"])?;
     table.exclusive("file", &KEYS)?;
-    let (item, (saved, timing)) =
-        match (table.get("tf"), table.get("file").or(table.get("variable"))) {
-            (Some(item), None) if Outside::is_named_by(item) => {
-                (item, Outside::new(item)?.model()?)
-            }
-            (Some(item), None) => {
-                let mut timing = Timing::Unstated;
-                let ratios = transfer::timed_ratios(item, &mut timing)?;
-                (item, (Saved::Transfer(ratios), timing))
-            }
-            (_, Some(item)) => (item, Outside::in_table(table)?.model()?),
-            (None, None) => return of_matrices(Parts::written(table)?, Timing::Unstated),
+    let of_paths = |item: Item, paths: Paths, timing| {
+        let (p, m) = (
+            outputs.unwrap_or(paths.rows),
+            inputs.unwrap_or(paths.columns),
+        );
+        if (p, m) != (paths.rows, paths.columns) {
+            let found = format!("{}×{}", paths.rows, paths.columns);
+            return Err(item.error(format!(
+                "it is {found}, but must be {p}×{m} (outputs by inputs)"
+            )));
+        }
+        let is_gain = |path: &Path| path.rational().is_some_and(|ratio| ratio.degree() == 0);
+        let plane = plane(timing, paths.entries.iter().all(is_gain))?;
+        let cancelling = match role {
+            Role::Function => Cancelling::Noted,
+            Role::Model | Role::Dependent => Cancelling::IfStable,
         };
-    match saved {
+        let (found, delays) = delays::realise(item, &paths, plane, cancelling)?;
+        let given = Given {
+            seems_stable: found.seems_stable,
+            is_realised: true,
+            ..Given::new(found.system, true)
+        };
+        Ok((given, delays))
+    };
+    let (item, found) = match (table.get("tf"), table.get("file").or(table.get("variable"))) {
+        (Some(item), None) if Outside::is_named_by(item) => (item, Outside::new(item)?.model()?),
+        (Some(item), None) => {
+            let mut timing = Timing::Unstated;
+            let paths = transfer::paths(item, &mut timing)?;
+            return of_paths(item, paths, timing);
+        }
+        (_, Some(item)) => (item, Outside::in_table(table)?.model()?),
+        (None, None) => {
+            let parts = Parts::written(table)?;
+            plane(Timing::Unstated, parts.filled("A").is_none())?;
+            return Ok((parts.system(outputs, inputs)?, None));
+        }
+    };
+    match found.saved {
         Saved::Matrices(grids) => {
-            let parts = grids
-                .into_iter()
-                .map(|(key, grid)| (key, item, grid))
-                .collect();
             let parts = Parts {
                 whole: item,
-                parts,
+                parts: Vec::from_iter(grids.into_iter().map(|(key, grid)| (key, item, grid))),
                 is_written: false,
             };
-            of_matrices(parts, timing)
+            let plane = plane(
+                found.timing,
+                parts.filled("A").is_none() && found.delays.is_empty(),
+            )?;
+            let mut given = parts.system(outputs, inputs)?;
+            if found.delays.is_empty() {
+                return Ok((given, None));
+            }
+            given.converted |= plane == Plane::Z;
+            let delays = delays::around(item, &mut given.system, &found.delays, plane)?;
+            Ok((given, delays))
         }
         Saved::Transfer(ratios) => {
-            let (p, m) = (
-                outputs.unwrap_or(ratios.rows),
-                inputs.unwrap_or(ratios.columns),
-            );
-            if (p, m) != (ratios.rows, ratios.columns) {
-                let found = format!("{}×{}", ratios.rows, ratios.columns);
-                return Err(item.error(format!(
-                    "it is {found}, but must be {p}×{m} (outputs by inputs)"
-                )));
-            }
-            let is_static = ratios.entries.iter().all(|entry| entry.degree() == 0);
-            let time = time::settle(table, timing, is_static, inherits)?;
-            let found = transfer::realise(item, &ratios, time.into())?;
-            Ok(Given {
-                seems_stable: found.seems_stable,
-                ..Given::new(found.system, true)
-            })
+            let mut paths = Paths::from(ratios);
+            transfer::converted(item, |work| found.delays.apply(&mut paths, work))?;
+            of_paths(item, paths, found.timing)
         }
     }
 }
@@ -136,6 +194,7 @@ pub(super) fn vertex(table: &Table, nominal: &StateSpace) -> Result<StateSpace> 
         let given = dependent(table, Some(nominal.outputs()), Some(nominal.inputs()))?;
         return given.require_own_states(item).map(|()| given.system);
     }
+    time::settle(table, Timing::Unstated, nominal.order() == 0, true)?;
     let parts = Parts::written(table)?;
     let part = |key, own: &Matrix| match parts.get(key) {
         Some(_) if key == "D" => parts.feedthrough(own.nrows(), own.ncols()),
@@ -218,28 +277,46 @@ impl<'a> Parts<'a> {
         Ok(Given::new(system, converted))
     }
 
-    /// Turns `E dx/dt = A x + B u` into `dx/dt = E⁻¹A x + E⁻¹B u`.
+    /// Turns `E dx/dt = A x + B u` into `dx/dt = E⁻¹A x + E⁻¹B u`, or removes the algebraic states.
     fn divide(&self, item: Item, e: &Matrix, system: &mut StateSpace) -> Result<()> {
-        let unrounded = |key| match self.get(key).filter(|_| self.is_written) {
-            Some((item, _)) => matrix::unrounded(item),
-            None => Ok(None),
-        };
-        let (n, rates) = (system.order(), linalg::block(&[&[&system.a, &system.b]]));
-        let parts = [
-            (e, unrounded("E")?),
-            (&system.a, unrounded("A")?),
-            (&system.b, unrounded("B")?),
-        ];
+        let StateSpace { a, b, c, d, .. } = &*system;
+        let mut parts = Vec::new();
+        for (key, rounded) in KEYS.into_iter().zip([a, b, c, d, e]) {
+            let written = self.get(key).filter(|_| self.is_written);
+            let exact = written
+                .map(|(item, _)| matrix::unrounded(item))
+                .transpose()?
+                .flatten();
+            // A lone zero may stand for a `D` of any size.
+            parts.push((
+                rounded,
+                exact.filter(|all| all.len() == rounded.nrows() * rounded.ncols()),
+            ));
+        }
+        let (n, packed) = (a.nrows(), linalg::block(&[&[a, b], &[c, d]]));
+        // Of `[E A B; 0 C D]`.
         let entry = |i: usize, j: usize| {
-            let part = (j / n).min(2);
-            let ((rounded, exact), j) = (&parts[part], j - part * n);
+            let (below, right) = (usize::from(i >= n), usize::from(j >= 2 * n));
+            let (rounded, exact) = &parts[if j < n { 4 } else { 2 * below + right }];
+            let (i, j) = (i - below * n, j - (j / n).min(2) * n);
             match exact {
                 Some(exact) => exact[i * rounded.ncols() + j].clone(),
                 None => Number::written(rounded[(i, j)]),
             }
         };
-        let rates = transfer::converted(item, |work| exact::divide(e, &rates, entry, work))?;
-        (system.a, system.b) = (rates.get(.., ..n).to_owned(), rates.get(.., n..).to_owned());
+        let rates = packed.get(..n, ..).to_owned();
+        let (packed, order) =
+            transfer::converted(item, |work| match exact::divide(e, &rates, entry, work) {
+                Ok(rates) => Ok((
+                    linalg::block(&[&[&rates], &[&packed.get(n.., ..).to_owned()]]),
+                    n,
+                )),
+                Err(cause) if cause == exact::SINGULAR => exact::eliminate(e, &packed, entry, work),
+                Err(cause) => Err(cause),
+            })?;
+        let (a, b, c, d) = packed.split_at(order, order);
+        let [a, b, c, d] = [a, b, c, d].map(|part| part.to_owned());
+        *system = item.check(StateSpace::new(a, b, c, d))?;
         Ok(())
     }
 

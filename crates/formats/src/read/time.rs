@@ -5,6 +5,18 @@ use crate::timing::Timing;
 use crate::tree::{Table, Value};
 use lti::TimeBase;
 
+/// `timing`, together with what the key `Ts` or `dt` of `table` says.
+pub(super) fn stated(table: &Table, mut timing: Timing) -> Result<Timing> {
+    for item in ["Ts", "dt"].into_iter().filter_map(|key| table.get(key)) {
+        let given = match item.value() {
+            Value::Bool(true) => Timing::Unspecified,
+            _ => item.check(Timing::new(item.number()?))?,
+        };
+        timing = item.check(timing.and(given))?;
+    }
+    Ok(timing)
+}
+
 /// Settles the time base of the model in `table`, from its key `Ts` or `dt` and from what its file
 /// or formula states. A static model needs none. A controller or a vertex `inherits` that of its
 /// problem or model, unless it states one.
@@ -14,17 +26,10 @@ pub(super) fn settle(
     is_static: bool,
     inherits: bool,
 ) -> Result<TimeBase> {
-    let mut timing = match own {
-        Timing::Continuous if is_static => Timing::Unstated,
-        _ => own,
+    let timing = match own {
+        Timing::Continuous if is_static => stated(table, Timing::Unstated)?,
+        _ => stated(table, own)?,
     };
-    for item in ["Ts", "dt"].into_iter().filter_map(|key| table.get(key)) {
-        let given = match item.value() {
-            Value::Bool(true) => Timing::Unspecified,
-            _ => item.check(Timing::new(item.number()?))?,
-        };
-        timing = item.check(timing.and(given))?;
-    }
     let clock = &table.item.document.clock;
     let time = match timing {
         Timing::Every(step) => TimeBase::Discrete(step),

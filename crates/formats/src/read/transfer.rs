@@ -1,19 +1,21 @@
 //! Transfer functions, and their realisation in state space.
 
-use super::matrix;
 use super::outside::Outside;
+use super::{matrix, time};
 use crate::error::Result;
-use crate::exact::{self, Number, Plane, Ratio, Ratios, Realisation, Work};
+use crate::exact::{self, Cancelled, Number, Path, Paths, Plane, Ratio, Ratios, Realisation, Work};
 use crate::literal;
+use crate::notes::listed;
 use crate::schema;
 use crate::timing::Timing;
 use crate::tree::{Item, Value};
 use dissipa::network::Weight;
 use dissipa::network::limits::STATES;
+use linalg::c64;
 use lti::TimeBase;
 
 /// The entries of a matrix each take about this much room, in numbers.
-const RATIO_SIZE: usize = 40;
+pub(super) const RATIO_SIZE: usize = 40;
 /// The steps of exact arithmetic that one conversion may take, which is some seconds.
 const STEPS: usize = 1 << 25;
 /// This many steps count as one entry against the limit of a whole file.
@@ -22,15 +24,23 @@ const STEPS_PER_ENTRY: usize = 4;
 /// One transfer function, a list of them as one row, or a list of rows.
 pub(super) fn ratios(item: Item) -> Result<Ratios> {
     let mut timing = Timing::Unstated;
-    let ratios = timed_ratios(item, &mut timing)?;
-    if let Timing::Every(step) = timing {
-        item.document.clock.meet(item, TimeBase::Discrete(step))?;
+    let ratios = paths(item, &mut timing)?.rational();
+    let clock = &item.document.clock;
+    match timing {
+        Timing::Unstated => {}
+        Timing::Every(step) => clock.meet(item, TimeBase::Discrete(step))?,
+        Timing::Continuous => clock.refuse_if(true, || {
+            item.error("this is in continuous time, but the problem is in discrete time; convert it, as with c2d")
+        })?,
+        Timing::Unspecified => clock.refuse_if(false, || {
+            item.error("this is in discrete time, but no model has a sample time")
+        })?,
     }
-    Ok(ratios)
+    ratios.ok_or_else(|| item.error("only a model can have a delay; remove it here"))
 }
 
-/// The same, adding to `timing` the sample time of each `tf(num, den, Ts)`.
-pub(super) fn timed_ratios(item: Item, timing: &mut Timing) -> Result<Ratios> {
+/// The same with delays, adding to `timing` the sample time of each entry that states one.
+pub(super) fn paths(item: Item, timing: &mut Timing) -> Result<Paths> {
     match item.value() {
         Value::List(nodes) => {
             let nested = nodes
@@ -44,9 +54,9 @@ pub(super) fn timed_ratios(item: Item, timing: &mut Timing) -> Result<Ratios> {
                         row.error(format!("give this row {columns} entries, as the first has"))
                     );
                 }
-                entries.extend(row.each(|entry| ratio(entry, timing))?);
+                entries.extend(row.each(|entry| path(entry, timing))?);
             }
-            Ok(Ratios {
+            Ok(Paths {
                 rows: rows.len(),
                 columns,
                 entries,
@@ -58,9 +68,9 @@ pub(super) fn timed_ratios(item: Item, timing: &mut Timing) -> Result<Ratios> {
             let entries = grid
                 .entries
                 .into_iter()
-                .map(|x| Number::written(x).into())
+                .map(|x| Ratio::from(Number::written(x)).into())
                 .collect();
-            Ok(Ratios {
+            Ok(Paths {
                 rows: grid.rows,
                 columns: grid.columns,
                 entries,
@@ -86,10 +96,14 @@ pub(super) fn timed_ratios(item: Item, timing: &mut Timing) -> Result<Ratios> {
                 _ => ratio,
             };
             item.reserve(RATIO_SIZE, value.rows * value.columns)?;
-            Ok(Ratios {
+            Ok(Paths {
                 rows: value.rows,
                 columns: value.columns,
-                entries: value.ratios().map(tidy).collect(),
+                entries: item
+                    .check(value.paths())?
+                    .into_iter()
+                    .map(|path| path.map(tidy))
+                    .collect(),
             })
         }
         Value::Table(_) => {
@@ -98,14 +112,19 @@ pub(super) fn timed_ratios(item: Item, timing: &mut Timing) -> Result<Ratios> {
                 matrix::exact_vector(table.need("num")?)?,
                 matrix::exact_vector(table.need("den")?)?,
             );
-            item.check(Ratio::of(num, den)).map(Ratios::from)
+            let ratio = item.check(Ratio::of(num, den))?;
+            // A gain suits any time base.
+            if ratio.degree() > 0 {
+                *timing = time::stated(&table, *timing)?;
+            }
+            Ok(Ratios::from(ratio).into())
         }
-        _ => Ok(Ratio::from(Number::written(item.number()?)).into()),
+        _ => Ok(Ratios::from(Ratio::from(Number::written(item.number()?))).into()),
     }
 }
 
-fn ratio(item: Item, timing: &mut Timing) -> Result<Ratio> {
-    let only = <[Ratio; 1]>::try_from(timed_ratios(item, timing)?.entries);
+fn path(item: Item, timing: &mut Timing) -> Result<Path> {
+    let only = <[Path; 1]>::try_from(paths(item, timing)?.entries);
     only.map(|[only]| only)
         .map_err(|_| item.expected("one number or transfer function"))
 }
@@ -121,7 +140,59 @@ pub(super) fn converted<T>(
     Ok(result)
 }
 
-pub(super) fn realise(item: Item, given: &Ratios, plane: Plane) -> Result<Realisation> {
+/// What becomes of a pole that cancels against a zero.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Cancelling {
+    /// In a loop, its mode would still be there. So it must be stable.
+    IfStable,
+    /// Where only the function counts, it goes with a note.
+    Noted,
+}
+
+/// "s = 0 and 1 ± 2j".
+fn spelt(poles: &[c64], plane: Plane) -> String {
+    let short = |x: f64| format!("{x:.5e}").parse().unwrap_or(x) + 0.0;
+    let each = poles.iter().map(|pole| match pole.im {
+        0.0 => short(pole.re).to_string(),
+        _ => format!("{} ± {}j", short(pole.re), short(pole.im)),
+    });
+    let variable = if plane == Plane::S { 's' } else { 'z' };
+    format!("{variable} = {}", listed(&Vec::from_iter(each)))
+}
+
+fn report(item: Item, cancelled: &Cancelled, plane: Plane, cancelling: Cancelling) -> Result<()> {
+    let lost = spelt(&cancelled.lost, plane);
+    match (cancelling, cancelled.loses_unstable) {
+        (Cancelling::IfStable, true) => {
+            return Err(item.error(format!(
+                "an unstable pole cancels against a zero ({lost}), so no controller could stabilise it; \
+                 if the mode is not real, cancel the common factor yourself"
+            )));
+        }
+        (Cancelling::Noted, true) => item.note(format!(
+            "a pole that is not stable cancels against a zero ({lost}); this is the norm of what is left, \
+             and a system that really has that mode is not internally stable"
+        )),
+        (Cancelling::Noted, false) if !cancelled.lost.is_empty() => {
+            item.note(format!("a stable pole cancels against a zero ({lost})"));
+        }
+        _ => {}
+    }
+    if !cancelled.fewer.is_empty() {
+        item.note(format!(
+            "a repeated pole that is not stable cancels in part ({}), and the modes that cancel are left out",
+            spelt(&cancelled.fewer, plane)
+        ));
+    }
+    Ok(())
+}
+
+pub(super) fn realise(
+    item: Item,
+    given: &Ratios,
+    plane: Plane,
+    cancelling: Cancelling,
+) -> Result<Realisation> {
     let order: usize = given.entries.iter().map(Ratio::degree).sum();
     if order > STATES {
         return Err(item.error(format!(
@@ -129,7 +200,8 @@ pub(super) fn realise(item: Item, given: &Ratios, plane: Plane) -> Result<Realis
         )));
     }
     item.reserve(order + given.rows, order + given.columns)?;
-    converted(item, |work| exact::realise(given, plane, work))
+    let found = converted(item, |work| exact::realise(given, plane, work))?;
+    report(item, &found.cancelled, plane, cancelling).map(|()| found)
 }
 
 /// Stability is decided before rounding, which can move a pole off the axis.

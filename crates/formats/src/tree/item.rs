@@ -55,6 +55,13 @@ impl<'a> Item<'a> {
         }
     }
 
+    /// Tells the user something about this node.
+    pub fn note(self, note: impl Display) {
+        let (place, document) = (self.error("").place, self.document);
+        let colon = if place.is_empty() { "" } else { ": " };
+        (document.notes).add(&document.path, format!("{place}{colon}{note}"));
+    }
+
     /// An error at a path below this node, which need not exist to its end.
     pub fn error_below(self, place: &str, cause: impl Display) -> Error {
         let error = self.with(self.node.find(place)).error(cause);

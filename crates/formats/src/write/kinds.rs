@@ -108,6 +108,7 @@ fn delayed(agent: &DelayedAgent) -> Value {
         .state_delays
         .iter()
         .map(|term| json!({"A": rows(&term.matrix), "delay": term.delay}));
+    put(&mut delays, "copies", agent.copied_inputs.clone());
     put(&mut delays, "state", terms.collect::<Value>());
     let mut out = linear(&agent.linear);
     out["delays"] = delays;

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 pub(super) fn format(problem: &Problem) -> usize {
     let is_later = |model: &Model| {
         kinds::states_constancy(model)
+            || matches!(&model.dynamics, Dynamics::Delayed(agent) if !agent.copied_inputs.is_empty())
             || !model.tracked.is_empty()
             || model.controller.is_some()
             || matches!(&model.dynamics, Dynamics::Equations(agent) if !agent.fits_format_1())

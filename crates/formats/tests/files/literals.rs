@@ -114,5 +114,5 @@ fn uncertainty_needs_the_users_own_matrices() {
         "C = [[1, 0]]",
         "C = [[1, 0]]\nE = '[2 1; 0 1]'\nuncertainty.relative.A = 0.1",
     );
-    refused(parse(&text), "a model with E does not fix");
+    refused(parse(&text), "does not leave as they are");
 }

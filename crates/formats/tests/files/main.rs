@@ -5,12 +5,15 @@ mod csv;
 mod discrete;
 mod edge_lists;
 mod errors;
+mod forms;
 mod kinds;
 mod literals;
 mod mess;
 mod octave;
+mod plants;
 mod round_trip;
 mod rounding;
+mod rules;
 mod schema;
 mod shared;
 mod toml_syntax;
@@ -61,6 +64,17 @@ fn edited(from: &str, to: &str) -> String {
 
 fn parse(text: &str) -> Result<Problem, Error> {
     parse_problem(text, here("data/pair.toml"))
+}
+
+/// A problem, which must also read back the same once it is written.
+#[track_caller]
+fn reread(text: &str) -> Problem {
+    let problem = parse(text).unwrap();
+    assert_eq!(
+        parse(&dissipa_formats::problem_json(&problem)).as_ref(),
+        Ok(&problem)
+    );
+    problem
 }
 
 /// Runs `read` on `problem.toml`, in a new folder that holds it and the `other` file.

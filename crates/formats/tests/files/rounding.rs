@@ -146,7 +146,7 @@ fn e_is_divided_out_exactly() {
         "[[1, 0], [0, 0]]",
         "[[1, 0], [1, 0]]",
     ] {
-        refused(divided(e, "[[1, 0], [0, 1]]"), "E is singular");
+        assert_eq!(divided(e, "[[1, 0], [0, 1]]").unwrap().order(), 1, "{e}");
     }
 }
 

@@ -156,6 +156,7 @@ fn delayed(scope: Scope, input: &Rows, agent: &DelayedAgent, time: TimeBase) -> 
     let delays = agent.delays();
     let total: usize = delays.iter().map(|(_, delay)| delay.width()).sum();
     let states = scope.1.take(order + total);
+    let input = input.pick(agent.sources());
     let mut arriving = input.clone();
     let (mut channels, mut next) = (Vec::new(), order);
     for (k, (_, delay)) in delays.iter().enumerate() {

@@ -5,7 +5,7 @@ use super::balance::magnitudes;
 use super::family::{pack, unpack};
 use super::inclusion::{Inclusion, Vertex, rows, stack, term};
 use crate::network::Plant;
-use crate::network::checks::{Checked, at_most, counted, not_negative, shaped};
+use crate::network::checks::{Checked, at_most, counted, invalid, not_negative, shaped};
 use crate::network::conditions::{Shape, Term, Units};
 use crate::network::limits;
 use linalg::{Mat, Matrix, block, mul};
@@ -35,7 +35,10 @@ impl StateDelay {
 pub struct DelayedAgent {
     /// From the delayed inputs to the outputs before their delay, without the delayed states.
     pub linear: LinearAgent,
-    /// One per input, in seconds; zero for none.
+    /// The last inputs of `linear` are not the agent's own, but copies of these. So paths from one
+    /// input can differ in their delays.
+    pub copied_inputs: Vec<usize>,
+    /// One per input of `linear`, in seconds; zero for none.
     pub input_delays: Vec<f64>,
     /// One per output, likewise.
     pub output_delays: Vec<f64>,
@@ -103,8 +106,27 @@ impl DelayedAgent {
             input_delays: vec![0.0; linear.nominal.inputs()],
             output_delays: vec![0.0; linear.nominal.outputs()],
             state_delays: Vec::new(),
+            copied_inputs: Vec::new(),
             linear,
         }
+    }
+
+    /// The number of the agent's own inputs.
+    pub fn inputs(&self) -> usize {
+        (self.linear.nominal.inputs()).saturating_sub(self.copied_inputs.len())
+    }
+
+    /// The agent's input behind each input of `linear`.
+    pub fn sources(&self) -> impl Iterator<Item = usize> {
+        (0..self.inputs()).chain(self.copied_inputs.iter().copied())
+    }
+
+    /// The agent's input, and below it the copies.
+    fn with_copies(&self, input: &Matrix) -> Matrix {
+        stack(
+            input.ncols(),
+            &Vec::from_iter(self.sources().map(|k| rows(input, k, 1))),
+        )
     }
 
     /// Each delay with its bound, in the order of a certificate: inputs, outputs, then states.
@@ -184,9 +206,10 @@ impl DelayedAgent {
             .iter()
             .flat_map(|(bound, d)| vec![*bound; d.width()])
             .collect();
-        let (n, m, width) = (system.order(), system.inputs(), delays.len());
+        let (n, m, width) = (system.order(), self.inputs(), delays.len());
         let all = Matrix::identity(n + m + width, n + m + width);
         let (states, input, late) = (rows(&all, 0, n), rows(&all, n, m), rows(&all, n + m, width));
+        let input = self.with_copies(&input);
         let arguments = block(&[&[&states], &[&self.arriving(&input, &late)]]);
         let image = mul(&pack(system), &arguments);
         let (rate, prompt) = (rows(&image, 0, n), rows(&image, n, system.outputs()));
@@ -204,10 +227,12 @@ impl DelayedAgent {
             let mut a = envelope.submatrix_mut(0, 0, order, order);
             a += Mat::from_fn(order, order, |i, j| matrix[(i, j)].abs());
         }
-        let (states, _) = magnitudes(&envelope, order, units);
+        let mut widened = units.clone();
+        widened.inputs = self.sources().map(|k| units.inputs[k]).collect();
+        let (states, _) = magnitudes(&envelope, order, &widened);
         let sources = |(bound, delay): &(f64, Delay)| {
             let sizes = match delay {
-                Delay::Input(port) => vec![units.inputs[*port]],
+                Delay::Input(port) => vec![widened.inputs[*port]],
                 Delay::Output(port) => vec![units.outputs[*port]],
                 Delay::State { states: read, .. } => read.iter().map(|&j| states[j]).collect(),
             };
@@ -229,8 +254,9 @@ impl DelayedAgent {
         }
         let (x, summed) = (inclusion.columns(0, order), inclusion.columns(order, width));
         let (input, late) = (inclusion.input(), inclusion.hidden_signals(width));
+        let input = self.with_copies(&input);
         let arguments = stack(x.ncols(), [&x, &self.arriving(&input, &late)]);
-        let sizes = [&states[..], &units.inputs].concat();
+        let sizes = [&states[..], &widened.inputs].concat();
         family.cover(inclusion, most, (&arguments, &sizes), |rate, prompt| {
             let [rate, output, sources] = self.leaving([&x, &input, &late], &rate, &prompt);
             let (mut constraints, mut first) = (Vec::new(), 0);
@@ -250,6 +276,13 @@ impl DelayedAgent {
     pub(super) fn validate(&self, place: &str) -> Checked {
         self.linear.validate(place)?;
         let system = &self.linear.nominal;
+        if let Some(stray) = self.copied_inputs.iter().find(|&&k| k >= self.inputs()) {
+            let cause = format!(
+                "there is no input {stray}; counted from 0, the model has {} beside the copies",
+                self.inputs()
+            );
+            return Err(invalid(format_args!("{place}.delays.copies"), cause));
+        }
         for (key, delays, count) in [
             ("input", &self.input_delays, system.inputs()),
             ("output", &self.output_delays, system.outputs()),

@@ -51,7 +51,7 @@ impl Dynamics {
             Dynamics::Linear(agent) => agent.nominal.inputs(),
             Dynamics::Supply(agent) => agent.inputs,
             Dynamics::Sector(agent) => agent.inputs(),
-            Dynamics::Delayed(agent) => agent.linear.nominal.inputs(),
+            Dynamics::Delayed(agent) => agent.inputs(),
             Dynamics::Equations(agent) => agent.inputs.len(),
         }
     }

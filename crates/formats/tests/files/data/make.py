@@ -58,6 +58,30 @@ def write_mat() -> None:
     io.savemat(HERE / "deep.mat", {"deep": deep, "after": 2.0}, do_compression=True)
 
 
+def write_forms() -> None:
+    """Factored, delayed and generalised plants."""
+    blocks = {"A": A, "B1": np.eye(2), "B2": B, "C1": 2 * np.eye(2), "C2": C}
+    blocks |= {"D12": B, "D21": B.T}
+    roots = {"z": -3.0, "p": np.array([-1 + 2j, -1 - 2j]), "k": 2.0}
+    lags = {"num": cell(1.0, 2.0), "den": cell([1.0, 1.0], [1.0, 2.0])}
+    variables = {
+        "roots": roots,
+        "zpk": old_object("zpk", z=cell(-3.0), p=cell(roots["p"]), k=2.0, Ts=0.0),
+        "unpaired": roots | {"p": np.array([-1 + 2j, -1 - 3j])},
+        "paths": old_object("tf", **lags, Ts=0.0, ioDelay=[0.5, 2.0], OutputDelay=1.0),
+        "late": MODEL | {"Ts": 0.1, "InputDelay": 2.0, "OutputDelay": 1.0},
+        "fractional": MODEL | {"Ts": 0.1, "InputDelay": 0.5},
+        "internal": MODEL | {"InternalDelay": 1.0},
+        "blocks": blocks,
+        "sampled_blocks": blocks | {"Ts": 0.1},
+        "late_blocks": blocks | {"InputDelay": 1.0},
+    }
+    io.savemat(HERE / "forms.mat", variables, do_compression=True)
+    library = {k: v for k, v in blocks.items() if k not in ("B2", "C2")}
+    io.savemat(HERE / "library.mat", library | {"B": B, "C": C, "nx": 2})
+    np.savez(HERE / "blocks.npz", **blocks, dt=True)
+
+
 def write_hdf5() -> None:
     def put(group: Any, name: str, value: Any, kind: str = "double") -> Any:
         dataset = group.create_dataset(name, data=value.T, compression="gzip")
@@ -107,5 +131,6 @@ def write_numpy() -> None:
 
 if __name__ == "__main__":
     write_mat()
+    write_forms()
     write_hdf5()
     write_numpy()

@@ -186,6 +186,7 @@ impl Equations {
 
     fn delayed(&mut self, owner: &Component, agent: &DelayedAgent, input: &Rows) -> Rows {
         let (order, delays) = (agent.linear.nominal.order(), agent.delays());
+        let input = input.pick(agent.sources());
         let (states, mut arriving) = (self.variables.take(order), input.clone());
         for (bound, delay) in &delays {
             if let &Delay::Input(port) = delay {
