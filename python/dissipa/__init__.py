@@ -6,6 +6,7 @@ edge i→j of a graph means that j receives from i.
 
 from . import signals
 from ._analysis import Draws, Norm, monte_carlo, norm, read_system, verify
+from ._classic import h2syn, hinfsyn, mixsyn
 from ._design import Design, WorstCase
 from ._export import CExport, SampledCheck, export, export_c, report
 from ._front import Front
@@ -58,6 +59,9 @@ __all__ = [
     "design",
     "export",
     "export_c",
+    "h2syn",
+    "hinfsyn",
+    "mixsyn",
     "monte_carlo",
     "norm",
     "read_system",

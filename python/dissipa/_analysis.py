@@ -9,13 +9,13 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import numpy as np
 
 from . import _native, _plots
 from ._batch import Workers, execute
-from ._common import Array, FilePath, Stop, array, whole
+from ._common import Array, FilePath, NormKind, Stop, array, one_of, whole
 from ._convert import System, system_keys, text
 from ._design import Design, as_design, restore
 from ._progress import Watcher
@@ -49,27 +49,28 @@ def verify(design: Design | FilePath | Mapping[str, Any]) -> Design:
 
 
 class Norm(NamedTuple):
-    """An H-infinity norm, infinite for an unstable system, and its peak frequency in rad/s."""
+    """A norm, infinite for an unstable system, and its peak frequency in rad/s; NaN for H2."""
 
     value: float
     frequency: float
 
 
-def norm(system: System) -> Norm:
-    """Compute the H-infinity norm of a continuous-time system, or of the one in a file."""
+def norm(system: System, norm: NormKind = "hinf") -> Norm:
+    """Compute the H-infinity or H2 norm of a continuous or discrete system, or of one in a file."""
+    h2 = one_of("norm", norm, get_args(NormKind)) == "h2"
     if isinstance(system, os.PathLike) or (
         isinstance(system, str) and _FILE.search(system)
     ):
-        return Norm(*patiently(lambda: _native.norm(system, temporary=False)))
+        return Norm(*patiently(lambda: _native.norm(system, temporary=False, h2=h2)))
     source = text(system_keys(system, "system"))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "system.json")
         path.write_text(source, encoding="ascii")
-        return Norm(*patiently(lambda: _native.norm(path, temporary=True)))
+        return Norm(*patiently(lambda: _native.norm(path, temporary=True, h2=h2)))
 
 
 def read_system(path: FilePath) -> tuple[Array, Array, Array, Array]:
-    """Read `(A, B, C, D)` from a file that `dissipa norm` takes, such as `"plant.mat:sys"`."""
+    """Read `(A, B, C, D)` of a continuous-time system from a file, such as `"plant.mat:sys"`."""
     a, b, c, d = map(array, _native.read_system(path))
     return a, b, c, d
 

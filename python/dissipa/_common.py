@@ -20,6 +20,7 @@ from .errors import InputError, OutputError
 Array: TypeAlias = NDArray[np.float64]
 FilePath: TypeAlias = str | os.PathLike[str]
 Objective: TypeAlias = Literal["nominal", "worst-case", "certified"]
+NormKind: TypeAlias = Literal["hinf", "h2"]
 Stop: TypeAlias = Literal["interrupted", "time-limit"]
 
 

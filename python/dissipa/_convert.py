@@ -15,8 +15,8 @@ from ._frames import check_axes, check_order, is_frame
 from ._polynomials import descending, factored, is_polynomial, state_space_fractions
 from .errors import InputError
 
-#: A python-control or SciPy system, `(A, B, C)`, `(A, B, C, D)`, `(num, den)`, a static gain,
-#: the path of a `.mat` or `.npz` file, or a dict with the keys of a problem file.
+#: A python-control or SciPy system, `(A, B, C)`, `(A, B, C, D)`, `(A, B, C, D, dt)`, `(num, den)`,
+#: a static gain, the path of a `.mat` or `.npz` file, or a dict with the keys of a problem file.
 System: TypeAlias = Any
 
 # The reader refuses deeper nesting too. Here it ends a list that holds itself.
@@ -30,14 +30,13 @@ def is_system(value: object) -> bool:
     )
 
 
-def _refuse_discrete(system: Any, place: str) -> None:
-    # python-control writes None for "either", as on a static gain. In SciPy the class decides.
-    is_sampled = system.dt is not None and system.dt != 0
-    if is_sampled or is_instance(system, "scipy.signal", "dlti"):
-        raise InputError(
-            f"{place}: the system is in discrete time (dt = {system.dt}), and dissipa works in "
-            "continuous time; give the model before sampling"
-        )
+def _sample_time(system: Any) -> Any:
+    """Give `Ts`: 0 in continuous time, -1 if unspecified, and `None` if any time base suits."""
+    if is_instance(system, "scipy.signal", "lti"):
+        return 0
+    # In SciPy the class decides. python-control writes None for "either", as on a static gain.
+    is_sampled = is_instance(system, "scipy.signal", "dlti")
+    return -1 if system.dt is True or (is_sampled and not system.dt) else system.dt
 
 
 def _fractions(system: Any, place: str) -> list[list[Any]]:
@@ -50,8 +49,8 @@ def _fractions(system: Any, place: str) -> list[list[Any]]:
     if hasattr(system, "A"):
         return state_space_fractions(system, place)
     if is_instance(system, "scipy.signal", "ZerosPolesGain"):
-        return factored(system, place)
-    if is_instance(system, "scipy.signal", "lti"):
+        return factored(system, _sample_time(system), place)
+    if is_instance(system, "scipy.signal", "lti", "dlti"):
         return [[{"num": row, "den": system.den}] for row in np.atleast_2d(system.num)]
     raise InputError(
         f"{place}: a {type(system).__name__} has no matrices; give a state-space model or a "
@@ -74,12 +73,11 @@ def system_keys(system: System, place: str) -> dict[str, Any]:
 
 def _keys(system: System, place: str) -> dict[str, Any]:
     if is_system(system):
-        _refuse_discrete(system, place)
+        step = {"Ts": _sample_time(system)}
         if not hasattr(system, "A"):
-            return {"tf": _fractions(system, place)}
-        return {
-            key: getattr(system, key) for key in ("ABCD" if np.size(system.A) else "D")
-        }
+            return {"tf": _fractions(system, place)} | step
+        given = "ABCD" if np.size(system.A) else "D"
+        return {key: getattr(system, key) for key in given} | step
     if isinstance(system, Mapping):
         return dict(system)
     if isinstance(system, os.PathLike):
@@ -90,7 +88,7 @@ def _keys(system: System, place: str) -> dict[str, Any]:
             if any(end in system.lower() for end in (".mat", ".npz"))
             else "tf": system
         }
-    if isinstance(system, tuple) and len(system) in (3, 4):
+    if isinstance(system, tuple) and len(system) in (3, 4, 5):
         first, second, *rest = system
         if (
             _is_vector(first)
@@ -102,7 +100,7 @@ def _keys(system: System, place: str) -> dict[str, Any]:
                 f"{place}: two vectors and a number may be (zeros, poles, gain), (num, den, dt) or "
                 "(A, B, C); give a system of SciPy or python-control, or matrices as lists of rows"
             )
-        return dict(zip("ABCD", system, strict=False))
+        return dict(zip((*"ABCD", "Ts"), system, strict=False))
     if isinstance(system, tuple) and len(system) == 2:
         return {"tf": {"num": system[0], "den": system[1]}}
     if isinstance(system, np.ndarray | numbers.Real) or is_frame(system):
@@ -115,8 +113,11 @@ def _keys(system: System, place: str) -> dict[str, Any]:
 
 def _weight(system: Any, place: str) -> Any:
     """Give a system that stands for one signal's weight, or for a model's `tf`."""
-    _refuse_discrete(system, place)
-    rows = _fractions(system, place)
+    step = {"Ts": _sample_time(system)}
+    rows = [
+        [entry | step if isinstance(entry, dict) else entry for entry in row]
+        for row in _fractions(system, place)
+    ]
     return rows[0][0] if len(rows) == len(rows[0]) == 1 else rows
 
 

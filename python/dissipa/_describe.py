@@ -8,9 +8,11 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from ._convert import is_system
+from ._coupling import coupling_keys
 from ._frames import by_agent, is_frame, is_labelled
 from ._graphs import is_graph
 from ._model import Model
+from ._plants import Divided
 from .errors import InputError
 
 
@@ -21,7 +23,7 @@ def _is_list(agents: Any) -> bool:
     return isinstance(agents, list)
 
 
-def by_name(agents: Any, coupling: Any) -> dict[Hashable, Any]:
+def _by_name(agents: Any, coupling: Any) -> dict[Hashable, Any]:
     """Give each agent's model, in the agents' order."""
     nodes = list(coupling) if is_graph(coupling) else None
     if is_labelled(agents) and not is_frame(agents):
@@ -53,10 +55,10 @@ def by_name(agents: Any, coupling: Any) -> dict[Hashable, Any]:
     return named
 
 
-def agent_keys(
+def _places(
     named: Mapping[Hashable, Any], coupling: Any, positions: Any
 ) -> dict[str, Any]:
-    """Give `models` and `agents`. Equal models become one, so that they are prepared once."""
+    """Give the position of each agent that has one."""
     places: dict[str, Any] = {}
     if is_graph(coupling):
         nodes = coupling.nodes(data=True)
@@ -75,7 +77,14 @@ def agent_keys(
         places |= {str(agent): place for agent, place in positions.items()}
     for stranger in places.keys() - set(map(str, named)):
         raise InputError(f"positions: {stranger!r} is not an agent")
+    return places
 
+
+def _agent_keys(
+    named: Mapping[Hashable, Any], coupling: Any, positions: Any
+) -> dict[str, Any]:
+    """Give `models` and `agents`. Equal models become one, so that they are prepared once."""
+    places = _places(named, coupling, positions)
     models: dict[str, Any] = {}
     known: dict[tuple[str | None, str], str] = {}
     agents = []
@@ -92,3 +101,17 @@ def agent_keys(
         place = places.get(str(agent))
         agents.append({"name": str(agent), "model": known[identity], "position": place})
     return {"models": models, "agents": agents}
+
+
+def network_keys(agents: Any, coupling: Any, positions: Any) -> dict[str, Any]:
+    """Give the keys that say what the agents are, and how they are coupled."""
+    if isinstance(agents, Divided):
+        places = _places(agents.shares, None, positions)
+        shares = [
+            {"name": str(agent), "position": places.get(str(agent)), **share}
+            for agent, share in agents.shares.items()
+        ]
+        return {"plant": agents.plant, "agents": shares or None}
+    named = _by_name(agents, coupling)
+    keys = _agent_keys(named, coupling, positions)
+    return keys | {"coupling": coupling_keys(coupling, list(map(str, named)))}

@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 
 # The ratio of the worst norm found to the nominal one at which a design is called fragile.
 _FRAGILE = 1.5
+_GAINS = ("Kp", "Ki", "Kd", "Tf")
+# Further agents are left to `Design.gains`.
+_LISTED_GAINS = 12
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class WorstCase:
     """The worst loop that a search of the uncertainty found. The true worst may be higher.
 
     Attributes:
-        norm: Its H-infinity norm; infinite if it is unstable.
+        norm: Its norm; infinite if it is unstable.
         frequency: Where its gain peaks, in rad/s.
         parameters: Each agent's parameters, in words.
         latency: The delay of its links, in seconds.
@@ -101,7 +104,7 @@ class Design(_summary.Summarised):
 
     @property
     def nominal(self) -> float | None:
-        """The nominal loop's H-infinity norm; `None` if an agent has no linear model."""
+        """The nominal loop's norm; `None` if an agent has no linear model."""
         return self._figure("nominal")
 
     @property
@@ -213,7 +216,13 @@ class Design(_summary.Summarised):
     def controller(self) -> control.StateSpace:
         """Give `K = Hc diag(k_i) Hm`, from all readings to all commands, without the latency."""
         inputs, outputs = map(self.problem._signals.stacked, ("readings", "commands"))
-        return state_space(self._native.controller(), "controller", inputs, outputs)
+        return state_space(
+            self._native.controller(),
+            "controller",
+            inputs,
+            outputs,
+            self.problem.sample_time,
+        )
 
     def controllers(self) -> dict[str, control.StateSpace]:
         """Give the local controller `k_i` of each agent that has both sensors and actuators.
@@ -230,16 +239,37 @@ class Design(_summary.Summarised):
             strict=True,
         )
         return {
-            agent: state_space(native, name, inputs, outputs)
+            agent: state_space(native, name, inputs, outputs, self.problem.sample_time)
             for agent, native, name, inputs, outputs in parts
             if inputs and outputs
         }
 
+    def gains(self) -> dict[str, dict[str, Array]]:
+        """Give `Kp` and `Ki` of each PI controller by agent, and of a PID also `Kd` and `Tf`.
+
+        Its output is `(Kp + Ki / s + Kd s / (Tf s + 1)) (r - y)`, with one `Tf` per reading. In
+        discrete time `s` stands for `(2 / Ts) (z - 1) / (z + 1)`.
+        """
+        return {
+            own["agent"]: {
+                key: np.array(own[key], float) for key in _GAINS if key in own
+            }
+            for own in self.to_dict()["controllers"]
+            if "Kp" in own
+        }
+
+    def requirements(self) -> dict[str, float]:
+        """Give what the nominal loop reaches on each hard requirement: `decay`, `gains[0]`, ..."""
+        return {key: value for key, value, _ in patiently(self._native.requirements)}
+
     def closed_loop(self) -> control.StateSpace:
-        """Give the nominal loop from `w` to `z`. Delays become Padé approximants of order 8."""
-        inputs = self.problem._signals.stacked("disturbances", "noises")
-        outputs = self.problem._signals.stacked("errors", "efforts")
-        return state_space(self._native.closed_loop(), "closed_loop", inputs, outputs)
+        """Give the nominal loop from `w` to `z`.
+
+        In continuous time delays become Padé approximants of order 8.
+        """
+        inputs, outputs = map(self.problem._signals.stacked, ("w", "z"))
+        native, step = self._native.closed_loop(), self.problem.sample_time
+        return state_space(native, "closed_loop", inputs, outputs, step)
 
     def graph(self) -> networkx.DiGraph:
         """Give the links: along an edge i→j, j receives from i.
@@ -295,7 +325,9 @@ class Design(_summary.Summarised):
         """Draw the nominal loop's singular values against frequency, with the bounds."""
         if frequencies is None:
             frequencies = _plots.frequencies(
-                array(self._native.closed_loop()[0]), self.peak_frequency
+                array(self._native.closed_loop()[0]),
+                self.peak_frequency,
+                self.problem.sample_time,
             )
         omega = np.ravel(np.asarray(frequencies, dtype=np.float64))
         levels = {
@@ -313,6 +345,22 @@ class Design(_summary.Summarised):
 
     def __hash__(self) -> int:
         return hash(self._text)
+
+    def _controller_rows(self) -> _summary.Rows:
+        rows = []
+        for key, value, limit in self._native.requirements():
+            side = "most" if key.startswith("gains") else "least"
+            asked = f"at {side} {figure(limit)} is asked"
+            rows.append(("Requirement", f"{key} is {figure(value)}; {asked}"))
+        gains = list(self.gains().items())
+        for agent, own in gains[:_LISTED_GAINS]:
+            each = (
+                f"{key} = {_summary.matrix(np.atleast_2d(own[key]))}" for key in own
+            )
+            rows.append(("Gains", f"{agent}: {', '.join(each)}"))
+        if gains[_LISTED_GAINS:]:
+            rows.append(("Gains", f"and {len(gains) - _LISTED_GAINS} more"))
+        return rows
 
     def _warnings(self) -> _summary.Rows:
         nominal, worst = self.nominal, self.worst_found
@@ -334,7 +382,7 @@ class Design(_summary.Summarised):
                 "Problem",
                 f"{problem.name} ({_summary.counted(len(problem.agents), 'agent')})",
             ),
-            ("Objective", problem.objective),
+            *problem._aim_rows(),
         ]
         varies = self.worst_bound is not None and not self._facts["is_time_invariant"]
         figures = [
@@ -363,6 +411,7 @@ class Design(_summary.Summarised):
             show = _summary.figure_above if is_upper else figure
             if value is not None:
                 rows.append((label, f"{show(value)}, {meaning}"))
+        rows += self._controller_rows()
         links = _summary.listed(
             [f"{sender} -> {receiver}" for sender, receiver in self.links]
         )

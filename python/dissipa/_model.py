@@ -38,12 +38,16 @@ class Model:
         relative: `{"A": 0.04}` lets each nonzero entry of `A` vary on its own by 4%.
         vertices: Instead, the corners of a polytope: systems, or dicts of some of their matrices.
         constant: Whether those parameters are known not to vary in time.
-        weights: Some of `disturbance`, `noise`, `output` and `control`.
+        weights: Some of `disturbance`, `noise`, `reference`, `output`, `error` and `control`:
+            each one weight for all signals, a list, or a dict by signal, where the others get 0.
         supply: Supply rates that you vouch for, such as `"passive"` or `{"gain": 2}`.
         nonlinearities: Sector-bounded functions from the last outputs to the last inputs.
         delays: Bounds on the `input`, `output` and `state` delays, in seconds.
         states: For a nonlinear agent, each state's derivative as an expression.
         parameters: The numbers or intervals that those expressions name.
+        tracked: The measured outputs that follow a set-point `r`. The controller reads `y - r`.
+        controller: Replaces some of the problem's rules, as in `{"structure": "pi"}`.
+        dt: The sample time in seconds, for a system that does not bring its own.
     """
 
     def __init__(
@@ -64,6 +68,9 @@ class Model:
         states: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         parameters: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         constant: bool = False,
+        tracked: Sequence[str] | None = None,
+        controller: Mapping[str, Any] | None = None,
+        dt: float | None = None,
     ) -> None:
         place = "model" if name is None else f"models.{name}"
         has_equations = states is not None or isinstance(outputs, Mapping)
@@ -91,6 +98,9 @@ class Model:
             "delays": delays,
             "states": states,
             "parameters": parameters,
+            "tracked": tracked,
+            "controller": controller,
+            "dt": dt,
         }
         keys = {} if system is None else system_keys(system, place)
         keys |= _labels(system, len(nonlinearities or ()))

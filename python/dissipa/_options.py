@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, TypedDict, get_args
 
-from ._common import Objective, one_of, real, whole
+from ._common import NormKind, Objective, one_of, real, whole
 from .errors import InputError
 
 
@@ -45,6 +45,7 @@ class Options(CertifyOptions, total=False):
         gamma: Minimise the cost plus this price per block off the diagonal, or this times the
             penalty of `overbounding`.
         objective: The figure to minimise. By default the problem's.
+        norm: `"hinf"` or `"h2"`. By default the problem's.
         method: The optimiser. By default `"direct"`.
         penalty: On the links. This and the rest go only with `"overbounding"`.
         rho: The weight of ADMM's augmented Lagrangian.
@@ -59,6 +60,7 @@ class Options(CertifyOptions, total=False):
     all_links: bool
     gamma: float | None
     objective: Objective | None
+    norm: NormKind | None
     method: Literal["direct", "overbounding"]
     penalty: Literal["l1", "cardinality"] | None
     rho: float | None
@@ -77,6 +79,7 @@ class Settings:
     all_links: bool = False
     gamma: float | None = None
     objective: Objective | None = None
+    norm: NormKind | None = None
     method: str = "direct"
     penalty: str | None = None
     rho: float | None = None
@@ -120,6 +123,7 @@ _CHECKS: dict[str, Callable[[str, object], Any]] = {
     "all_links": _flag,
     "gamma": real,
     "objective": partial(one_of, choices=get_args(Objective)),
+    "norm": partial(one_of, choices=get_args(NormKind)),
     "method": partial(one_of, choices=("direct", "overbounding")),
     "penalty": partial(one_of, choices=("l1", "cardinality")),
     **dict.fromkeys(_OVERBOUNDING, partial(real, positive=True)),

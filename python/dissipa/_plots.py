@@ -107,14 +107,20 @@ def blocks(
     return ax
 
 
-def frequencies(a: Array, peak: float | None) -> Array:
+def frequencies(a: Array, peak: float | None, sample_time: float | None) -> Array:
     """Span a decade beyond a loop's poles, and include its peak."""
-    rates = np.abs(np.linalg.eigvals(a)) if a.size else np.ones(1)
+    poles = np.linalg.eigvals(a).astype(complex)
+    top = math.inf if sample_time is None else math.pi / sample_time
+    if sample_time is not None:
+        poles = np.log(poles[poles != 0]) / sample_time
+    rates = np.minimum(np.abs(poles) if poles.size else np.ones(1), top)
     peaks = [peak] if peak and math.isfinite(peak) else []
     # Poles very far from the middle belong to idle or nearly static parts of a controller.
     middle = np.median(rates)
     low, high = max(rates.min(), middle / 1e3), min(rates.max(), middle * 1e3)
-    grid = np.geomspace(min([low, *peaks]) / 10, max([high, *peaks]) * 10, 300)
+    grid = np.geomspace(
+        min([low, *peaks]) / 10, min(max([high, *peaks]) * 10, top), 300
+    )
     return np.sort(np.append(grid, peaks))
 
 

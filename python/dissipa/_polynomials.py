@@ -35,30 +35,33 @@ def descending(polynomial: Any) -> Any:
     return polynomial.convert(kind=np.polynomial.Polynomial).coef[::-1]
 
 
-def _product(roots: ArrayLike, place: str) -> str:
+def _product(roots: ArrayLike, variable: str, place: str) -> str:
     values = np.ravel(np.asarray(roots, dtype=complex))
     if not np.array_equal(np.sort(values), np.sort(values.conj()), equal_nan=True):
         raise InputError(
             f"{place}: complex zeros and poles must come in conjugate pairs"
         )
     factors = [
-        f"((s - {root.real!r})^2 + {root.imag!r}^2)"
+        f"(({variable} - {root.real!r})^2 + {root.imag!r}^2)"
         if root.imag
-        else f"(s - {root.real!r})"
+        else f"({variable} - {root.real!r})"
         for root in values.tolist()
         if not root.imag < 0
     ]
     return "*".join(factors) or "1"
 
 
-def factored(system: Any, place: str) -> list[list[str]]:
+def factored(system: Any, sample_time: float, place: str) -> list[list[str]]:
     """Give a system of zeros, poles and gains in factors, by outputs and inputs."""
-    zeros, poles = np.atleast_2d(system.zeros), _product(system.poles, place)
+    variable = "z" if sample_time else "s"
+    zeros, poles = np.atleast_2d(system.zeros), _product(system.poles, variable, place)
+    # This factor of one brings the sample time into the formula.
+    timed = f"*tf(1, 1, {float(sample_time)!r})" if sample_time else ""
     if np.any(np.imag(system.gain)):
         raise InputError(f"{place}: the gain must be real")
     gains = np.broadcast_to(np.real(system.gain), len(zeros))
     return [
-        [f"{float(gain)!r}*{_product(own, place)}/({poles})"]
+        [f"{float(gain)!r}*{_product(own, variable, place)}/({poles}){timed}"]
         for gain, own in zip(gains, zeros, strict=True)
     ]
 

@@ -6,17 +6,18 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
 from . import _describe, _native, _summary
-from ._common import FilePath, Objective, optional
+from ._common import FilePath, NormKind, Objective, optional
 from ._convert import System, plain, text
 from ._coupling import coupling_keys
 from ._frames import is_frame
 from ._graphs import Edges, edges, pairs
 from ._model import Model
+from ._plants import Shares, divided
 from ._systems import Signals, state_space
 from ._waiting import patiently
 from .errors import InputError
@@ -38,10 +39,23 @@ class Problem(_summary.Summarised):
             nested lists, or a DataFrame whose labels are the agents.
         name: Shown in summaries and reports.
         objective: The figure to minimise. The default suits the agents.
+        norm: The norm of the cost, `"hinf"` or `"h2"`.
+        requirements: What the nominal loop must meet: the least `decay` rate and `damping` of
+            its poles, and in `gains` a list of `{"bound": ..., "weights": ...}` on other channels.
         positions: By agent. By default the nodes' `position` or `pos`.
         order: States per controller; 0 is a static gain. By default the agent's own order.
         max_pole: The largest magnitude of a controller's pole, in rad/s.
         shared: Whether all agents of a model run the same controller.
+        structure: `"free"`, `"pi"`, or `"pid"` with a filtered derivative.
+        integral: Whether a free controller integrates the error of each tracked output.
+        roll_off: Whether a controller has no feedthrough.
+        stable: Whether a controller is stable, apart from its integrators.
+        computing_delay: In discrete time, whether a command is applied one sample late.
+        fixed: Values for entries of `A`, `B`, `C` and `D`, or of `Kp`, `Ki`, `Kd` and `Tf`, as
+            in `{"Kp": [[None, 0], [0, None]]}`. `None` leaves an entry free, and one number
+            stands for every entry.
+        lower: Likewise, the least values of entries.
+        upper: Their greatest values.
         allowed_links: A graph, a list of `(sender, receiver)`, or a dict of `True` or `False` by
             such pairs. By default every pair.
         radius: Instead, allow links between agents at most this far apart.
@@ -67,14 +81,24 @@ class Problem(_summary.Summarised):
         order: int | None = None,
         max_pole: float | None = None,
         shared: bool = False,
+        structure: Literal["free", "pi", "pid"] = "free",
+        integral: bool = False,
+        roll_off: bool = False,
+        stable: bool = False,
+        computing_delay: bool = False,
+        fixed: Mapping[str, Any] | None = None,
+        lower: Mapping[str, Any] | None = None,
+        upper: Mapping[str, Any] | None = None,
+        norm: NormKind = "hinf",
+        requirements: Mapping[str, Any] | None = None,
         allowed_links: Edges = None,
         radius: float | None = None,
         link_costs: Edges = None,
         latency: float | None = None,
         may_fail: bool = False,
     ) -> None:
-        named = _describe.by_name(agents, coupling)
-        names = list(map(str, named))
+        network = _describe.network_keys(agents, coupling, positions)
+        names = [agent["name"] for agent in network["agents"] or ()]
         links = {
             "allowed": None
             if allowed_links is None
@@ -89,9 +113,22 @@ class Problem(_summary.Summarised):
         keys = {
             "name": name,
             "objective": objective,
-            **_describe.agent_keys(named, coupling, positions),
-            "coupling": coupling_keys(coupling, names),
-            "controller": {"order": order, "max_pole": max_pole, "shared": shared},
+            "norm": norm,
+            **network,
+            "controller": {
+                "order": order,
+                "max_pole": max_pole,
+                "shared": shared,
+                "structure": structure,
+                "integral": integral,
+                "roll_off": roll_off,
+                "stable": stable,
+                "computing_delay": computing_delay,
+                "fixed": fixed,
+                "lower": lower,
+                "upper": upper,
+            },
+            "requirements": requirements,
             "links": links,
         }
         self._native = _native.Problem.parse(text(keys))
@@ -101,6 +138,30 @@ class Problem(_summary.Summarised):
         problem = cls.__new__(cls)
         problem._native = native
         return problem
+
+    @classmethod
+    def from_plant(
+        cls,
+        plant: Model | System,
+        nmeas: int | None = None,
+        ncon: int | None = None,
+        *,
+        agents: Shares | None = None,
+        **keywords: Any,
+    ) -> Problem:
+        """Make a problem from the whole network as one model.
+
+        Args:
+            plant: A linear system, or a `Model` with its weights, set-points and uncertainty.
+            nmeas: As for `hinfsyn`, the last so many outputs are the measurements, and the others
+                are the cost. No weights are added then.
+            ncon: The last so many inputs are the controls, and the others the disturbances.
+            agents: By agent, a dict with its `controls`, its `measurements`, and perhaps its
+                `states`. Each is a count that takes the next so many, or a list of names or of
+                places among the controls, measurements or states. By default one agent has all.
+            **keywords: Those of `Problem`, such as `order` and `norm`.
+        """
+        return cls(divided(plant, nmeas, ncon, agents), None, **keywords)
 
     @classmethod
     def load(cls, path: FilePath) -> Problem:
@@ -160,6 +221,16 @@ class Problem(_summary.Summarised):
         return cast(Objective, self._facts["objective"])
 
     @property
+    def norm(self) -> NormKind:
+        """The norm that every figure is in."""
+        return cast(NormKind, self._facts["norm"])
+
+    @property
+    def sample_time(self) -> float | None:
+        """In seconds; `None` in continuous time."""
+        return cast("float | None", self._facts["sample_time"])
+
+    @property
     def positions(self) -> dict[str, tuple[float, ...]]:
         """The position of each agent that has one."""
         return {
@@ -171,12 +242,14 @@ class Problem(_summary.Summarised):
     def plant(self) -> control.StateSpace:
         """Give the nominal agents, coupled and weighted, from `(w, commands)` to `(z, readings)`.
 
-        `problem.plant().lft(design.controller())` is the closed loop. Each delay is replaced by
-        a Padé approximant of order 8.
+        `problem.plant().lft(design.controller())` is the closed loop. In continuous time each
+        delay is replaced by a Padé approximant of order 8.
         """
-        inputs = self._signals.stacked("disturbances", "noises", "commands")
-        outputs = self._signals.stacked("errors", "efforts", "readings")
-        return state_space(self._native.plant(), "plant", inputs, outputs)
+        inputs = self._signals.stacked("w", "commands")
+        outputs = self._signals.stacked("z", "readings")
+        return state_space(
+            self._native.plant(), "plant", inputs, outputs, self.sample_time
+        )
 
     def lower_bound(self) -> float:
         """Compute the best nominal norm of any controller, of any structure."""
@@ -222,8 +295,16 @@ class Problem(_summary.Summarised):
             ),
             ("Models", _summary.listed(list(self._keys["models"]))),
             ("Coupling", _summary.counted(len(self._coupling()), "edge")),
-            ("Objective", self.objective),
+            *self._aim_rows(),
         ]
+
+    def _aim_rows(self) -> _summary.Rows:
+        rows: _summary.Rows = [("Objective", self.objective)]
+        if self.norm == "h2":
+            rows.append(("Norm", "H2"))
+        if self.sample_time is not None:
+            rows.append(("Sample time", f"{_summary.figure(self.sample_time)} s"))
+        return rows
 
     def __repr__(self) -> str:
         return f"<dissipa.Problem {self.name!r}: {_summary.counted(len(self.agents), 'agent')}>"

@@ -32,6 +32,12 @@ def figure_above(value: float | None) -> str:
     )
 
 
+def matrix(rows: Iterable[Iterable[float]]) -> str:
+    """Give one number, or a matrix as in MATLAB."""
+    entries = "; ".join(" ".join(map(figure, row)) for row in rows)
+    return f"[{entries}]" if " " in entries else entries
+
+
 def counted(count: int, noun: str) -> str:
     """Give "1 link" or "2 links"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"

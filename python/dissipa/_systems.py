@@ -19,9 +19,19 @@ _GROUPS = (
     ("noises", "noises", "_noise"),
     ("errors", "errors", "_error"),
     ("efforts", "efforts", "_effort"),
+    ("references", "references", "_reference"),
+    ("tracking", "tracking", "_tracking_error"),
     ("local inputs", "readings", "_in"),
     ("local outputs", "commands", "_out"),
 )
+_STACKS = {
+    "w": ("disturbances", "noises", "references"),
+    "z": ("errors", "tracking", "efforts"),
+}
+
+
+def _groups(stacks: Iterable[str]) -> list[str]:
+    return [group for stack in stacks for group in _STACKS.get(stack, [stack])]
 
 
 def _distinct(wishes: Sequence[str]) -> list[str]:
@@ -60,11 +70,20 @@ class Signals:
             for group, key, _ in _GROUPS
         }
         self.systems = list(names)
+        self._ports = ports
 
-    def stacked(self, *groups: str) -> list[str]:
-        """Give the names of these groups, one after the other."""
+    def stacked(self, *stacks: str) -> list[str]:
+        """Give the names in these groups, or in `w` or `z`, one after the other."""
+        groups = (self.by_agent[group] for group in _groups(stacks))
+        return [name for group in groups for own in group for name in own]
+
+    def ports(self, *stacks: str) -> list[tuple[str, str]]:
+        """Give the group and the model's own name of each of those signals."""
         return [
-            name for group in groups for own in self.by_agent[group] for name in own
+            (group, port)
+            for group in _groups(stacks)
+            for own in self._ports
+            for port in own[group]
         ]
 
 
@@ -73,11 +92,12 @@ def state_space(
     name: str,
     inputs: list[str],
     outputs: list[str],
+    sample_time: float | None,
 ) -> control.StateSpace:
-    """Make a continuous-time system of python-control."""
+    """Make a system of python-control."""
     return optional("control", "control").StateSpace(
         *map(array, native),
-        0,
+        sample_time or 0,
         name=name,
         inputs=inputs,
         outputs=outputs,

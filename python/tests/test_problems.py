@@ -86,12 +86,10 @@ def test_a_transfer_matrix_is_outputs_by_inputs() -> None:
         scipy.signal.StateSpace(A, B, C, D, dt=0.1),
     ],
 )
-def test_discrete_time_is_refused_everywhere(system: Any) -> None:
+def test_time_bases_do_not_mix(system: Any) -> None:
     for attempt in (
-        lambda: Problem([system]),
-        lambda: Model(CART, vertices=[system]),
-        lambda: Model(CART, weights={"output": system}),
-        lambda: dissipa.norm(system),
+        lambda: Problem([CART, system]),
+        lambda: Problem([Model(CART, weights={"output": system})]),
         lambda: dissipa.certify(Problem([CART]), [system]),
     ):
         with pytest.raises(InputError, match="discrete time"):

@@ -227,6 +227,7 @@ def test_a_state_space_weight_has_its_exact_coefficients(make: Any) -> None:
     assert Model(CART, weights={"output": weight}).to_dict()["weights"]["output"] == {
         "num": [0, 0, 0.3, 0],
         "den": [1, 3, 0.7, 0.1],
+        "Ts": 0,
     }
     static = Model(CART, weights={"output": ct.ss([], [], [], 2)})
     assert static.to_dict()["weights"]["output"] == {"num": [2], "den": [1]}

@@ -117,6 +117,16 @@ impl Design {
         controllers.iter().map(convert::system).collect()
     }
 
+    /// Each hard requirement's key, the value that the loop reaches, and its limit.
+    fn requirements(&self, py: Python) -> PyResult<Vec<(String, f64, f64)>> {
+        let design = self.0.design();
+        detached(py, None, || {
+            let found = analysis::requirements(&design.problem, &design.controller);
+            let found = found.map_err(errors::analysis)?.into_iter();
+            Ok(found.map(|own| (own.key, own.value, own.limit)).collect())
+        })
+    }
+
     fn controller(&self, py: Python) -> PyResult<System> {
         let design = self.0.design();
         detached(py, None, || {
@@ -129,7 +139,12 @@ impl Design {
         let design = self.0.design();
         detached(py, None, || {
             let plants = plants(&design.problem)?;
-            let closed = analysis::closed_loop(&design.problem, &design.controller, &plants);
+            let (problem, controller) = (&design.problem, &design.controller);
+            let closed = match problem.time_base.is_discrete() {
+                true => analysis::discrete_loop(problem, controller, &plants)
+                    .map(lti::Discrete::into_matrices),
+                false => analysis::closed_loop(problem, controller, &plants),
+            };
             Ok(convert::system(&closed.map_err(errors::analysis)?))
         })
     }

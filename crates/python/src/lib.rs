@@ -48,23 +48,26 @@ fn write(py: Python, path: PathBuf, content: &[u8]) -> PyResult<()> {
         .map_err(errors::output)
 }
 
-/// The H-infinity norm of the system in a file, and its peak frequency.
+/// The H-infinity norm of the system in a file and its peak frequency, or the H2 norm and NaN.
 #[pyfunction]
-fn norm(py: Python, path: PathBuf, temporary: bool) -> PyResult<(f64, f64)> {
+fn norm(py: Python, path: PathBuf, temporary: bool, h2: bool) -> PyResult<(f64, f64)> {
     let blame = if temporary {
         errors::in_text
     } else {
         errors::in_file
     };
     reading::noting(py, |reader| {
-        let system = reader.system(path).map_err(blame)?;
+        let (system, time) = reader.system_for_norm(path).map_err(blame)?;
         let size = system.order().max(system.inputs()).max(system.outputs());
         let most = dissipa::network::limits::TOTAL_STATES;
         if size > most {
             let cause = format!("{size} states or signals are above the limit of {most}");
             return Err(errors::input(cause));
         }
-        let norm = lti::hinf_norm(&system).map_err(errors::numerical)?;
+        if h2 {
+            return Ok((time.h2_norm(&system).map_err(errors::numerical)?, f64::NAN));
+        }
+        let norm = time.hinf_norm(&system, &[]).map_err(errors::numerical)?;
         Ok((norm.value, norm.frequency))
     })
 }

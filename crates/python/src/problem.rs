@@ -34,11 +34,14 @@ fn ports(model: &Model) -> Value {
     };
     let commands = pick(&model.inputs, &model.actuated);
     let readings = pick(&model.outputs, &model.measured);
+    let tracked = pick(&model.outputs, &model.tracked);
     json!({
         "commands": commands,
         "readings": readings,
         "disturbances": kept(&model.inputs, &model.weights.disturbance),
         "noises": kept(&readings, &model.weights.noise),
+        "references": kept(&tracked, &model.weights.reference),
+        "tracking": kept(&tracked, &model.weights.error),
         "errors": kept(&model.outputs, &model.weights.output),
         "efforts": kept(&commands, &model.weights.control),
     })
@@ -72,6 +75,8 @@ impl Problem {
         let states = problem.agent_models().map(|model| model.dynamics.order());
         json!({
             "objective": formats::objective_name(problem.objective()),
+            "norm": formats::norm_name(problem.norm),
+            "sample_time": problem.time_base.sample_time(),
             "uncertain": problem.is_uncertain(),
             "states": states.sum::<usize>(),
             "ports": problem.agent_models().map(ports).collect::<Value>(),
@@ -81,7 +86,7 @@ impl Problem {
 
     fn plant(&self, py: Python) -> PyResult<System> {
         detached(py, None, || {
-            let plant = analysis::generalised_plant(&self.0, &plants(&self.0)?);
+            let plant = analysis::open_loop(&self.0, &plants(&self.0)?);
             Ok(convert::system(&plant.map_err(errors::analysis)?))
         })
     }

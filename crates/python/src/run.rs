@@ -5,7 +5,7 @@ use crate::errors;
 use crate::problem::Problem;
 use crate::threads::detached;
 use dissipa::certificate::CertifiedDesign;
-use dissipa::network::Objective;
+use dissipa::network::{NormKind, Objective};
 use dissipa::synthesis::overbounding::{self, Penalty};
 use dissipa::synthesis::{
     self, Budget, CertificateForm, FilterPoles, Method, Observer, Outcome, Progress, Settings,
@@ -24,6 +24,7 @@ struct Options {
     all_links: bool,
     gamma: Option<f64>,
     objective: Option<String>,
+    norm: Option<String>,
     method: String,
     penalty: Option<String>,
     rho: Option<f64>,
@@ -203,10 +204,16 @@ impl Run {
     ) -> PyResult<Found> {
         synthesise(py, || {
             let settings = options.settings(start);
+            let mut problem = problem.0.clone();
+            problem.norm = match options.norm.as_deref() {
+                None => problem.norm,
+                Some("h2") => NormKind::H2,
+                Some(_) => NormKind::HInfinity,
+            };
             if !whole_front {
-                return synthesis::design(&problem.0, &settings, self).map(single);
+                return synthesis::design(&problem, &settings, self).map(single);
             }
-            let front = synthesis::sweep(&problem.0, &settings, self)?;
+            let front = synthesis::sweep(&problem, &settings, self)?;
             Ok(found(front.designs, front.stopped, front.notes))
         })
     }
