@@ -158,7 +158,8 @@ class Problem(_summary.Summarised):
             ncon: The last so many inputs are the controls, and the others the disturbances.
             agents: By agent, a dict with its `controls`, its `measurements`, and perhaps its
                 `states`. Each is a count that takes the next so many, or a list of names or of
-                places among the controls, measurements or states. By default one agent has all.
+                places among the controls, measurements or states. A dict under `controller`
+                replaces some rules for that agent. By default one agent has all.
             **keywords: Those of `Problem`, such as `order` and `norm`.
         """
         return cls(divided(plant, nmeas, ncon, agents), None, **keywords)

@@ -224,3 +224,25 @@ def test_every_rule_of_the_schema_is_a_keyword() -> None:
 def test_a_wrong_share_is_named(agents: Any, words: str) -> None:
     with pytest.raises(InputError, match=words):
         Problem.from_plant(AREAS, 2, 2, agents=agents)
+
+
+def test_each_paths_delay_counts_in_the_verdict() -> None:
+    # By Nyquist's criterion, the gain may be up to 1.3436 for every delay up to 2 s.
+    problem = Problem.from_plant("(1 + 2*exp(-2*s))/(s + 1)")
+    design = dissipa.certify(problem, [-1.3])
+    assert dissipa.verify(design.to_dict()) == design
+    loop = (1 + 2 * np.exp(-2j)) / (1j + 1)
+    expected = np.array([[1], [-1.3]]) @ np.array([[loop, 1]]) / (1 + 1.3 * loop) - [
+        [0, 1],
+        [0, 0],
+    ]
+    assert design.singular_values([1])[0, 0] == pytest.approx(
+        np.linalg.norm(expected, 2)
+    )
+    with pytest.raises(dissipa.NoDesignError):
+        dissipa.certify(problem, [-1.35])
+    for keys in design.to_dict(), dissipa.certify(problem, [-0.6]).to_dict():
+        keys["problem"]["models"]["plant"]["delays"]["input"][1] = 200
+        del keys["performance"]["nominal"]
+        with pytest.raises(dissipa.CertificateError):
+            dissipa.verify(keys)

@@ -368,6 +368,7 @@ sections! {
         "controls: integer|[name]|name: With plant: the agent's controls, by name or by place from 0, or the next so many",
         "measurements: integer|[name]|name: Likewise its measurements",
         "states: integer|[name]|name: Likewise its states, if those are divided too",
+        "controller: controller: With plant: replaces keys of the problem's controller for this agent",
         "position: vector: Coordinates, for links.radius and for drawing",
     ];
     COUPLING "coupling" [

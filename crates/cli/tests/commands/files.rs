@@ -24,6 +24,46 @@ fn norm_has_its_peak_or_is_null() {
 }
 
 #[test]
+fn norm_is_h2_on_request_and_follows_the_time_base() {
+    let desk = Desk::new();
+    let close = |answer: &serde_json::Value, key: &str, value: f64| {
+        assert!(
+            (answer[key].as_f64().unwrap() / value - 1.0).abs() < 1e-6,
+            "{answer}"
+        );
+    };
+    desk.write("lag.toml", "tf = '(2/s)/(1 + 2/s)'");
+    close(&desk.json("norm lag.toml --norm h2"), "h2", 1.0);
+    desk.write("lead.toml", "tf = 's/(s + 1)'");
+    assert_eq!(
+        desk.json("norm lead.toml --norm h2"),
+        json!({"h2": null, "stable": true})
+    );
+    desk.write("sampled.toml", "tf = 'z/(z + 0.6)'\nTs = 0.5");
+    close(&desk.json("norm sampled.toml --norm h2"), "h2", 1.25);
+    let answer = desk.json("norm sampled.toml");
+    close(&answer, "hinf", 2.5);
+    close(&answer, "frequency", std::f64::consts::TAU);
+    // Each has a pole on the unit circle, and the last only before its entries are rounded.
+    for a in [
+        "[[1, 0], [0, 0]]",
+        "[[-1, 0], [0, 0]]",
+        "[[0.28, 0.96], [-0.96, 0.28]]",
+    ] {
+        desk.write(
+            "edge.toml",
+            format!("A = {a}\nB = [1, 1]\nC = [1, 1]\nTs = 0.1"),
+        );
+        desk.expect("norm edge.toml", 0, "the largest pole is at z");
+        assert_eq!(
+            desk.json("norm edge.toml --norm h2")["stable"],
+            false,
+            "{a}"
+        );
+    }
+}
+
+#[test]
 fn what_a_reader_passed_over_is_shown() {
     let desk = Desk::new();
     desk.write("D.txt", "Input matrix\n0 0 1\n1 2 0\n");

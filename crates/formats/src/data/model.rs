@@ -95,7 +95,7 @@ pub(crate) fn find_blocks(
 ) -> Decoded<Option<(Found, Vec<String>)>> {
     // Beside `A`, `B` and `C`, a lone `C1` may be any variable.
     let has_blocks = |datum: &Datum| {
-        let has = |name: &&str| datum.field(name).is_some();
+        let has = |name: &&str| block(datum, name).is_some();
         has(&"B1") || ["B2", "C1", "C2"].iter().any(has) && has(&"A") && !is_model(datum)
     };
     let selected = workspace.select(path.unwrap_or(""))?;
@@ -121,10 +121,14 @@ pub(crate) fn find_blocks(
             ));
         }
     };
-    let is_used = |name: &str| names.contains(&name) || is_sample_time(name) || is_delay(name);
+    let is_used = |name: &str| {
+        names.iter().any(|own| is_block(record, own, name))
+            || is_sample_time(name)
+            || is_delay(name)
+    };
     let others = record.fields().iter().filter(|(name, _)| !is_used(name));
     let (timing, delays) = times(record.fields().iter(), record, false)?;
-    let saved = Saved::Matrices(grids(names, |name| record.field(name))?);
+    let saved = Saved::Matrices(grids(names, |name| block(record, name))?);
     let found = Found {
         saved,
         timing,
@@ -171,6 +175,20 @@ fn spelling(model: &Datum, matrix: &str) -> String {
         true => matrix.to_lowercase(),
         false => matrix.into(),
     }
+}
+
+/// Whether a field is this block of a generalised plant. `D_12` serves for `D12`.
+fn is_block(plant: &Datum, block: &str, field: &str) -> bool {
+    let spelt = spelling(plant, block);
+    field == spelt
+        || block.len() > 1 && field.replace('_', "") == spelt && plant.field(&spelt).is_none()
+}
+
+fn block<'a>(plant: &'a Datum, name: &str) -> Option<&'a Datum> {
+    let mut fields = plant.fields().iter();
+    fields
+        .find(|(field, _)| is_block(plant, name, field))
+        .map(|(_, value)| &**value)
 }
 
 fn has_fraction(model: &Datum) -> bool {

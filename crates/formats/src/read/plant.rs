@@ -1,12 +1,12 @@
 //! A network that is given as one `plant`, and the agents' shares of it.
 
-use super::{blocks, matrix, model, system};
+use super::{blocks, matrix, model, rules, system};
 use crate::error::{Result, quote};
 use crate::schema;
 use crate::tree::{Item, Names, Table, Value};
 use dissipa::network::interconnection::WeightKind;
 use dissipa::network::limits::AGENTS;
-use dissipa::network::{ControllerRules, InvalidProblem, Model, Share};
+use dissipa::network::{ControllerRules, InvalidProblem, Model, Problem, Share, Structure};
 
 /// The plant as one model. With blocks, or with `nmeas` and `ncon`, it is a generalised plant.
 pub(super) fn plant(table: &Table, rules: &ControllerRules) -> Result<Model> {
@@ -45,6 +45,14 @@ struct Dealer {
 }
 
 impl Dealer {
+    /// A number counts in quotes too, unless it is a name.
+    fn is_count(&self, item: Item) -> bool {
+        match item.value() {
+            Value::Text(text) => text.parse::<usize>().is_ok() && self.names.exact(text).is_none(),
+            value => matches!(value, Value::Number(_)),
+        }
+    }
+
     /// A number that is no name is a place. Since every place needs an agent, counting from 1 by
     /// mistake cannot pass.
     fn find(&self, member: Item) -> Result<usize> {
@@ -69,7 +77,7 @@ impl Dealer {
             None => (0..all)
                 .filter(|_| is_alone && self.key != "states")
                 .collect(),
-            Some(item) if matches!(item.value(), Value::Number(_)) => {
+            Some(item) if self.is_count(item) => {
                 let (count, left) = (item.count()?, all - self.next);
                 if count > left {
                     let key = self.key;
@@ -142,6 +150,9 @@ pub(super) fn shares(agents: Item, table: &Table, plant: &Model) -> Result<Vec<S
             ));
         }
         let name = agent.need("name")?;
+        if name.text()?.is_empty() {
+            return Err(name.error("the name is empty"));
+        }
         name_items.push(name);
         let mut share = Share::new(
             name.text()?,
@@ -161,4 +172,24 @@ pub(super) fn shares(agents: Item, table: &Table, plant: &Model) -> Result<Vec<S
         return Err(agents.error("a transfer function has no states to divide; remove `states`, or give the plant's matrices"));
     }
     Ok(shares)
+}
+
+/// Gives each agent of a divided plant the rules that it has of its own.
+pub(super) fn own_rules(agents: Item, problem: &mut Problem) -> Result<()> {
+    for (agent, model) in agents.list().into_iter().zip(&mut problem.models) {
+        let Some(item) = agent.table(&schema::AGENT)?.get("controller") else {
+            continue;
+        };
+        let mut own = rules::controller(item, problem.controller.clone())?;
+        // The division may have chosen an order, which counts the integrators.
+        if let (None, Structure::Free, Some(chosen)) = (own.order, own.structure, &model.controller)
+        {
+            let integrators = [&own, chosen].map(|rules| rules.integrated(model).len());
+            own.order = chosen
+                .order
+                .map(|order| order + integrators[0] - integrators[1]);
+        }
+        model.controller = Some(own);
+    }
+    Ok(())
 }

@@ -4,10 +4,10 @@ use super::outside::Outside;
 use super::{check_format, labels, matrix, model, plant, rules};
 use crate::error::Result;
 use crate::schema;
-use crate::tree::{Item, Names, Table};
+use crate::tree::{Item, Names, Table, Value};
 use dissipa::network::limits::AGENTS;
 use dissipa::network::{
-    Agent, AllowedLinks, ControllerRules, Edge, InvalidProblem, LinkRules, Problem,
+    Agent, AllowedLinks, ControllerRules, Edge, InvalidProblem, LinkRules, NormKind, Problem,
 };
 
 pub(super) fn problem(root: Item) -> Result<Problem> {
@@ -25,16 +25,18 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
         .optional("name", Item::text)?
         .unwrap_or_else(|| stem.to_string_lossy().into());
     table.exclusive("plant", &["models", "coupling"])?;
-    let whole = table.optional("plant", |item| item.table(&schema::PLANT))?;
+    let whole = table.optional("plant", |item| match item.value() {
+        Value::Text(_) => Err(item
+            .error("this must be a table; write `plant.file = \"...\"` or `plant.tf = \"...\"`")),
+        _ => item.table(&schema::PLANT),
+    })?;
     let mut problem = match &whole {
         Some(whole) => Problem::from_plant(name, plant::plant(whole, &controller)?),
         None => network(name, &table, &controller)?,
     };
     problem.controller = controller;
     problem.objective = table.optional("objective", |item| item.keyword(&schema::OBJECTIVES))?;
-    problem.norm = table
-        .optional("norm", |item| item.keyword(&schema::NORMS))?
-        .unwrap_or_default();
+    problem.norm = table.optional("norm", norm)?.unwrap_or_default();
     let requirements = table.optional("requirements", |item| {
         rules::requirements(item, &problem.models)
     })?;
@@ -57,6 +59,7 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
         let divided = problem.divided(&plant::shares(agents, whole, plant)?);
         problem =
             divided.map_err(|invalid| blame(plant::with_state_names(invalid, whole, plant)))?;
+        plant::own_rules(agents, &mut problem)?;
     }
     let names = Names::new(
         "agent",
@@ -72,6 +75,12 @@ pub(super) fn problem(root: Item) -> Result<Problem> {
     Ok(problem)
 }
 
+fn norm(item: Item) -> Result<NormKind> {
+    let others = ["H-infinity", "H∞", "inf"].map(|name| (name, NormKind::HInfinity));
+    item.keyword(&others)
+        .or_else(|_| item.keyword(&schema::NORMS))
+}
+
 /// The models and their agents.
 fn network(name: String, table: &Table, rules: &ControllerRules) -> Result<Problem> {
     let models = table.need("models")?.at_most(AGENTS, "models")?.entries()?;
@@ -85,6 +94,9 @@ fn network(name: String, table: &Table, rules: &ControllerRules) -> Result<Probl
         let table = item.table(&schema::AGENT)?;
         if let Some(share) = ["controls", "measurements", "states"].iter().find_map(|key| table.get(key)) {
             return Err(share.error("this is a share of a `plant`; with `models`, each model has its `actuated` and `measured`"));
+        }
+        if let Some(rules) = table.get("controller") {
+            return Err(rules.error("with `models`, this belongs to the agent's model"));
         }
         let name = table.need("name")?;
         name_items.push(name);

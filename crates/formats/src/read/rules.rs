@@ -1,41 +1,55 @@
 //! The rules for controllers, and the hard requirements on the loop.
 
-use super::weights;
+use super::{matrix, weights};
 use crate::error::Result;
 use crate::schema;
 use crate::tree::{Item, Names, Value, fold};
 use dissipa::network::limits::{GAIN_LIMITS, STATES};
 use dissipa::network::{ControllerRules, Entries, GainLimit, Model, Requirements, Weight};
 
-/// A number, or none where the entry is left free.
-fn entry(item: Item) -> Result<Option<f64>> {
+/// A number, or none where the entry is left free. A bound is none also where it is `open`.
+fn entry(item: Item, open: Option<f64>) -> Result<Option<f64>> {
     match item.value() {
         Value::Null => Ok(None),
         Value::Text(text) if fold(text) == "free" => Ok(None),
-        _ => item.number().map(Some),
+        Value::Number(x) if Some(*x) == open => Ok(None),
+        _ => item.number().map(Some).map_err(|mut error| {
+            error.cause += "; \"free\" skips an entry";
+            error
+        }),
     }
 }
 
-fn entries(item: Item) -> Result<Entries> {
-    let (table, mut entries) = (item.table(&schema::ENTRIES)?, Entries::new());
-    for (key, name) in schema::COEFFICIENTS {
-        let Some(item) = table.get(key) else {
-            continue;
-        };
-        let is_nested = item
-            .at_most(STATES, "rows")?
-            .list()
-            .iter()
-            .any(|row| matches!(row.value(), Value::List(_)));
-        let rows = if is_nested { item.list() } else { vec![item] };
-        entries.insert(
-            name,
-            rows.into_iter()
-                .map(|row| row.each(entry))
-                .collect::<Result<_>>()?,
-        );
+fn rows(item: Item, open: Option<f64>) -> Result<Vec<Vec<Option<f64>>>> {
+    let is_written = match item.value() {
+        Value::Text(text) => fold(text) == "free",
+        value => !matches!(value, Value::Table(_)),
+    };
+    if !is_written {
+        let whole = matrix::any(item)?;
+        return Ok(whole
+            .row_iter()
+            .map(|row| row.iter().copied().map(Some).collect())
+            .collect());
     }
-    Ok(entries)
+    let members = item.at_most(STATES, "rows")?.list();
+    let is_nested = members
+        .iter()
+        .any(|row| matches!(row.value(), Value::List(_)));
+    let rows = if is_nested { members } else { vec![item] };
+    rows.into_iter()
+        .map(|row| row.each(|item| entry(item, open)))
+        .collect()
+}
+
+fn entries(item: Item, open: Option<f64>) -> Result<Entries> {
+    let table = item.table(&schema::ENTRIES)?;
+    let given = schema::COEFFICIENTS
+        .into_iter()
+        .filter_map(|(key, name)| Some((name, table.get(key)?)));
+    given
+        .map(|(name, item)| Ok((name, rows(item, open)?)))
+        .collect()
 }
 
 /// `rules`, with the keys that `item` gives replaced.
@@ -60,13 +74,13 @@ pub(super) fn controller(item: Item, mut rules: ControllerRules) -> Result<Contr
     ] {
         *flag = table.optional(key, Item::flag)?.unwrap_or(*flag);
     }
-    for (key, slot) in [
-        ("fixed", &mut rules.fixed),
-        ("lower", &mut rules.lower),
-        ("upper", &mut rules.upper),
+    for (key, slot, open) in [
+        ("fixed", &mut rules.fixed, None),
+        ("lower", &mut rules.lower, Some(f64::NEG_INFINITY)),
+        ("upper", &mut rules.upper, Some(f64::INFINITY)),
     ] {
         if let Some(item) = table.get(key) {
-            *slot = entries(item)?;
+            *slot = entries(item, open)?;
         }
     }
     Ok(rules)

@@ -8,9 +8,14 @@ use crate::tree::{Item, Names, Value};
 use dissipa::network::interconnection::WeightKind;
 use dissipa::network::{Model, Weight, Weights};
 
-fn is_by_name(item: Item) -> bool {
+/// A table is a fraction or a file if it looks like one, unless its keys are all among the `signals`.
+fn is_by_name(item: Item, signals: &[Vec<&String>]) -> bool {
+    let (Value::Table(_), Ok(entries)) = (item.value(), item.entries()) else {
+        return false;
+    };
+    let is_signal = |key: &str| signals.iter().flatten().any(|name| *name == key);
     let is_fraction = item.peek("num").or(item.peek("den")).is_some();
-    matches!(item.value(), Value::Table(_)) && !is_fraction && !Outside::is_named_by(item)
+    !(is_fraction || Outside::is_named_by(item)) || entries.iter().all(|(key, _)| is_signal(key))
 }
 
 fn listed(item: Item, count: usize, signal: &str) -> Result<Vec<Weight>> {
@@ -45,7 +50,7 @@ pub(super) fn replace(item: Item, models: &[&Model], weights: &mut [Weights]) ->
             return Err(item
                 .error("this weighs a tracked output, and there is none; list some in `tracked`"));
         }
-        if !is_by_name(item) {
+        if !is_by_name(item, &signals) {
             for (weights, signals) in weights.iter_mut().zip(&signals) {
                 *weights.of_mut(kind) = listed(item, signals.len(), signal)?;
             }

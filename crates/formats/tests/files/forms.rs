@@ -12,12 +12,28 @@ fn alone(keys: &str) -> String {
 /// The response at `s = j`, row by row, with every delay at its bound.
 fn response(dynamics: &Dynamics) -> Vec<c64> {
     let plant = dynamics.nominal().unwrap();
-    let (open, p, m) = (plant.system.response(1.0).unwrap(), plant.outputs(), plant.inputs());
+    let (open, p, m) = (
+        plant.system.response(1.0).unwrap(),
+        plant.outputs(),
+        plant.inputs(),
+    );
     let late = |k: usize| c64::cis(-plant.delays[k]);
     // A signal passes at most two channels: that of its input, and that of its output.
     let channels = 0..plant.delays.len();
-    let arriving = |i: usize, j: usize| open[(i, j)] + channels.clone().map(|k| open[(i, m + k)] * late(k) * open[(p + k, j)]).sum::<c64>();
-    let entry = |i: usize, j: usize| open[(i, j)] + channels.clone().map(|k| open[(i, m + k)] * late(k) * arriving(p + k, j)).sum::<c64>();
+    let arriving = |i: usize, j: usize| {
+        open[(i, j)]
+            + channels
+                .clone()
+                .map(|k| open[(i, m + k)] * late(k) * open[(p + k, j)])
+                .sum::<c64>()
+    };
+    let entry = |i: usize, j: usize| {
+        open[(i, j)]
+            + channels
+                .clone()
+                .map(|k| open[(i, m + k)] * late(k) * arriving(p + k, j))
+                .sum::<c64>()
+    };
     (0..p * m).map(|k| entry(k / m, k % m)).collect()
 }
 

@@ -49,6 +49,8 @@ fn a_generalised_plant_is_the_same_in_every_form() {
         &BLOCKS.replace("B2", "B").replace("C2", "C"),
         "plant.file = 'forms.mat:blocks'",
         "plant = {file = 'forms.mat', variable = 'blocks'}",
+        "plant.file = 'forms.mat:lower_case'",
+        "plant.file = 'forms.mat:underscores'",
         "plant.file = 'library.mat'",
     ] {
         assert_eq!(parse(text).as_ref(), Ok(&expected), "{text}");
@@ -101,6 +103,7 @@ fn dividing_a_plant_leaves_it_the_same() {
     );
     for (north, south, orders) in [
         (one, one, [3, 0]),
+        ("controls = '1', measurements = '1'", one, [3, 0]),
         ("controls = [0], measurements = [0]", named, [3, 0]),
         (
             &format!("{one}, states = 2"),
@@ -124,6 +127,22 @@ fn dividing_a_plant_leaves_it_the_same() {
             assert!((found - expected).abs() < 1e-12, "{north}");
         }
     }
+}
+
+#[test]
+fn an_agent_of_a_plant_has_rules_of_its_own() {
+    let own = |rules: &str| format!("controls = 1, measurements = 1, controller = {{{rules}}}");
+    for (north, south, orders) in [
+        ("", "integral = true", [2, 3]),
+        ("structure = 'pi'", "order = 0", [1, 0]),
+    ] {
+        let problem = reread(&divided(&own(north), &own(south)));
+        assert_eq!([0, 1].map(|agent| problem.controller_order(agent)), orders);
+    }
+    refused(
+        parse(&divided(&own(""), &own("fixed.Kp = 1"))),
+        "south.controller.fixed.Kp",
+    );
 }
 
 #[test]
@@ -165,6 +184,11 @@ fn each_mistake_in_a_division_is_named() {
         (
             format!("{AREAS}nmeas = 3\nncon = 1"),
             "plant.nmeas: is 3, but the plant has 2 outputs",
+        ),
+        ("plant = 'library.mat'".into(), "write `plant.file"),
+        (
+            format!("agents = [{{name = ''}}]\n{AREAS}"),
+            "agents[0].name: the name is empty",
         ),
         (format!("{AREAS}nmeas = 1"), "`ncon` is missing"),
         (format!("{BLOCKS}nmeas = 1"), "fix this already"),

@@ -194,3 +194,31 @@ fn a_pid_is_given_by_its_gains() {
         "different controllers",
     );
 }
+
+#[test]
+fn keys_are_read_as_people_write_them() {
+    let rules = |keys: &str| {
+        reread(&tanks(
+            "",
+            &format!("controller = {{structure = 'pi', {keys}}}"),
+        ))
+        .rules(0)
+        .clone()
+    };
+    assert_eq!(
+        rules("upper.Kp = '[1 2; 3 4]'"),
+        rules("upper.kp = [[1, 2], [3, 4]]")
+    );
+    assert_eq!(
+        rules("lower.Ki = [[0, -inf], [-inf, 0]]"),
+        rules("lower.Ki = [[0, 'free'], ['free', 0]]")
+    );
+    refused(
+        parse(&tanks("controller.lower.D = inf", "")),
+        "\"free\" skips an entry",
+    );
+    assert_eq!(reread(&tanks("norm = 'H∞'", "")).norm, NormKind::HInfinity);
+    let named =
+        reread("plant = {D = [[1], [1]], outputs = ['num', 'file'], weights.output.file = 2}");
+    assert_eq!(named.models[0].weights.output, constants([0.0, 2.0]));
+}

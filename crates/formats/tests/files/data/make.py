@@ -74,6 +74,8 @@ def write_forms() -> None:
         "internal": MODEL | {"InternalDelay": 1.0},
         "blocks": blocks,
         "sampled_blocks": blocks | {"Ts": 0.1},
+        "lower_case": {name.lower(): value for name, value in blocks.items()},
+        "underscores": {name.replace("D", "D_"): x for name, x in blocks.items()},
         "late_blocks": blocks | {"InputDelay": 1.0},
     }
     io.savemat(HERE / "forms.mat", variables, do_compression=True)
