@@ -7,7 +7,7 @@ use dissipa::analysis::{self, Controller};
 use dissipa::certificate::Design;
 use dissipa::network::Objective;
 use dissipa::synthesis::overbounding::{Options, Penalty};
-use dissipa::synthesis::{self, Budget, Method, Settings, Silent};
+use dissipa::synthesis::{self, Budget, CertificateForm, Method, Settings, Silent};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 const DRAWS: u64 = 200;
@@ -40,9 +40,11 @@ const VARIANTS: [Variant; 2] = [
 ];
 
 /// Each design has one thread, so that the results do not depend on how many run at once.
+/// All have the paper's certificate, so that the methods are compared on equal terms.
 fn settings(budget: Budget) -> Settings {
     let mut settings = Settings::default();
     (settings.budget, settings.threads) = (budget, Some(1));
+    settings.certificate = CertificateForm::Paper;
     settings
 }
 

@@ -258,3 +258,24 @@ fn the_delays_of_a_discrete_problem_hold_a_limited_number_of_samples() {
         "{error}"
     );
 }
+
+/// With no price on control the gains diverge: through an algebraic loop, or in lopsided coordinates.
+#[test]
+fn a_singular_plant_gets_a_design_with_or_without_feedthrough_and_requirements() {
+    for through in [0.0, 0.3] {
+        for requirements in ["", "decay = 0.1, damping = 0.2"] {
+            let found = unlinked(&parsed(&format!(
+                "requirements = {{ {requirements} }}
+                [plant]
+                A = [[-0.8, 1], [0, -1]]
+                B = [[1, -0.3], [0, 0.5]]
+                C = [[1, 0], [0.3, 1]]
+                D = [[0, 0], [0, {through}]]
+                nmeas = 1
+                ncon = 1"
+            )));
+            // With no feedback the norm is 1.25.
+            assert!(nominal(&found) < 0.9, "{through}, {requirements}");
+        }
+    }
+}

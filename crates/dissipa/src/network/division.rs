@@ -399,6 +399,12 @@ impl Problem {
             |share| &share.measurements,
             &names(WeightKind::Noise),
         )?;
+        let can_act = |share: &Share| !share.controls.is_empty() && !share.measurements.is_empty();
+        require(
+            shares.iter().any(can_act) || controls.is_empty() || measurements.is_empty(),
+            "agents",
+            "no agent has both a control and a measurement, so none would have a controller; give one both",
+        )?;
         let (order, has_states) = (
             plant.dynamics.order(),
             shares.iter().any(|share| !share.states.is_empty()),

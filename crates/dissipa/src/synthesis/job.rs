@@ -24,6 +24,8 @@ pub(super) struct Job<'a> {
     pub units: Vec<Units>,
     /// The job in discrete time that this one is the continuous image of.
     pub origin: Option<&'a Job<'a>>,
+    /// A cost at which the search with no certificate may stop, however far the lower bound is.
+    pub enough: f64,
     lower_bound: OnceLock<Option<f64>>,
     /// What the search found for each finished design.
     worst_cases: Mutex<Vec<analysis::WorstCase>>,
@@ -52,6 +54,7 @@ impl<'a> Job<'a> {
             objective,
             units: model_units(problem),
             origin: None,
+            enough: 0.0,
             lower_bound: OnceLock::new(),
             worst_cases: Mutex::default(),
         })
@@ -147,6 +150,11 @@ impl<'a> Job<'a> {
             }
             Some(bound)
         })
+    }
+
+    /// The cost at which a search has nothing left to gain.
+    pub fn target(&self) -> f64 {
+        self.lower_bound().unwrap_or(0.0).max(self.enough)
     }
 
     pub fn needs_bound(&self) -> bool {

@@ -93,6 +93,9 @@ pub(crate) struct Tuning {
     pub closed_front: f64,
     /// The shares of the way from a certified design to the optimum at which a certificate is sought.
     pub retreats: [f64; 4],
+    /// The shares above an optimum that has no proof at which a new search stops, in turn. Gains
+    /// diverge only for the last few percent.
+    pub short_stops: [f64; 3],
 
     // The ladder.
     /// After the first filter, others are tried at these multiples of its pole.
@@ -164,6 +167,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     link_growth: (0.3, 0.6),
     rival_links: 2,
     closed_front: 2e-4,
+    short_stops: [0.01, 0.05, 0.3],
     retreats: [0.9, 0.7, 0.4, 0.0],
 
     filter_spread: [8.0, 0.125],

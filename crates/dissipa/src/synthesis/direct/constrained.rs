@@ -106,7 +106,7 @@ impl<'a> Descent<'a> {
     }
 
     fn improved(&self, controller: &ControllerNetwork, aims: Aims) -> Option<Optimum> {
-        let (job, floor) = (self.job, self.job.lower_bound().unwrap_or(0.0));
+        let (job, floor) = (self.job, self.job.target());
         let (merit, controller) =
             nonsmooth::improve(job.problem, controller, &aims, job.run, floor)?;
         Some(Optimum {
@@ -166,7 +166,7 @@ impl<'a> Descent<'a> {
             time_base: job.original().problem.time_base,
         };
         let searched = |structure: ControllerNetwork| {
-            let floor = job.lower_bound().unwrap_or(0.0);
+            let floor = job.target();
             let found = nonsmooth::minimise_for(
                 job.problem,
                 &structure,
@@ -329,7 +329,7 @@ pub(super) fn follow<'a>(
     } else {
         TUNING.link_growth.1
     };
-    let (floor, mut history) = (job.lower_bound().unwrap_or(0.0), Vec::new());
+    let (floor, mut history) = (job.target(), Vec::new());
     loop {
         let (blocks, missed) = (
             Point::new(best.controller.clone()).remote_links().count(),

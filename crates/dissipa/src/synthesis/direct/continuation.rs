@@ -89,7 +89,10 @@ impl<'a> Continuation<'a> {
         blocks.iter().for_each(|&block| point.open(space, block));
         let point =
             stability::joint(space, self.job.run, point.controller, Freedom::Multipliers).ok()?;
-        effort::centred(self.job, self.search.goal, (space.clone(), point))
+        // The new descent may end in a worse local optimum, which no link is worth.
+        let most = self.search.merit() * (1.0 + TUNING.worthwhile_rung);
+        effort::centred_afresh(self.job, (space.clone(), point), |search| search)
+            .filter(|search| search.merit() <= most)
     }
 
     fn add(&mut self, blocks: &[Link]) -> bool {

@@ -7,7 +7,7 @@ use super::{constrained, effort, exact, start};
 use crate::certificate::CertifiedDesign;
 use crate::network::ControllerNetwork;
 use crate::synthesis::bands;
-use crate::synthesis::formulation::Goal;
+use crate::synthesis::formulation::{Goal, Partition};
 use crate::synthesis::job::Job;
 use crate::synthesis::outcome::{SynthesisError, knee};
 use crate::synthesis::search::Search;
@@ -145,8 +145,35 @@ fn choose<'a>(job: &'a Job) -> Result<Candidate<'a>, SynthesisError> {
     })
 }
 
+/// The design of a candidate. An optimum that was found with no certificate may have gains too high
+/// for any proof, and then the search is run again and stopped a little short of it.
+fn finish_or_stop_short(
+    job: &Job,
+    candidate: &Candidate,
+) -> Result<CertifiedDesign, SynthesisError> {
+    let stopped_short = |share: f64| {
+        let mut content = Job::new(job.problem, job.settings, job.run).ok()?;
+        (content.origin, content.enough) = (job.origin, candidate.cost * (1.0 + share));
+        let design = finish(&content, &choose(&content).ok()?).ok()?;
+        let percent = 100.0 * share;
+        job.run.note(format!(
+            "The best loop found has gains too high for a proof, so the search stopped about {percent}% above its cost. A weight on each control and each noise would avoid that."
+        ));
+        Some(design)
+    };
+    finish(job, candidate).or_else(|error| {
+        let may_help =
+            candidate.space.rung.partition == Partition::Deferred && job.problem.is_exact();
+        let mut shares = TUNING
+            .short_stops
+            .into_iter()
+            .filter(|_| may_help && job.run.stopped().is_none());
+        shares.find_map(stopped_short).ok_or(error)
+    })
+}
+
 pub(in crate::synthesis) fn design(job: &Job) -> Result<CertifiedDesign, SynthesisError> {
-    let designed = choose(job).and_then(|candidate| finish(job, &candidate));
+    let designed = choose(job).and_then(|candidate| finish_or_stop_short(job, &candidate));
     let total =
         |design: &CertifiedDesign| job.cost(design) + charge(job, &design.design().controller);
     let best = match (designed, unchanged_start(job)) {

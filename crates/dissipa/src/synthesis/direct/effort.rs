@@ -107,20 +107,26 @@ fn on_best_rung<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
     better(whole, search)
 }
 
+/// As [`centred`], for the job's own goal. Each centred design passes through `refine`.
+pub(super) fn centred_afresh<'a>(
+    job: &'a Job,
+    mut start: Start<'a>,
+    refine: impl Fn(Search<'a>) -> Search<'a>,
+) -> Option<Search<'a>> {
+    // With constant supplies the least bound needs no states, so there they are at a saddle.
+    // The sampled gain puts them to use first.
+    if goal(job) == Goal::Bound
+        && !job.is_paper()
+        && let Some(sampled) = centred(job, Goal::Samples, start.clone()).map(&refine)
+    {
+        start = (sampled.space.clone(), sampled.point());
+    }
+    centred(job, goal(job), start).map(refine)
+}
+
 /// The best centred design with the fewest links, from as many starts as the gap is worth.
 pub(super) fn best_centred<'a>(job: &'a Job) -> Result<Search<'a>, SynthesisError> {
-    let descended = |goal, start| centred(job, goal, start).map(|search| on_best_rung(job, search));
-    let from = |mut start: Start<'a>| {
-        // With constant supplies the least bound needs no states, so there they are at a saddle.
-        // The sampled gain puts them to use first.
-        if goal(job) == Goal::Bound
-            && !job.is_paper()
-            && let Some(sampled) = descended(Goal::Samples, start.clone())
-        {
-            start = (sampled.space.clone(), sampled.point());
-        }
-        descended(goal(job), start)
-    };
+    let from = |start| centred_afresh(job, start, |search| on_best_rung(job, search));
     let mut starts = Starts::new(job);
     let mut best = from(starts.first()?);
     for _ in 0..TUNING.other_starts {

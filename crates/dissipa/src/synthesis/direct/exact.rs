@@ -78,7 +78,7 @@ pub(super) fn optimum<'a>(job: &'a Job, known: Option<Point>) -> Option<Candidat
     };
     let structure = known.map(|point| point.controller).or_else(given);
     let structure = structure.unwrap_or_else(|| guess::weak(&space, settings.seed));
-    let floor = job.lower_bound().unwrap_or(0.0);
+    let floor = job.target();
     let found = nonsmooth::minimise(job.problem, &structure, job.run, settings.seed, floor);
     let cost = found.first()?.0;
     let mut points = found.into_iter().map(|(_, found)| Point::new(found));

@@ -1,7 +1,7 @@
 //! From controllers to a verified design: the certificate, the least bound and the figures.
 
 use super::ladder::Aim;
-use super::{bound, ladder, stability, start};
+use super::{bound, coordinates, ladder, stability, start};
 use crate::analysis;
 use crate::certificate::{Certificate, CertifiedDesign, Design, check_controllers};
 use crate::network::{ControllerNetwork, Objective};
@@ -84,6 +84,15 @@ pub(super) fn finish(job: &Job, candidate: &Candidate) -> Result<CertifiedDesign
                 .ok_or_else(|| start::failure(job, true, &Obstacle::Numerical))
         };
         job.finish(point.pruned_controller(), proved, &candidate.hints)
+    };
+    // Multipliers are tied to the controllers' coordinates, unless they are yet to be found.
+    let is_free = job.origin.is_some() || candidate.space.rung.partition == Partition::Deferred;
+    let finish = |point: &Point| {
+        let better = is_free.then(|| coordinates::improved(job.problem, &point.controller));
+        let finished = better
+            .flatten()
+            .and_then(|better| finish(&Point::new(better)).ok());
+        finished.map_or_else(|| finish(point), Ok)
     };
     let fallbacks = candidate.fallbacks.iter();
     fallbacks.fold(finish(&candidate.point), |done, point| {

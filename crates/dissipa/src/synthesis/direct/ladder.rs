@@ -21,8 +21,7 @@ pub(super) fn space<'a>(job: &'a Job, rung: Rung) -> Arc<Space<'a>> {
     let mut space = Space::new(job.problem, &job.units, rung);
     space.bound_price = match job.objective {
         Objective::Nominal => TUNING.nominal_bound_price,
-        Objective::WorstCase => TUNING.robust_bound_price,
-        Objective::Certified => TUNING.robust_bound_price,
+        Objective::WorstCase | Objective::Certified => TUNING.robust_bound_price,
     };
     Arc::new(space)
 }

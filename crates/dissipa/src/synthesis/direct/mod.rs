@@ -5,6 +5,7 @@ mod bound;
 mod budget;
 mod constrained;
 mod continuation;
+mod coordinates;
 mod driver;
 mod effort;
 mod exact;

@@ -31,6 +31,7 @@ fn lowest<'a>(
 ) -> Result<Start<'a>, Obstacle> {
     let mut obstacle = Obstacle::Numerical;
     for (k, rung) in rungs.into_iter().enumerate() {
+        let is_merged = rung.components().iter().any(|agents| agents.len() > 1);
         let space = ladder::space(job, rung);
         match attempt(&space) {
             Ok(point) => {
@@ -39,6 +40,8 @@ fn lowest<'a>(
                 }
                 return Ok((space, point));
             }
+            // One component of all agents cannot tell which of them is at fault.
+            Err(_) if k > 0 && is_merged => {}
             Err(found) => obstacle = found,
         }
         if job.run.stopped().is_some() {

@@ -304,7 +304,9 @@ pub(crate) struct Program {
 
 /// Whether the unknowns are acceptable.
 #[derive(Clone)]
-pub(crate) struct Guard(pub Arc<dyn Fn(&[f64]) -> bool + Send + Sync>);
+pub(crate) struct Guard(pub Arc<Test>);
+
+type Test = dyn Fn(&[f64]) -> bool + Send + Sync;
 
 impl std::fmt::Debug for Guard {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

@@ -30,10 +30,15 @@ impl Lft {
         }
     }
 
+    /// From `u` to `y`.
+    pub fn feedthrough(&self) -> Matrix {
+        self.matrix.get(self.corner.0.., self.corner.1..).to_owned()
+    }
+
     /// `None` if the loop is ill-posed.
     pub fn close(&self, gain: &Matrix) -> Option<Self> {
         let (y, u) = self.corner;
-        let through = self.matrix.get(y.., u..).to_owned();
+        let through = self.feedthrough();
         let mut readings = self.matrix.get(y.., ..).to_owned();
         if max_abs(&through) > 0.0 {
             let identity = Matrix::identity(gain.ncols(), gain.ncols());

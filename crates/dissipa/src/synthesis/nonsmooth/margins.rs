@@ -25,6 +25,9 @@ pub(super) struct Margins {
     /// The barrier on a controller's own stability begins at this decay.
     stable_zone: f64,
     walls: Vec<Wall>,
+    /// The feedthrough from the gain's outputs to its inputs, if it closes an algebraic loop, and
+    /// how near to 1 an eigenvalue of that loop may come before its penalty begins.
+    algebraic: Option<(Matrix, f64)>,
     /// The slow poles that no controller moves, such as a weight's.
     fixed: Vec<c64>,
 }
@@ -155,18 +158,32 @@ fn take(poles: &mut Vec<c64>, pole: c64) -> bool {
     found.map(|k| poles.swap_remove(k)).is_some()
 }
 
+/// Whether some path through a square matrix's nonzero entries comes back to its start.
+fn has_cycle(matrix: &Matrix) -> bool {
+    let n = matrix.nrows();
+    let pattern = |m: &Matrix| Mat::from_fn(n, n, |i, j| f64::from(m[(i, j)] != 0.0));
+    let long =
+        (0..=n.max(1).ilog2()).fold(pattern(matrix), |paths, _| pattern(&mul(&paths, &paths)));
+    linalg::max_abs(&long) > 0.0
+}
+
 impl Margins {
     pub fn new(open: &Lft, wiring: &Wiring, units: &Units, rate: f64) -> Option<Self> {
         let mut fixed = open.performance().poles().ok()?;
         let fastest = fixed.iter().fold(rate, |most, pole| most.max(pole.norm()));
         fixed.retain(|pole| pole.re < 0.0 && -pole.re < TUNING.sufficient_decay * rate);
+        let agents = 0..wiring.structure.controllers.len();
+        let unknowns = wiring.unknowns(&agents.map(|i| vec![i]).collect::<Vec<_>>());
+        let entries = unknowns.places.iter().enumerate();
+        let values = entries.map(|(k, at)| ((k * k + 1) as f64).sin() * units.entry(at[0]));
+        let (generic, through) = (
+            unknowns.gain(&values.collect::<Vec<_>>()),
+            open.feedthrough(),
+        );
+        let is_algebraic = linalg::max_abs(&through) > 0.0 && has_cycle(&mul(&through, &generic));
         if !fixed.is_empty() {
             // A pole that survives a gain with no pattern survives every gain.
-            let agents = 0..wiring.structure.controllers.len();
-            let unknowns = wiring.unknowns(&agents.map(|i| vec![i]).collect::<Vec<_>>());
-            let entries = unknowns.places.iter().enumerate();
-            let values = entries.map(|(k, at)| ((k * k + 1) as f64).sin() * units.entry(at[0]));
-            let closed = open.close(&unknowns.gain(&values.collect::<Vec<_>>()));
+            let closed = open.close(&generic);
             let poles = closed.and_then(|closed| closed.performance().poles().ok());
             let mut poles = poles.unwrap_or_default();
             fixed.retain(|&pole| take(&mut poles, pole));
@@ -176,6 +193,7 @@ impl Margins {
             greatest_speed: TUNING.greatest_speed * fastest,
             stable_zone: TUNING.sufficient_decay * rate,
             walls: walls(wiring, units),
+            algebraic: is_algebraic.then_some((through, TUNING.least_return_difference)),
             fixed,
         })
     }
@@ -185,6 +203,8 @@ impl Margins {
         Self {
             least_decay: self.least_decay * factor,
             greatest_speed: self.greatest_speed / factor,
+            algebraic: (self.algebraic.clone())
+                .map(|(through, zone)| (through, zone * factor.sqrt())),
             ..self.clone()
         }
     }
@@ -226,6 +246,21 @@ impl Margins {
                     .iter()
                     .for_each(|&(place, factor)| gradient[place] += factor * penalty.weight.re);
                 value += penalty.value;
+            }
+        }
+        if let Some((through, zone)) = &self.algebraic {
+            let around = mul(through, gain);
+            for root in eigenvalues(around.clone())? {
+                let room = positive((1.0 - root).norm())?;
+                if let Some(penalty) = Penalty::beyond(zone / room, root, (1.0 - root).inv()) {
+                    let [left, right] = penalty.directions(&around)?;
+                    let n = around.nrows();
+                    gradient += mul_tn(
+                        through,
+                        &Mat::from_fn(n, n, |i, j| (left[i].conj() * right[j]).re),
+                    );
+                    value += penalty.value;
+                }
             }
         }
         let confined = wiring

@@ -223,7 +223,8 @@ impl Search<'_> {
             TUNING.polished
         };
         let count = self.found.iter().take(count).take_while(near).count();
-        for start in self.found[..count].to_vec() {
+        let starts = self.found[..count].to_vec();
+        for start in starts {
             if self.is_over() {
                 break;
             }

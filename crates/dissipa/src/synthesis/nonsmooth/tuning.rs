@@ -68,7 +68,10 @@ pub(super) struct Tuning {
     pub least_decay: f64,
     /// That on the fastest begins at this multiple of the open loop's fastest.
     pub greatest_speed: f64,
-    /// The factors by which both are tightened, until stability can be proved.
+    /// That on an algebraic loop begins at this return difference. Near zero the loop's gain is
+    /// unbounded although the controller's is not.
+    pub least_return_difference: f64,
+    /// The factors by which these are tightened, until stability can be proved.
     pub tightenings: [f64; 3],
     /// The share of a Lyapunov inequality's margin that rounding may take.
     pub rounding_share: f64,
@@ -192,6 +195,7 @@ pub(super) const TUNING: Tuning = Tuning {
     penalty: 1e-3,
     least_decay: 1e-4,
     greatest_speed: 1e3,
+    least_return_difference: 1e-2,
     tightenings: [1.0, 30.0, 1e3],
     rounding_share: 1e-2,
     pole_limit_share: 0.999,
