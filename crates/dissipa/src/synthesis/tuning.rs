@@ -44,6 +44,9 @@ pub(crate) struct Tuning {
     pub link_stiffness: f64,
     /// The front ends when doubling the blocks between agents gains less than this share of the cost.
     pub worthwhile_links: f64,
+    /// A link is idle if its loss raises the nominal norm by less than this share, which is below
+    /// what centring resolves. An exchange of links must gain as much.
+    pub idle_link: f64,
     /// The share of the cost that is paid for each factor `e` off the proved bound. Under the nominal
     /// objective it only keeps the design off the edge of its certificate.
     pub nominal_bound_price: f64,
@@ -146,6 +149,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     negligible: 1e-6,
     link_stiffness: 30.0,
     worthwhile_links: 2e-3,
+    idle_link: 1e-3,
     nominal_bound_price: 1e-3,
     robust_bound_price: 0.02,
 

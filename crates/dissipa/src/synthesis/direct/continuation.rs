@@ -5,11 +5,11 @@
 
 use super::budget::allowance;
 use super::finish::Candidate;
-use super::{effort, stability};
+use super::{effort, exchange, stability};
 use crate::network::interconnection::Link;
 use crate::synthesis::formulation::Freedom;
 use crate::synthesis::job::Job;
-use crate::synthesis::search::Search;
+use crate::synthesis::search::{Piece, Search};
 use crate::synthesis::settings::Budget;
 use crate::synthesis::tuning::TUNING;
 
@@ -25,6 +25,8 @@ pub(super) struct Continuation<'a> {
     history: Vec<(usize, f64)>,
     /// A design that another method found with the first links. None that is worse is given out.
     incumbent: Option<Candidate<'a>>,
+    /// No links are exchanged while there are fewer blocks between agents than this.
+    next_exchange: usize,
 }
 
 impl<'a> Continuation<'a> {
@@ -37,6 +39,7 @@ impl<'a> Continuation<'a> {
             budget: job.settings.budget,
             floor: job.lower_bound().unwrap_or(0.0),
             incumbent,
+            next_exchange: 0,
         }
     }
 
@@ -128,6 +131,35 @@ impl<'a> Continuation<'a> {
         self.add(&offers.concat())
     }
 
+    /// Spends the idle links' share of the budget again, and keeps the result if it is better.
+    fn exchange(&mut self) {
+        let (job, blocks) = (self.job, point_blocks(&self.search));
+        let is_counted = matches!(self.budget, Budget::MaxLinks(_) | Budget::MaxBlocks(_));
+        if !is_counted
+            || job.is_paper()
+            || !self.search.space.schedule().all_ports
+            || blocks < self.next_exchange
+            || self.search.absent(Piece::Link).is_empty()
+            || effort::is_within(job, &self.search, TUNING.close_enough)
+        {
+            return;
+        }
+        let Some(search) = exchange::pruned(job, &self.search) else {
+            return;
+        };
+        let left = |path: &Self| allowance(path.budget, &path.search.point()).1;
+        let mut other = Self {
+            search,
+            ..self.clone()
+        };
+        while left(&other) > left(self) && other.grow((left(&other) - left(self)).div_ceil(2)) {}
+        match other.search.merit() < self.search.merit() * (1.0 - TUNING.idle_link) {
+            true => self.search = other.search,
+            // The same links would be idle again.
+            false => self.next_exchange = blocks + blocks / 2,
+        }
+    }
+
     /// Whether the last doubling of the blocks between agents paid too little.
     fn has_levelled_off(&self) -> bool {
         let &(blocks, cost) = &self.history[self.history.len() - 1];
@@ -154,7 +186,11 @@ impl<'a> Continuation<'a> {
             .max(agents / 10)
             .max(1);
         let open_ended = matches!(self.budget, Budget::Knee | Budget::Gamma(_));
-        !(open_ended && self.has_levelled_off()) && self.grow(count)
+        let has_grown = !(open_ended && self.has_levelled_off()) && self.grow(count);
+        if has_grown {
+            self.exchange();
+        }
+        has_grown
     }
 
     /// Spends the whole budget, in fewer and longer strides than the front takes.
@@ -178,6 +214,7 @@ impl<'a> Continuation<'a> {
             }
             spent += count;
         }
+        self.exchange();
     }
 }
 

@@ -9,6 +9,7 @@ mod coordinates;
 mod driver;
 mod effort;
 mod exact;
+mod exchange;
 mod finish;
 mod front;
 mod guess;
