@@ -9,6 +9,8 @@ pub use design::{
 };
 pub(crate) use verify::bands::{Channel, Lft, Set, check_band, middle, real_centre};
 pub use verify::{CertifiedDesign, Component, Margin, Margins, Region, Rejection, verify};
+#[doc(hidden)]
+pub use verify::{Unproved, prove_sampled};
 pub(crate) use verify::{check_certificate, check_controllers, verify_measuring};
 
 #[cfg(test)]

@@ -14,6 +14,7 @@ mod division;
 pub(crate) mod pattern;
 mod requirements;
 pub(crate) mod rules;
+mod saturation;
 mod validate_control;
 // The simulator is another crate, and reads it too. It is not part of the stable interface.
 #[doc(hidden)]
@@ -37,3 +38,6 @@ pub use plant::Plant;
 pub use problem::{Agent, AllowedLinks, Edge, LinkRules, NormKind, Objective, Problem};
 pub use requirements::{GainLimit, Requirements};
 pub use rules::{Coefficient, ControllerRules, Entries, PidGains, Structure};
+pub use saturation::ActuatorLimits;
+#[doc(hidden)]
+pub use saturation::{AntiWindup, Saturation};

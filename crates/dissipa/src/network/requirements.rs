@@ -57,7 +57,8 @@ impl Problem {
 
     /// The same with each weight's integrator moved a little to the left. That lowers its gain at
     /// every frequency, and so the least norm too.
-    pub(crate) fn with_leaky_weights(&self) -> Cow<'_, Self> {
+    #[doc(hidden)]
+    pub fn with_leaky_weights(&self) -> Cow<'_, Self> {
         /// The new pole, as a share of the weight's corner.
         const LEAK: f64 = 1e-4;
         let leaky = |weight: &Weight| match (weight.clone(), weight.integrates()) {
@@ -89,7 +90,8 @@ impl Problem {
     }
 
     /// The same with no weights, so that the loop has no poles but its own.
-    pub(crate) fn unweighted(&self) -> Self {
+    #[doc(hidden)]
+    pub fn unweighted(&self) -> Self {
         let dropped = |_: &Weight| Weight::Constant(0.0);
         self.weighted_by(self.models.iter().map(|model| model.weights.map(dropped)))
     }

@@ -8,6 +8,7 @@ mod ball;
 pub(super) mod bands;
 mod component;
 mod definite;
+mod enclosure;
 mod figures;
 mod joint;
 mod kinds;
@@ -20,11 +21,13 @@ mod ranges;
 mod region;
 mod rows;
 mod rules;
+mod sampled;
 mod stated;
 mod structure;
 mod verdict;
 
 pub use region::Region;
+pub use sampled::{Unproved, prove_sampled};
 pub use verdict::{Component, Margin, Margins, Rejection};
 
 use super::{Band, Certificate, Design};
