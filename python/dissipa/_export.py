@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -12,6 +12,7 @@ from . import _native
 from ._common import FilePath, make_folder, one_of, real, whole
 from ._design import Design, as_design
 from ._front import Front
+from ._limits import Limit, checked_limits
 from ._waiting import patiently
 
 
@@ -26,11 +27,11 @@ def export(
 
 @dataclass(frozen=True)
 class SampledCheck:
-    """One loop that is stable when sampled. It is a check: the proof is for continuous time.
+    """One loop that is stable when sampled. It is a numerical check, and no proof.
 
     Attributes:
         case: At which parameters, in words.
-        continuous: Its H-infinity norm in continuous time.
+        continuous: Its H-infinity norm as designed.
         sampled: Its norm when sampled.
     """
 
@@ -49,6 +50,8 @@ class CExport:
         warnings: Sentences for the user.
         coverage: Sentences on the delays that the checks cover, and on what they leave out.
         proviso: The design's. Where it is not `None`, the loop is stable only within it.
+        proved: Whether the loop that the code closes is proved stable, as opposed to checked.
+        guarantee: What is proved of that loop, in words.
     """
 
     files: tuple[Path, ...]
@@ -56,46 +59,56 @@ class CExport:
     warnings: tuple[str, ...]
     proviso: str | None = None
     coverage: tuple[str, ...] = ()
+    proved: bool = False
+    guarantee: str = ""
 
 
 def export_c(
     design: Design | FilePath,
     folder: FilePath,
     *,
-    sample_time: float,
+    sample_time: float | None = None,
     precision: Literal["double", "float"] = "double",
     one_sample_delay: bool = False,
     prefix: str = "dissipa",
+    limits: Limit | Mapping[str, Limit] | None = None,
+    tracking_time: float | None = None,
 ) -> CExport:
-    """Write C99 for each agent, once the sampled loop has been checked.
+    """Write C99 for each agent, once the sampled loop has been proved stable or checked.
 
     Args:
         design: The design, or its file.
         folder: Where to write. Other files in it are left alone.
-        sample_time: In seconds.
+        sample_time: In seconds. A design in discrete time has its own.
         precision: The type of every number.
         one_sample_delay: Check the loop with each command arriving one sample late.
         prefix: Starts every symbol and every file's name.
+        limits: `(low, high)` or one size, for all actuators or by `agent`, `input` or
+            `agent.input`. Integrators then have anti-windup. Nothing is proved while an actuator
+            saturates.
+        tracking_time: The anti-windup's time constant, or infinity for none. By default `Kp/Ki`.
 
     Raises:
         SampleTimeError: The sampled loop is unstable at some admissible delays, or cannot be
             shown to be stable at all of them. Nothing is written.
     """
     design = as_design(design)
-    native, step = (
-        design._native,
-        real("sample_time", sample_time, positive=True),
+    native, ranges = design._native, checked_limits(limits, tracking_time)
+    step = (
+        None if sample_time is None else real("sample_time", sample_time, positive=True)
     )
     single = one_of("precision", precision, ("double", "float")) == "float"
-    files, checks, warnings, coverage = patiently(
-        lambda: _native.export_c(native, step, single, one_sample_delay, prefix)
+    files, checks, warnings, coverage, proof = patiently(
+        lambda: _native.export_c(native, step, single, one_sample_delay, prefix, ranges)
     )
     path = make_folder(folder)
     for name, content in files:
         _native.write(path / name, content.encode())
     written = tuple(path / name for name, _ in files)
     loops = tuple(SampledCheck(*check) for check in checks)
-    return CExport(written, loops, tuple(warnings), design.proviso, tuple(coverage))
+    return CExport(
+        written, loops, tuple(warnings), design.proviso, tuple(coverage), *proof
+    )
 
 
 def report(

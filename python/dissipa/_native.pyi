@@ -2,6 +2,7 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import Literal, TypeAlias, TypedDict, final
 
+from ._limits import Limits
 from ._options import Settings
 from ._simulation import Request
 
@@ -74,12 +75,17 @@ class Run:
 def report(designs: Sequence[Design], draws: int | None, seed: int) -> str: ...
 def export_c(
     design: Design,
-    sample_time: float,
+    sample_time: float | None,
     single: bool,
     one_sample_delay: bool,
     prefix: str,
+    limits: Limits,
 ) -> tuple[
-    list[tuple[str, str]], list[tuple[str, float, float]], list[str], list[str]
+    list[tuple[str, str]],
+    list[tuple[str, float, float]],
+    list[str],
+    list[str],
+    tuple[bool, str],
 ]: ...
 
 @final
@@ -94,6 +100,7 @@ class _Simulated(TypedDict):
     late_gain: float | None
     stopped: str | None
     left_range: tuple[str, float] | None
+    saturated: tuple[str, float] | None
     parameters: list[tuple[str, float]]
     outside: list[str]
     trace: Table

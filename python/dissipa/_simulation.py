@@ -13,6 +13,7 @@ import numpy as np
 from . import _native, _plots
 from ._common import Array, FilePath, array, one_of, real, whole
 from ._design import Design, as_design
+from ._limits import Limit, Limits, Span, checked_limits, span
 from ._tasks import draft
 from ._waiting import patiently
 from .errors import CertificateError, InputError
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 class Request:
     """Checked arguments, as the native layer reads them."""
 
-    inputs: list[tuple[str, Signal]]
+    inputs: list[tuple[str | None, Signal]]
     peak: float | None
     duration: float | None
     initial: list[tuple[str, float]]
@@ -37,6 +38,10 @@ class Request:
     intervals: int
     seed: int
     tolerance: float | None
+    outages: list[tuple[str, float, float]]
+    loss_rate: float
+    message_interval: float | None
+    limits: Limits
 
 
 class Trace(Mapping[str, Array]):
@@ -65,6 +70,12 @@ class Trace(Mapping[str, Array]):
         if native["left_range"] is not None:
             state, time = native["left_range"]
             outside.append(f"{state} left its range at {time:.6g} s")
+        if native["saturated"] is not None:
+            command, time = native["saturated"]
+            outside.append(
+                f"{command} reached its limit at {time:.6g} s; "
+                "nothing is proved while an actuator saturates"
+            )
         self.warnings = (*warnings, *outside)
 
     def save(self, path: FilePath) -> None:
@@ -100,18 +111,32 @@ def _named(name: str, given: Mapping[str, float] | None) -> list[tuple[str, floa
     return [(str(key), float(value)) for key, value in (given or {}).items()]
 
 
-def _placed(inputs: object) -> list[tuple[str, Signal]]:
+def _placed(inputs: object) -> list[tuple[str | None, Signal]]:
     if inputs is None or isinstance(inputs, Peak):
         return []
-    by_place = inputs if isinstance(inputs, Mapping) else {"disturbance": inputs}
-    placed = []
+    by_place = inputs if isinstance(inputs, Mapping) else {None: inputs}
+    placed: list[tuple[str | None, Signal]] = []
     for place, given in by_place.items():
         for signal in given if isinstance(given, list | tuple) else [given]:
             if not isinstance(signal, Signal):
                 wanted = "a Step, Pulse, Sine, Noise or Samples of dissipa.signals"
                 raise InputError(f"inputs: expected {wanted}, not {signal!r}")
-            placed.append((str(place), signal))
+            placed.append((None if place is None else str(place), signal))
     return placed
+
+
+def _outages(
+    given: str | Mapping[str, Span | list[Span]] | None,
+) -> list[tuple[str, float, float]]:
+    if given is None or isinstance(given, str):
+        return [] if given is None else [(given, *span("outages", (None, None), 0.0))]
+    if not isinstance(given, Mapping):
+        raise InputError(f"outages must be a link, or times by link, not {given!r}")
+    return [
+        (str(link), *span(f"outages: {link}", times, 0.0))
+        for link, spans in given.items()
+        for times in (spans if isinstance(spans, list) else [spans])
+    ]
 
 
 def simulate(
@@ -127,6 +152,11 @@ def simulate(
     rows: int = 1001,
     seed: int = 0,
     tolerance: float | None = None,
+    outages: str | Mapping[str, Span | list[Span]] | None = None,
+    loss_rate: float = 0.0,
+    message_interval: float | None = None,
+    limits: Limit | Mapping[str, Limit] | None = None,
+    tracking_time: float | None = None,
 ) -> Trace:
     """Integrate the true closed loop: nonlinear, delayed, and at any parameters.
 
@@ -134,8 +164,9 @@ def simulate(
 
     Args:
         design: A design or its file. A file that is not certified runs, with a warning.
-        inputs: A signal for every disturbance, or signals by where they enter. By default a
-            step, unless there is an `initial` state.
+        inputs: Signals by where they enter, such as `set_point.left`. One signal drives every
+            reference, or with none every disturbance. By default a step, unless there is an
+            `initial` state.
         duration: In seconds. By default long enough for the loop to settle.
         initial: The states that do not start at rest.
         parameters: The agents' and the links'.
@@ -143,8 +174,16 @@ def simulate(
         latency: The delay of every link, in seconds.
         record: The signals to keep. By default all.
         rows: The number of times in the trace. It does not affect the accuracy.
-        seed: For noise, random parameters and the search for the worst.
+        seed: For noise, lost messages, random parameters and the search for the worst.
         tolerance: The relative error allowed in one step.
+        outages: A link that is down throughout, or `(start, end)` in seconds by link, or lists of
+            those. A link is `from:to`, an agent's name for all of its own, or `all`.
+        loss_rate: The probability that a message is lost. It then delivers zero.
+        message_interval: How long a message lasts. By default one sample, or a 500th of the run.
+        limits: `(low, high)` or one size, for all actuators or by `agent`, `input` or
+            `agent.input`. Integrators then have anti-windup. Nothing is proved while an actuator
+            saturates.
+        tracking_time: The anti-windup's time constant, or infinity for none. By default `Kp/Ki`.
     """
     if inputs is None and not initial:
         inputs = Step()
@@ -162,6 +201,12 @@ def simulate(
         whole("rows", rows, 2) - 1,
         whole("seed", seed),
         None if tolerance is None else real("tolerance", tolerance, positive=True),
+        _outages(outages),
+        real("loss_rate", loss_rate),
+        None
+        if message_interval is None
+        else real("message_interval", message_interval, positive=True),
+        checked_limits(limits, tracking_time),
     )
     try:
         loop, warnings = draft(as_design(design)._text), []

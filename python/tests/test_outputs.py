@@ -113,3 +113,49 @@ def test_an_unstable_sample_time_is_refused_with_one_that_works(tmp_path: Path) 
     assert not (tmp_path / "code").exists()
     suggestion = pickle.loads(pickle.dumps(refusal.value)).suggestion
     assert dissipa.export_c(design, tmp_path / "code", sample_time=suggestion).files
+
+
+def test_limits_and_outages_reach_the_simulation_and_the_code(
+    linked: Design, gentle: Design, tmp_path: Path
+) -> None:
+    options: dict[str, Any] = {"duration": 2, "rows": 21}
+    up = dissipa.simulate(linked, **options)
+    down = dissipa.simulate(linked, outages={"all": (1, None)}, **options)
+    lost = dissipa.simulate(linked, loss_rate=1, **options)
+    cut = dissipa.simulate(linked, outages="all", **options)
+    rows = [np.array(list(trace.values())) for trace in (up, down, lost, cut)]
+    np.testing.assert_allclose(rows[0][:, :10], rows[1][:, :10], atol=1e-5)
+    np.testing.assert_allclose(rows[2], rows[3], atol=1e-5)
+    assert not np.allclose(rows[0], rows[1], atol=1e-3)
+    assert "may_fail" in down.warnings[0]
+
+    limited = dissipa.simulate(gentle, limits={"a": (-0.01, None)}, **options)
+    assert limited["command.a.u[0]"].min() == -0.01 > limited["demand.a.u[0]"].min()
+    assert "reached its limit" in limited.warnings[0]
+    code = dissipa.export_c(gentle, tmp_path, sample_time=0.01, limits=0.25)
+    assert code.coverage[-1].startswith("Saturation")
+    assert "command[0] = -0.25;" in (tmp_path / "dissipa_a.c").read_text()
+    with pytest.raises(InputError, match="limits: a must be a pair"):
+        dissipa.simulate(gentle, limits={"a": "wide"})
+    with pytest.raises(InputError, match="needs a sample_time"):
+        dissipa.export_c(gentle, tmp_path)
+
+
+def test_exports_in_discrete_time_hold_the_difference_equations(tmp_path: Path) -> None:
+    (tmp_path / "own.toml").write_text(
+        "controllers = [{agent = 'a', A = 0.2, B = 1, C = -0.1, D = -0.6}]\n"
+        "[problem]\nagents = [{name = 'a', model = 'm'}]\n"
+        "models.m = {Ts = 0.1, A = 1.1, B = 1, C = 1, tracked = ['y[0]']}"
+    )
+    command("certify", tmp_path / "own.toml", "-o", tmp_path / "design.json")
+    dissipa.export(tmp_path / "design.json", tmp_path / "design.npz")
+    d = np.load(tmp_path / "design.npz")
+    plant, controller = (
+        ct.ss(*(d[f"{name}_{part}"] for part in "ABCD"), float(d["Ts"]))
+        for name in "PK"
+    )
+    gains = plant.lft(controller)(np.exp(1j * np.linspace(0, np.pi, 4001)))
+    peak = np.linalg.norm(gains, 2, axis=(0, 1)).max()
+    assert peak == pytest.approx(d["nominal"], rel=1e-5)
+    assert (d["Ts"], list(d["tracked"])) == (0.1, ["a.y[0]"])
+    assert dissipa.export_c(tmp_path / "design.json", tmp_path / "code").proved

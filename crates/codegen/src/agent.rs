@@ -1,14 +1,19 @@
-//! The header and the source of one agent.
+//! The source of one agent's controller.
 
 use crate::files::Source;
-use crate::syntax::{array, comment, quoted};
-use dissipa::network::{Edge, LinkKind};
+use crate::syntax::{array, comment, literal};
+use dissipa::network::LinkKind;
 use linalg::Matrix;
 
 /// Statements, and the constant arrays that they use.
 struct Code<'a> {
     source: &'a Source<'a>,
+    agent: usize,
     arrays: String,
+}
+
+fn each(count: usize, statement: &str) -> String {
+    format!("    for (int i = 0; i < {count}; ++i) {{\n        {statement};\n    }}\n")
 }
 
 impl Code<'_> {
@@ -27,214 +32,166 @@ impl Code<'_> {
         format!("    add_product({sum}, {rows}, {columns}, {name}, {vector});\n")
     }
 
-    /// Adds up what one exchange brings.
-    fn gather(&mut self, sum: &str, kind: LinkKind, agent: usize) -> String {
-        let (source, matrix) = (
-            self.source,
-            if kind == LinkKind::Measurement {
-                "hm"
-            } else {
-                "hc"
-            },
-        );
-        let terms = source.incoming(kind, agent).map(|edge| {
+    /// Adds up what one exchange brings. A message that is missing or stale adds nothing.
+    fn gather(&mut self, sum: &str, kind: LinkKind) -> String {
+        let source = self.source;
+        let matrix = if kind == LinkKind::Measurement {
+            "hm"
+        } else {
+            "hc"
+        };
+        let terms = source.incoming(kind, self.agent).map(|edge| {
             let field = source.field(edge);
-            self.add(
-                sum,
-                &format!("{matrix}_{field}"),
-                &edge.gain,
-                &format!("received->{field}"),
-            )
+            let term = self.add(sum, &format!("{matrix}_{field}"), &edge.gain, &format!("received->{field}"));
+            if !source.may_lose(edge) {
+                return term;
+            }
+            let [due, missing] = ["MESSAGE_AGE", "MISSING"].map(|name| source.constant(name));
+            let age = source.age_field(edge);
+            format!("    if (received->{age} == {due}) {{\n    {term}    }}\n    received->{age} = {missing};\n")
         });
         Some(terms.collect::<String>())
             .filter(|text| !text.is_empty())
             .unwrap_or("    (void)received;\n".into())
     }
-}
 
-fn each(count: usize, statement: &str) -> String {
-    format!("    for (int i = 0; i < {count}; ++i) {{\n        {statement};\n    }}\n")
-}
-
-impl Source<'_> {
-    pub fn sensors(&self, agent: usize) -> Vec<&str> {
-        let model = self.problem.model(agent);
-        model
-            .measured
-            .iter()
-            .map(|&port| model.outputs[port].as_str())
-            .collect()
-    }
-
-    pub fn actuators(&self, agent: usize) -> Vec<&str> {
-        let model = self.problem.model(agent);
-        model
-            .actuated
-            .iter()
-            .map(|&port| model.inputs[port].as_str())
-            .collect()
-    }
-
-    pub fn incoming(&self, kind: LinkKind, agent: usize) -> impl Iterator<Item = &Edge> {
-        self.network
-            .edges()
-            .filter(move |&(k, edge)| k == kind && edge.to == agent)
-            .map(|(_, edge)| edge)
-    }
-
-    /// The member of the receiver's struct that holds a block's message.
-    pub fn field(&self, edge: &Edge) -> String {
-        match edge.from == edge.to {
-            true => "own".into(),
-            false => format!("from_{}", self.stems[edge.from]),
+    fn init(&self) -> String {
+        let local = &self.source.network.controllers[self.agent];
+        let mut body = match local.order() {
+            0 => "    state->unused = 0;\n".into(),
+            order => each(order, "state->x[i] = 0"),
+        };
+        if self.source.actuators[self.agent].anti_windup.is_some() {
+            body += &each(local.outputs(), "state->cut[i] = 0");
         }
+        body
     }
 
-    fn name(&self, agent: usize) -> String {
-        quoted(&self.problem.agents[agent].name)
+    /// Anti-windup: the share of the last sample's cut that goes back into the state.
+    fn unwind(&mut self) -> String {
+        let anti_windup = self.source.actuators[self.agent].anti_windup.as_ref();
+        anti_windup.map_or_else(String::new, |own| {
+            self.add("state->x", "back", &own.gain, "state->cut")
+        })
     }
 
-    fn about(&self, agent: usize) -> Vec<String> {
-        let list = |items: Vec<String>| {
-            if items.is_empty() {
-                "none".into()
-            } else {
-                items.join(", ")
+    fn advance(&mut self) -> String {
+        let source = self.source;
+        let local = &source.network.controllers[self.agent];
+        let (a, sum, statement) = match source.is_verbatim() {
+            true => (
+                &source.designed.controllers[self.agent].a,
+                "next",
+                "state->x[i] = next[i]",
+            ),
+            false => (&local.a, "dx", "state->x[i] += dx[i]"),
+        };
+        match local.order() {
+            0 => "    (void)state;\n".into(),
+            order => {
+                self.add(sum, "a", a, "state->x")
+                    + &self.add(sum, "b", &local.b, "u")
+                    + &each(order, statement)
             }
-        };
-        let ports = |names: Vec<&str>| list(names.into_iter().map(quoted).collect());
-        let receivers = |edges: &[Edge]| {
-            let sent = edges
-                .iter()
-                .filter(|edge| edge.from == agent && edge.to != agent);
-            list(sent.map(|edge| self.name(edge.to)).collect())
-        };
-        vec![
-            format!(
-                "The controller of agent {}. {}.h has the order of the calls.",
-                self.name(agent),
-                self.symbol("config")
-            ),
-            format!("Sensors, in order: {}.", ports(self.sensors(agent))),
-            format!("Actuators, in order: {}.", ports(self.actuators(agent))),
-            format!(
-                "First exchange, receivers of its readings: {}.",
-                receivers(&self.network.measurement_links)
-            ),
-            format!(
-                "Second exchange, receivers of its proposal: {}.",
-                receivers(&self.network.command_links)
-            ),
-        ]
-    }
-
-    /// The struct for what one exchange brings.
-    fn inbox(&self, kind: LinkKind, agent: usize) -> String {
-        let (about, suffix) = match kind {
-            LinkKind::Measurement => (
-                "The readings that this agent needs, from the first exchange.",
-                "measurements",
-            ),
-            LinkKind::Command => (
-                "The proposals that this agent needs, from the second exchange.",
-                "proposals",
-            ),
-        };
-        let members = self.incoming(kind, agent).map(|edge| {
-            format!(
-                "    {} {}[{}]; /* {} */\n",
-                self.real(),
-                self.field(edge),
-                edge.gain.ncols(),
-                self.name(edge.from)
-            )
-        });
-        let members = Some(members.collect::<String>()).filter(|text| !text.is_empty());
-        let members = members.unwrap_or("    char unused;\n".into());
-        format!(
-            "/* {about} */\ntypedef struct {{\n{members}}} {}_{suffix};\n\n",
-            self.symbol(&self.stems[agent])
-        )
-    }
-
-    /// Of `init`, `update` and `actuate`.
-    fn signatures(&self, agent: usize) -> [String; 3] {
-        let (own, real) = (self.symbol(&self.stems[agent]), self.real());
-        let size = self.constant(&format!("{}_ACTUATORS", self.stems[agent]));
-        [
-            format!("void {own}_init({own}_state *state)"),
-            format!(
-                "void {own}_update(\n    {own}_state *state,\n    const {own}_measurements *received,\n    \
-                 {real} proposal[{size}])"
-            ),
-            format!(
-                "void {own}_actuate(\n    const {own}_proposals *received,\n    {real} command[{size}])"
-            ),
-        ]
-    }
-
-    fn declarations(&self, agent: usize) -> String {
-        let (stem, local) = (&self.stems[agent], &self.network.controllers[agent]);
-        let sizes =
-            [("SENSORS", local.inputs()), ("ACTUATORS", local.outputs())].map(|(what, size)| {
-                format!(
-                    "#define {} {size}\n",
-                    self.constant(&format!("{stem}_{what}"))
-                )
-            });
-        let sizes = sizes.concat() + "\n";
-        if local.outputs() == 0 {
-            return sizes + "/* With no actuator, this agent has nothing to compute. */\n\n";
         }
-        let member = match local.order() {
-            0 => "char unused".into(),
-            order => format!("{} x[{order}]", self.real()),
-        };
-        let [init, update, actuate] = self.signatures(agent);
-        format!(
-            "{sizes}/* The controller's memory. The caller owns it. */\ntypedef struct {{\n    {member};\n}} {}_state;\n\n{}{}\
-             /* Puts the controller at rest. Call it before the first sample. */\n{init};\n\n\
-             /* Call it once per sample, after the first exchange. It advances the state. */\n{update};\n\n\
-             /* Call it after the second exchange. It gives the values for the actuators. */\n{actuate};\n\n",
-            self.symbol(stem),
-            self.inbox(LinkKind::Measurement, agent),
-            self.inbox(LinkKind::Command, agent),
-        )
     }
 
-    fn definitions(&self, agent: usize) -> String {
-        let (local, real) = (&self.network.controllers[agent], self.real());
-        let (order, outputs) = (local.order(), local.outputs());
-        let mut code = Code {
-            source: self,
-            arrays: String::new(),
-        };
-        let [init, update, actuate] = self.signatures(agent);
-
-        let vectors = [("u", local.inputs()), ("y", outputs), ("dx", order)].into_iter();
-        let mut step: String = vectors
+    fn update(&mut self) -> String {
+        let source = self.source;
+        let (local, real) = (&source.network.controllers[self.agent], source.real());
+        let change = if source.is_verbatim() { "next" } else { "dx" };
+        let vectors = [
+            ("u", local.inputs()),
+            ("y", local.outputs()),
+            (change, local.order()),
+        ]
+        .into_iter();
+        let mut body: String = vectors
             .filter(|&(_, size)| size > 0)
             .map(|(name, size)| format!("    {real} {name}[{size}] = {{0}};\n"))
             .collect();
-        step += &code.gather("u", LinkKind::Measurement, agent);
-        step += &code.add("y", "c", &local.c, "state->x");
-        step += &code.add("y", "d", &local.d, "u");
-        step += &code.add("dx", "a", &local.a, "state->x");
-        step += &code.add("dx", "b", &local.b, "u");
-        let (reset, advance) = match order {
-            0 => (
-                "    state->unused = 0;\n".into(),
-                "    (void)state;\n".into(),
-            ),
-            _ => (
-                each(order, "state->x[i] = 0"),
-                each(order, "state->x[i] += dx[i]"),
-            ),
-        };
-        step += &(advance + &each(outputs, "proposal[i] = y[i]"));
-        let mix =
-            code.gather("sum", LinkKind::Command, agent) + &each(outputs, "command[i] = sum[i]");
+        body += &self.gather("u", LinkKind::Measurement);
+        if source.is_ahead {
+            body += &self.advance();
+        }
+        body += &self.unwind();
+        body += &self.add("y", "c", &local.c, "state->x");
+        if !source.is_ahead {
+            body += &self.add("y", "d", &local.d, "u");
+            body += &self.advance();
+        } else if local.order() == 0 && local.inputs() > 0 {
+            body += "    (void)u;\n";
+        }
+        body + &each(local.outputs(), "proposal[i] = y[i]")
+    }
 
+    fn actuate(&mut self) -> String {
+        let source = self.source;
+        let (own, precision) = (&source.actuators[self.agent], source.options.precision);
+        let count = own.ranges.len();
+        let mut body = format!("    {} sum[{count}] = {{0}};\n", source.real());
+        body += &self.gather("sum", LinkKind::Command);
+        body += &each(count, "command[i] = sum[i]");
+        for (i, &(low, high)) in own.ranges.iter().enumerate() {
+            for (beyond, end) in [('<', low), ('>', high)]
+                .into_iter()
+                .filter(|(_, end)| end.is_finite())
+            {
+                let end = literal(end, precision);
+                body += &format!(
+                    "    if (sum[{i}] {beyond} {end}) {{\n        command[{i}] = {end};\n    }}\n"
+                );
+            }
+        }
+        match own.anti_windup {
+            Some(_) => body + &each(count, "state->cut[i] = command[i] - sum[i]"),
+            None if source.has_limits() => body + "    (void)state;\n",
+            None => body,
+        }
+    }
+}
+
+impl Source<'_> {
+    /// The controller's equations, in the order in which the code computes them.
+    fn equations(&self, agent: usize) -> String {
+        let advance = if self.is_verbatim() {
+            "x = a x + b u"
+        } else {
+            "x += a x + b u"
+        };
+        let own = &self.actuators[agent];
+        let lines = [
+            Some("u = sum of hm * readings"),
+            self.is_ahead.then_some(advance),
+            own.anti_windup.as_ref().map(|_| "x += back * cut"),
+            Some(if self.is_ahead {
+                "proposal = c x"
+            } else {
+                "proposal = c x + d u"
+            }),
+            (!self.is_ahead).then_some(advance),
+            Some(match own.is_limited() {
+                true => "command = sum of hc * proposals, kept within its limits",
+                false => "command = sum of hc * proposals",
+            }),
+        ];
+        lines
+            .into_iter()
+            .flatten()
+            .map(|line| format!("  {line}\n"))
+            .collect()
+    }
+
+    fn definitions(&self, agent: usize) -> String {
+        let mut code = Code {
+            source: self,
+            agent,
+            arrays: String::new(),
+        };
+        let bodies = [code.init(), code.update(), code.actuate()];
+        let functions = (self.signatures(agent).into_iter().zip(bodies))
+            .map(|(head, body)| format!("{head}\n{{\n{body}}}\n"));
+        let real = self.real();
         let product = match code.arrays.is_empty() {
             true => String::new(),
             false => format!(
@@ -243,16 +200,21 @@ impl Source<'_> {
                  sum[i] += matrix[i * columns + j] * vector[j];\n        }}\n    }}\n}}\n\n"
             ),
         };
+        let method = if self.problem.time_base.is_discrete() {
+            ""
+        } else {
+            ", by the bilinear transform"
+        };
         let about = comment(&[
-            format!("The controller of agent {}, by the bilinear transform:", self.name(agent)),
-            "  u = sum of hm * readings      proposal = c x + d u\n  x += a x + b u                command = sum of hc * proposals".into(),
+            format!("The controller of agent {}{method}:", self.name(agent)),
+            self.equations(agent),
         ]);
         format!(
-            "{about}{}\n{}\n{}{product}{init}\n{{\n{reset}}}\n\n{update}\n{{\n{step}}}\n\n\
-             {actuate}\n{{\n    {real} sum[{outputs}] = {{0}};\n{mix}}}\n",
+            "{about}{}\n{}\n{}{product}{}",
             self.include(&self.stems[agent]),
             self.same_export(),
             code.arrays,
+            functions.collect::<Vec<_>>().join("\n"),
         )
     }
 

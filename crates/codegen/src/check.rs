@@ -1,12 +1,13 @@
-//! Whether a sample time works. The certificate is for continuous time, so this is no proof.
+//! Whether a sample time works for a design in continuous time, whose certificate does not say.
 
 use crate::coverage::{Family, Finding, cover};
 use crate::options::{Error, Options, SHORTEST_SAMPLE};
+use crate::sampled::controller::discretise;
 use crate::sampled::{SampledLoop, is_overflow};
 use crate::summary;
 use dissipa::analysis::{self, AnalysisError, Search, WorstCase};
-use dissipa::certificate::Design;
-use dissipa::network::{Dynamics, Plant, Problem};
+use dissipa::certificate::{Design, Unproved, prove_sampled};
+use dissipa::network::{ControllerNetwork, Dynamics, NormKind, Plant, Problem};
 use lti::StateSpace;
 
 /// The rise in the norm, by sampling, that is worth a warning.
@@ -22,7 +23,7 @@ const MUCH_SHORTER: f64 = 0.02;
 pub struct Check {
     /// At which parameters, in words.
     pub case: &'static str,
-    /// Its H-infinity norm in continuous time.
+    /// Its H-infinity norm as designed: in continuous time, or before the coefficients were rounded.
     pub continuous: f64,
     /// The norm of its [`SampledLoop`].
     pub sampled: f64,
@@ -34,6 +35,8 @@ pub(crate) struct Report {
     pub checks: Vec<Check>,
     pub coverage: Vec<String>,
     pub warnings: Vec<String>,
+    pub is_proved: bool,
+    pub guarantee: String,
 }
 
 /// The checks at one sample time, up to the first that fails.
@@ -48,8 +51,26 @@ struct Case {
     name: &'static str,
     /// With this case's latency.
     problem: Problem,
+    network: ControllerNetwork,
     plants: Vec<Plant>,
     norm: f64,
+}
+
+impl Case {
+    fn judge(&self, options: &Options) -> Result<Check, Error> {
+        let closed = SampledLoop::new(&self.problem, &self.network, &self.plants, options);
+        let sampled = match closed.and_then(|closed| closed.norm()) {
+            Err(Error::Analysis(AnalysisError::System(error))) if is_overflow(&error) => {
+                f64::INFINITY
+            }
+            other => other?,
+        };
+        Ok(Check {
+            case: self.name,
+            continuous: self.norm,
+            sampled,
+        })
+    }
 }
 
 struct Cases<'a> {
@@ -58,25 +79,37 @@ struct Cases<'a> {
 }
 
 impl<'a> Cases<'a> {
-    fn new(design: &'a Design, plants: Vec<Plant>, norm: f64) -> Result<Self, Error> {
-        let mut problem = design.problem.clone();
-        let worst = analysis::worst_case(&problem, &design.controller, &Search::new(0))?;
-        let is_new =
-            worst.plants != plants || (design.links > 0 && worst.latency != problem.links.latency);
-        let mut cases = vec![Case {
-            name: "at the nominal parameters",
-            problem: problem.clone(),
-            plants,
-            norm,
-        }];
-        if is_new {
+    fn new(design: &'a Design, plants: Vec<Plant>) -> Result<Self, Error> {
+        let (problem, network) = (&design.problem, &design.controller);
+        let nominal = |name, network: ControllerNetwork| -> Result<Case, Error> {
+            Ok(Case {
+                name,
+                problem: problem.clone(),
+                norm: analysis::loop_norm(problem, &network, &plants, &[])?.value,
+                network,
+                plants: plants.clone(),
+            })
+        };
+        let mut cases = vec![nominal("at the nominal parameters", network.clone())?];
+        let worst = analysis::worst_case(problem, network, &Search::new(0))?;
+        if worst.plants != plants || (design.links > 0 && worst.latency != problem.links.latency) {
+            let mut problem = problem.clone();
             problem.links.latency = worst.latency;
             cases.push(Case {
                 name: "at the worst parameters found",
                 problem,
+                network: network.clone(),
                 plants: worst.plants,
                 norm: worst.norm,
             });
+        }
+        if problem.links.may_fail && design.links > 0 {
+            let cut = |rest: ControllerNetwork, (from, to)| rest.without_link(from, to);
+            let alone = network.links().into_iter().fold(network.clone(), cut);
+            cases.push(nominal(
+                "at the nominal parameters with every link down",
+                alone,
+            )?);
         }
         Ok(Self { design, cases })
     }
@@ -108,36 +141,17 @@ impl<'a> Cases<'a> {
         Ok(Some(Case {
             name: "at the worst parameters found for this sample time",
             problem,
+            network: network.clone(),
             plants,
             norm,
         }))
-    }
-
-    fn judge(&self, case: &Case, options: &Options) -> Result<Check, Error> {
-        let closed = SampledLoop::new(
-            &case.problem,
-            &self.design.controller,
-            &case.plants,
-            options,
-        );
-        let sampled = match closed.and_then(|closed| closed.norm()) {
-            Err(Error::Analysis(AnalysisError::System(error))) if is_overflow(&error) => {
-                f64::INFINITY
-            }
-            other => other?,
-        };
-        Ok(Check {
-            case: case.name,
-            continuous: case.norm,
-            sampled,
-        })
     }
 
     /// Judges each case at its own delays, and if none `fails`, at all delays.
     fn run(&self, options: &Options, fails: fn(&Check) -> bool) -> Result<Run, Error> {
         let (mut cases, mut checks) = (self.cases.clone(), Vec::new());
         while checks.len() < cases.len() {
-            checks.push(self.judge(&cases[checks.len()], options)?);
+            checks.push(cases[checks.len()].judge(options)?);
             if checks.iter().any(fails) {
                 return Ok(Run {
                     checks,
@@ -215,27 +229,47 @@ impl<'a> Cases<'a> {
     }
 }
 
-fn is_unstable(check: &Check) -> bool {
+pub(crate) fn is_unstable(check: &Check) -> bool {
     check.sampled.is_infinite()
 }
 
-fn is_degraded(check: &Check) -> bool {
+pub(crate) fn is_degraded(check: &Check) -> bool {
     is_unstable(check) || check.sampled > DEGRADED * check.continuous
+}
+
+/// The design as the checks take it: under the H-infinity norm, and with stable weights.
+fn posed(design: &Design) -> Design {
+    let mut problem = design.problem.with_leaky_weights().into_owned();
+    problem.norm = NormKind::HInfinity;
+    Design::new(problem, design.controller.clone())
+}
+
+/// The loop that the code closes, at the nominal parameters and at the worst found.
+pub(crate) fn loops(
+    design: &Design,
+    plants: Vec<Plant>,
+    options: &Options,
+) -> Result<Vec<Check>, Error> {
+    let design = posed(design);
+    let cases = Cases::new(&design, plants)?.cases;
+    cases.iter().map(|case| case.judge(options)).collect()
 }
 
 /// Checks a sample time, and refuses one at which an admissible loop is or may be unstable.
 pub(crate) fn check(design: &Design, options: &Options) -> Result<Report, Error> {
-    let mut warnings = summary::pole_warnings(design, options)?;
-    let Some((plants, norm)) =
-        analysis::nominal_plants(&design.problem).zip(design.performance.nominal)
-    else {
-        warnings.push("The sampled loop was NOT checked, as an agent has no linear model.".into());
+    let (design, mut warnings) = (&posed(design), Vec::new());
+    let Some(plants) = analysis::nominal_plants(&design.problem) else {
         return Ok(Report {
-            warnings,
+            warnings: vec![
+                "The sampled loop was NOT checked, as an agent has no linear model.".into(),
+            ],
+            guarantee:
+                "The certificate is for continuous time. Nothing is proved of the sampled loop."
+                    .into(),
             ..Report::default()
         });
     };
-    let cases = Cases::new(design, plants, norm)?;
+    let cases = Cases::new(design, plants)?;
     let (Run { checks, delays }, sample_time) =
         (cases.run(options, is_unstable)?, options.sample_time);
     let Some((finding, case)) = delays else {
@@ -277,7 +311,21 @@ pub(crate) fn check(design: &Design, options: &Options) -> Result<Report, Error>
             "Agents that are not linear were checked through their linear models only.".into(),
         );
     }
+    let coded = discretise(&design.controller, design.problem.time_base, options)?;
+    let proof = prove_sampled(
+        &design.problem,
+        &coded,
+        sample_time,
+        options.one_sample_delay,
+    );
+    if proof == Err(Unproved::Failed) {
+        warnings.push(
+            "The proof of the sampled loop failed: it is very near to unstable, or too stiff for double precision.".into(),
+        );
+    }
     Ok(Report {
+        is_proved: proof.is_ok(),
+        guarantee: summary::guarantee(design, proof),
         checks,
         coverage: summary::coverage(design, options, &finding),
         warnings,

@@ -1,11 +1,9 @@
-//! All agents in one program, and the vectors that test them.
+//! The vectors that test the code, and the program that runs them.
 
 use crate::files::Source;
 use crate::options::{Error, Precision};
-use crate::sampled::controller::whole_controller;
 use crate::syntax::{array, comment, literal};
-use dissipa::network::LinkKind;
-use linalg::{Mat, Matrix};
+use linalg::{Mat, Matrix, mul};
 use lti::StateSpace;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -21,154 +19,109 @@ fn padded(rows: &[Vec<f64>]) -> Matrix {
     })
 }
 
+/// Random inputs, and what the library computes from them. Each has a row per sample.
+struct Vectors {
+    sensors: Matrix,
+    set_points: Matrix,
+    commands: Matrix,
+    /// The commands before their limits.
+    demands: Matrix,
+}
+
 impl Source<'_> {
-    /// The agents that have code.
-    fn active(&self) -> impl Iterator<Item = usize> {
-        (0..self.stems.len()).filter(|&agent| self.network.controllers[agent].outputs() > 0)
+    /// The demands and the commands for these readings, from rest.
+    fn respond(&self, readings: &[Vec<f64>]) -> Result<[Vec<Vec<f64>>; 2], Error> {
+        let (StateSpace { a, b, c, d, .. }, back) = self.whole()?;
+        let ranges = Vec::from_iter(self.actuators.iter().flat_map(|own| &own.ranges));
+        let (mut state, mut rows) = (Matrix::zeros(a.nrows(), 1), [Vec::new(), Vec::new()]);
+        for reading in readings {
+            let reading = Mat::from_fn(reading.len(), 1, |i, _| reading[i]);
+            let demand = mul(&c, &state) + mul(&d, &reading);
+            let command = Mat::from_fn(ranges.len(), 1, |i, _| {
+                demand[(i, 0)].clamp(ranges[i].0, ranges[i].1)
+            });
+            state = mul(&a, &state) + mul(&b, &reading) + mul(&back, &(&command - &demand));
+            rows[0].push(demand.col_as_slice(0).to_vec());
+            rows[1].push(command.col_as_slice(0).to_vec());
+        }
+        Ok(rows)
     }
 
-    /// The place of an agent's first signal among those of all.
-    fn start(&self, agent: usize, size: fn(&StateSpace) -> usize) -> usize {
-        self.network.controllers[..agent].iter().map(size).sum()
-    }
-
-    /// One agent's share of an exchange, and the call that follows it.
-    fn exchange(&self, kind: LinkKind, agent: usize) -> String {
-        let (own, place) = (
-            self.symbol(&self.stems[agent]),
-            self.start(agent, StateSpace::outputs),
-        );
-        let (inbox, sent, size, call): (_, _, fn(&StateSpace) -> usize, _) = match kind {
-            LinkKind::Measurement => {
-                let call = format!(
-                    "update(&state->agent_{}, &received, proposals + {place})",
-                    self.stems[agent]
-                );
-                ("measurements", "readings", StateSpace::inputs, call)
-            }
-            LinkKind::Command => (
-                "proposals",
-                "proposals",
-                StateSpace::outputs,
-                format!("actuate(&received, commands + {place})"),
-            ),
-        };
-        let copies = self.incoming(kind, agent).flat_map(|edge| {
-            let (field, start) = (self.field(edge), self.start(edge.from, size));
-            (0..edge.gain.ncols())
-                .map(move |k| format!("        received.{field}[{k}] = {sent}[{}];\n", start + k))
-        });
-        let copies = Some(copies.collect::<String>()).filter(|text| !text.is_empty());
-        let copies = copies.unwrap_or("        received.unused = 0;\n".into());
-        format!("    {{\n        {own}_{inbox} received;\n{copies}        {own}_{call};\n    }}\n")
-    }
-
-    pub fn network_files(&self) -> [(String, String); 2] {
-        let (own, real, count) = (self.symbol("network"), self.real(), self.stems.len());
-        let (readings, commands) = (
-            self.start(count, StateSpace::inputs),
-            self.start(count, StateSpace::outputs),
-        );
-        let per_agent =
-            |line: &dyn Fn(usize) -> String| self.active().map(line).collect::<String>();
-        let members = match commands {
-            0 => "    char unused;\n".into(),
-            _ => per_agent(&|k| {
-                format!(
-                    "    {}_state agent_{};\n",
-                    self.symbol(&self.stems[k]),
-                    self.stems[k]
-                )
-            }),
-        };
-        let init = format!("void {own}_init({own}_state *state)");
-        let step = format!(
-            "void {own}_step(\n    {own}_state *state,\n    const {real} *readings,\n    {real} *commands)"
-        );
-        let declarations = format!(
-            "#define {} {readings}\n#define {} {commands}\n\ntypedef struct {{\n{members}}} {own}_state;\n\n{init};\n\n\
-             /* One sample. Readings and commands are stacked in the order of the agents. */\n{step};\n\n",
-            self.constant("NETWORK_SENSORS"),
-            self.constant("NETWORK_ACTUATORS"),
-        );
-        let about = ["All agents in one program, with instant links. Where they run apart, each copy from one \
-                      agent to another becomes a message."
-            .to_string()];
-        let includes: String = self.stems.iter().map(|stem| self.include(stem)).collect();
-
-        let (resets, body) = match commands {
-            0 => (
-                "    state->unused = 0;\n".into(),
-                "    (void)state;\n    (void)commands;\n".into(),
-            ),
-            _ => (
-                per_agent(&|k| {
-                    format!(
-                        "    {}_init(&state->agent_{});\n",
-                        self.symbol(&self.stems[k]),
-                        self.stems[k]
-                    )
-                }),
-                format!(
-                    "    {real} proposals[{commands}];\n\n    /* First exchange: readings. */\n{}\n    \
-                     /* Second exchange: proposals. */\n{}",
-                    per_agent(&|k| self.exchange(LinkKind::Measurement, k)),
-                    per_agent(&|k| self.exchange(LinkKind::Command, k)),
-                ),
-            ),
-        };
-        let is_read = self
-            .active()
-            .any(|agent| self.incoming(LinkKind::Measurement, agent).next().is_some());
-        let unread = if is_read { "" } else { "    (void)readings;\n" };
-        let (include, check) = (self.include("network"), self.same_export());
-        let definitions =
-            format!("{include}\n{check}\n{init}\n{{\n{resets}}}\n\n{step}\n{{\n{body}{unread}}}\n");
-        [
-            self.header("network", &about, &includes, &declarations),
-            (own + ".c", definitions),
-        ]
-    }
-
-    /// Random readings, and the commands that the library computes from them.
-    fn vectors(&self) -> Result<[Matrix; 2], Error> {
-        let (controller, mut random) = (
-            whole_controller(&self.network, 0, false)?.without_instant_taps()?,
-            ChaCha8Rng::seed_from_u64(0),
-        );
+    fn vectors(&self) -> Result<Vectors, Error> {
+        let (mut random, agents) = (ChaCha8Rng::seed_from_u64(0), self.stems.len());
         // Multiples of 1/64 are exact in either precision.
-        let mut reading = |_| f64::from(random.random_range(-64..=64)) / 64.0;
-        let readings: Vec<Vec<f64>> = (0..SAMPLES)
-            .map(|_| (0..controller.inputs()).map(&mut reading).collect())
-            .collect();
-        let commands = controller.respond(&readings);
+        let mut draw = |width: usize| -> Vec<Vec<f64>> {
+            let mut value = |_| f64::from(random.random_range(-64..=64)) / 64.0;
+            (0..=SAMPLES)
+                .map(|_| (0..width).map(&mut value).collect())
+                .collect()
+        };
+        let (sensors, set_points) = (
+            draw(self.start(agents, StateSpace::inputs)),
+            draw(self.set_points_before(agents)),
+        );
+        let tracked = self
+            .problem
+            .agent_models()
+            .enumerate()
+            .flat_map(|(agent, model)| {
+                let own = model
+                    .tracked
+                    .iter()
+                    .filter_map(|&output| model.reading_of(output));
+                own.map(move |reading| self.start(agent, StateSpace::inputs) + reading)
+            });
+        let mut readings = sensors.clone();
+        for (k, place) in tracked.enumerate() {
+            readings
+                .iter_mut()
+                .zip(&set_points)
+                .for_each(|(row, set_points)| row[place] -= set_points[k]);
+        }
+        let rows = self.respond(&readings)?;
+        let [demands, commands] = rows
+            .each_ref()
+            .map(|rows| &rows[usize::from(self.is_ahead)..][..SAMPLES]);
         let size = |row: &Vec<f64>| row.iter().fold(0.0, |most, x| x.abs().max(most));
-        let first = commands.iter().take(4).map(size).fold(0.0, f64::max);
-        let count = commands
+        let first = demands.iter().take(4).map(size).fold(0.0, f64::max);
+        let count = demands
             .iter()
             .take_while(|row| size(row) <= GROWTH * first)
             .count()
             .max(1);
-        Ok([padded(&readings[..count]), padded(&commands[..count])])
+        let [sensors, set_points, commands, demands] =
+            [&sensors[..], &set_points[..], commands, demands].map(|rows| padded(&rows[..count]));
+        Ok(Vectors {
+            sensors,
+            set_points,
+            commands,
+            demands,
+        })
     }
 
     pub fn example_files(&self) -> Result<[(String, String); 2], Error> {
-        let ([readings, commands], precision, real) =
-            (self.vectors()?, self.options.precision, self.real());
+        let Vectors {
+            sensors: readings,
+            set_points,
+            commands,
+            demands,
+        } = self.vectors()?;
+        let (precision, real) = (self.options.precision, self.real());
         let share = if precision == Precision::Float {
             1e-4
         } else {
             1e-9
         };
         let tolerances = Mat::from_fn(1, commands.ncols(), |_, j| {
-            share * commands.col(j).norm_max()
+            share * demands.col(j).norm_max()
         });
-        let tables = [
+        let mut tables = vec![
             ("readings", &readings),
             ("commands", &commands),
             ("tolerances", &tolerances),
-        ]
-        .map(|(name, matrix)| {
+        ];
+        tables.extend(self.has_set_points().then_some(("set_points", &set_points)));
+        let tables = tables.into_iter().map(|(name, matrix)| {
             array(
                 &real,
                 &self.symbol(&format!("vectors_{name}")),
@@ -178,18 +131,25 @@ impl Source<'_> {
         });
         let about = [format!(
             "Test vectors: one row per sample, from rest, stacked in the order of the agents. A command may be \
-             off by its tolerance, which is {} of its largest value.",
+             off by its tolerance, which is {} of its largest value before any limit.",
             literal(share, Precision::Double)
         )];
         let (samples, vectors) = (self.constant("VECTORS_SAMPLES"), self.symbol("vectors"));
         let body = format!(
             "#define {samples} {}\n\n{}",
             readings.nrows(),
-            tables.concat()
+            tables.collect::<String>()
         );
 
         let (network, sensors, actuators) =
             (self.symbol("network"), readings.ncols(), commands.ncols());
+        let set_points = match self.has_set_points() {
+            true => format!(
+                "\n            {vectors}_set_points + sample * {}, ",
+                set_points.ncols()
+            ),
+            false => " ".into(),
+        };
         let main = format!(
             r#"{}#include <stdio.h>
 
@@ -202,7 +162,7 @@ int main(void)
 
     {network}_init(&state);
     for (int sample = 0; sample < {samples}; ++sample) {{
-        {network}_step(&state, {vectors}_readings + sample * {sensors}, commands);
+        {network}_step(&state, {vectors}_readings + sample * {sensors},{set_points}commands);
         for (int i = 0; i < {actuators}; ++i) {{
             const {real} expected = {vectors}_commands[sample * {actuators} + i];
             const {real} tolerance = {vectors}_tolerances[i];

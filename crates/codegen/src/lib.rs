@@ -1,10 +1,13 @@
-//! C99 for each agent of a certified design, once its sampled loop has been checked.
+//! C99 for each agent of a certified design, once the loop that the code closes has been judged.
 
 mod agent;
 mod check;
 mod coverage;
+mod discrete;
 mod example;
 mod files;
+mod header;
+mod network;
 mod options;
 mod sampled;
 mod summary;
@@ -22,23 +25,38 @@ use dissipa::certificate::CertifiedDesign;
 pub struct Export {
     /// Each file's name and text. They belong in one folder.
     pub files: Vec<(String, String)>,
-    /// The loops that were found stable; none if an agent has no linear model.
+    /// The loops that were found stable; none if an agent has no linear model, or if the design's
+    /// own certificate covers the code.
     pub checks: Vec<Check>,
     /// Sentences for the user.
     pub warnings: Vec<String>,
     /// Sentences on the delays that the checks cover, and on what they leave out.
     pub coverage: Vec<String>,
+    /// Whether the loop that the code closes is proved stable, as opposed to checked.
+    pub is_proved: bool,
+    /// What is proved of that loop, in words.
+    pub guarantee: String,
 }
 
 /// Writes the controllers in C. It refuses a sample time at which an admissible loop is unstable.
 pub fn export_c(certified: &CertifiedDesign, options: &Options) -> Result<Export, Error> {
-    options.validate()?;
     let design = certified.design();
-    let report = check::check(design, options)?;
+    options.validate(&design.problem)?;
+    let source = files::Source::new(design, options)?;
+    let mut report = match design.problem.time_base.is_discrete() {
+        true => discrete::check(design, options)?,
+        false => check::check(design, options)?,
+    };
+    report
+        .warnings
+        .splice(..0, summary::pole_warnings(&source)?);
+    report.coverage.extend(summary::saturation(&source));
     Ok(Export {
-        files: files::Source::new(design, options)?.files(&report, certified.proviso())?,
+        files: source.files(&report, certified.proviso())?,
         checks: report.checks,
         warnings: report.warnings,
         coverage: report.coverage,
+        is_proved: report.is_proved,
+        guarantee: report.guarantee,
     })
 }

@@ -1,6 +1,7 @@
 //! What to export, and why it may be refused.
 
 use dissipa::analysis::AnalysisError;
+use dissipa::network::{ActuatorLimits, Problem};
 
 /// The type of every number in the code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -17,30 +18,36 @@ pub enum Precision {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Options {
-    /// In seconds.
+    /// In seconds. For a design in discrete time it must be the design's own.
     pub sample_time: f64,
     /// The type of every number.
     pub precision: Precision,
-    /// Whether a command reaches its actuator one sample after the measurement behind it.
+    /// Whether a command reaches its actuator one sample after the measurement behind it. A design
+    /// in discrete time has that from `computing_delay`, or not at all.
     pub one_sample_delay: bool,
     /// Starts every symbol and every file's name.
     pub prefix: String,
+    /// The code keeps commands within these, and gives integrators anti-windup.
+    pub limits: ActuatorLimits,
 }
 
 pub(crate) const SHORTEST_SAMPLE: f64 = 1e-9;
+/// Two sample times are the same if they are this near, relatively.
+const SAME: f64 = 1e-9;
 
 impl Options {
-    /// `double`, with no delay and the prefix `dissipa`.
+    /// `double`, with no delay, no limits and the prefix `dissipa`.
     pub fn new(sample_time: f64) -> Self {
         Self {
             sample_time,
             precision: Precision::Double,
             one_sample_delay: false,
             prefix: "dissipa".into(),
+            limits: ActuatorLimits::default(),
         }
     }
 
-    pub(crate) fn validate(&self) -> Result<(), Error> {
+    pub(crate) fn validate(&self, problem: &Problem) -> Result<(), Error> {
         if !(SHORTEST_SAMPLE..=1e9).contains(&self.sample_time) {
             return Err(Error::Option(
                 "the sample time must be from 1e-9 to 1e9 seconds",
@@ -55,7 +62,30 @@ impl Options {
                 "the prefix must be an ASCII letter and then up to 23 letters, digits or underscores",
             ));
         }
-        Ok(())
+        if self.limits.ranges.is_empty() && self.limits.tracking_time.is_some() {
+            return Err(Error::Option(
+                "a tracking time needs limits on the actuators",
+            ));
+        }
+        let Some(own) = problem.time_base.sample_time() else {
+            return Ok(());
+        };
+        if (self.sample_time - own).abs() > SAME * own {
+            return Err(Error::Setting(format!(
+                "this design is in discrete time, for a sample time of {own} s and not {} s",
+                self.sample_time
+            )));
+        }
+        let is_prompt = |agent: usize| {
+            !problem.rules(agent).computing_delay && !problem.model(agent).actuated.is_empty()
+        };
+        match self.one_sample_delay && (0..problem.agents.len()).any(is_prompt) {
+            true => Err(Error::Option(
+                "in discrete time a delay of one sample must be part of the design; set \
+                 `controller.computing_delay = true` in the problem",
+            )),
+            false => Ok(()),
+        }
     }
 }
 
@@ -93,6 +123,23 @@ pub enum Error {
         /// A shorter sample time that passes the same check.
         suggestion: Option<f64>,
     },
+    /// An option does not fit the design; the text names it.
+    #[error("{0}")]
+    Setting(String),
+    /// In discrete time, readings and commands of one sample depend on each other.
+    #[error(
+        "the readings depend on the commands of the same sample, and those on the readings, so no code \
+         can close the loop that was proved; design with `controller.computing_delay = true`"
+    )]
+    AlgebraicLoop,
+    /// A design in discrete time does not survive the rounding of its coefficients.
+    #[error("with its coefficients rounded to float, the loop is unstable {0}; use double")]
+    Rounding(&'static str),
+    /// The named model is of a kind whose delays the check does not know.
+    #[error(
+        "the sampled loop cannot be checked: model `{0}` is of a kind that the check does not know"
+    )]
+    UnknownKind(String),
 }
 
 fn advice(suggestion: Option<f64>) -> String {

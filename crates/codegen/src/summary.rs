@@ -1,36 +1,61 @@
 //! What the check covered, and its warnings, in sentences.
 
 use crate::coverage::Finding;
+use crate::files::Source;
 use crate::options::{Error, Options, Precision};
 use crate::sampled::latency_samples;
-use dissipa::certificate::Design;
+use crate::syntax::quoted;
+use dissipa::certificate::{Design, Unproved};
 use dissipa::network::Dynamics;
+use linalg::mul;
+use lti::StateSpace;
 use std::f64::consts::PI;
 
 /// A pole this small beside its controller's matrix is an integrator, moved by rounding.
 const INTEGRATOR: f64 = 1e-12;
+/// A discrete pole this far outside the unit circle is no integrator, moved by rounding.
+const GROWING: f64 = 1e-9;
 /// A state that changes by fewer units in the last place than this per sample loses the change's digits.
 const FEWEST_ULPS: f64 = 1e3;
 
+/// What no judgement of a linear loop covers.
+const HARDWARE: &str = "jitter, quantisation, the rounding of the code's arithmetic, and any time in which an actuator saturates";
+
+/// "The controller of" the first of these agents, with the number of the others.
+fn controllers_of(agents: &[&str]) -> Option<String> {
+    let others = match agents.len().checked_sub(1)? {
+        0 => String::new(),
+        count => format!(", like {count} more,"),
+    };
+    Some(format!("The controller of {}{others}", quoted(agents[0])))
+}
+
 /// What the controllers' own poles say of the sample time and of the hardware.
-pub(crate) fn pole_warnings(design: &Design, options: &Options) -> Result<Vec<String>, Error> {
-    let (mut sizes, mut unstable) = (Vec::new(), Vec::new());
-    for (local, agent) in design
-        .controller
-        .controllers
-        .iter()
-        .zip(&design.problem.agents)
-    {
-        let least = INTEGRATOR * linalg::max_abs(&local.balanced().a);
-        let poles = local.poles()?;
+pub(crate) fn pole_warnings(source: &Source) -> Result<Vec<String>, Error> {
+    let (options, time) = (source.options, source.problem.time_base);
+    let (mut sizes, mut unlimited, mut unprotected) = (Vec::new(), Vec::new(), Vec::new());
+    for (agent, local) in source.designed.controllers.iter().enumerate() {
+        let least = INTEGRATOR
+            * time
+                .sample_time()
+                .map_or_else(|| linalg::max_abs(&local.balanced().a), f64::recip);
+        let poles = Vec::from_iter(local.poles()?.into_iter().map(|pole| time.exponent(pole)));
         sizes.extend(
             poles
                 .iter()
                 .map(|pole| pole.norm())
                 .filter(|&size| size > least),
         );
-        if poles.iter().any(|pole| pole.re >= -least) {
-            unstable.push(agent.name.as_str());
+        let (unstable, actuators) = (
+            poles.iter().filter(|pole| pole.re >= -least).count(),
+            &source.actuators[agent],
+        );
+        let name = source.problem.agents[agent].name.as_str();
+        match &actuators.anti_windup {
+            _ if unstable == 0 => {}
+            Some(own) if own.integrators >= unstable => {}
+            None if !actuators.is_limited() => unlimited.push(name),
+            _ => unprotected.push(name),
         }
     }
     let mut warnings = Vec::new();
@@ -38,7 +63,7 @@ pub(crate) fn pole_warnings(design: &Design, options: &Options) -> Result<Vec<St
         PI / options.sample_time,
         sizes.iter().copied().fold(0.0, f64::max),
     );
-    if fastest > nyquist {
+    if fastest > nyquist && !time.is_discrete() {
         warnings.push(format!(
             "A controller has a pole at {fastest:.2e} rad/s, above the Nyquist frequency of {nyquist:.2e} rad/s, \
              so it will ring from sample to sample. `controller.max_pole` in the problem limits the poles."
@@ -52,18 +77,119 @@ pub(crate) fn pole_warnings(design: &Design, options: &Options) -> Result<Vec<St
              that float may round the change away. Use double, or a longer sample time."
         ));
     }
-    if let Some(first) = unstable.first() {
-        let others = match unstable.len() - 1 {
-            0 => String::new(),
-            count => format!(", like {count} more,"),
-        };
-        warnings.push(format!(
-            "The controller of {}{others} integrates or is unstable by itself. Its state winds up while \
-             the loop is open or an actuator saturates, and the code has no anti-windup.",
-            crate::syntax::quoted(first)
-        ));
+    warnings.extend(controllers_of(&unlimited).map(|whose| format!(
+        "{whose} integrates or is unstable by itself. Its state winds up while the loop is open or an \
+         actuator saturates. Give the actuators' limits, and integrators get anti-windup."
+    )));
+    warnings.extend(controllers_of(&unprotected).map(|whose| format!(
+        "{whose} has a mode that is not stable, and that no anti-windup holds back. Its state winds up \
+         while an actuator saturates."
+    )));
+    if anti_windups_clash(source)? {
+        warnings.push(
+            "Through the command links, the agents' anti-windups drive each other: while all actuators \
+             saturate, the integrators diverge. Simulate with these limits, or design with fewer links."
+                .into(),
+        );
     }
     Ok(warnings)
+}
+
+/// Whether the controllers gain an unstable mode while every actuator with a limit saturates. Each
+/// anti-windup alone is stable, but it sees its neighbours' proposals as its own.
+fn anti_windups_clash(source: &Source) -> Result<bool, Error> {
+    let is_protected = |agent: usize| source.actuators[agent].anti_windup.is_some();
+    let mut links = source.network.command_links.iter();
+    if !links.any(|edge| edge.from != edge.to && is_protected(edge.from) && is_protected(edge.to)) {
+        return Ok(false);
+    }
+    let (free, back) = source.whole()?;
+    let ranges = source.actuators.iter().flat_map(|own| &own.ranges);
+    let is_stuck =
+        Vec::from_iter(ranges.map(|(low, high)| f64::from(low.is_finite() || high.is_finite())));
+    let mut stuck = free.clone();
+    stuck.a -= mul(&mul(&back, &linalg::diagonal(&is_stuck)), &free.c);
+    let growing = |system: &StateSpace| -> Result<usize, Error> {
+        Ok(system
+            .poles()?
+            .iter()
+            .filter(|pole| pole.norm() > 1.0 + GROWING)
+            .count())
+    };
+    Ok(growing(&stuck)? > growing(&free)?)
+}
+
+/// What the code does at its limits, and what is left of the proof there.
+pub(crate) fn saturation(source: &Source) -> Option<String> {
+    let times = source.actuators.iter().filter_map(|own| {
+        Some(
+            own.anti_windup
+                .as_ref()?
+                .time
+                .max(source.options.sample_time),
+        )
+    });
+    let (least, most) = times.fold((f64::INFINITY, 0.0), |(least, most), time| {
+        (time.min(least), time.max(most))
+    });
+    let anti_windup = match least {
+        f64::INFINITY => String::new(),
+        _ if least == most => {
+            format!(", and integrators are pulled back with a time constant of {least:.2e} s")
+        }
+        _ => format!(
+            ", and integrators are pulled back with time constants from {least:.2e} s to {most:.2e} s"
+        ),
+    };
+    source.has_limits().then(|| format!(
+        "Saturation: commands stay within their limits{anti_windup}. While no actuator saturates, the loop is \
+         the linear one that was judged. Once one does, nothing is proved: neither stability, nor a bound, nor \
+         that it comes back. If it does come back and stays, the loop is the linear one again, from that state."
+    ))
+}
+
+/// What is proved of the sampled loop of a design in continuous time.
+pub(crate) fn guarantee(design: &Design, proof: Result<(), Unproved>) -> String {
+    let may_fail = design.problem.links.may_fail && design.links > 0;
+    let why = match proof {
+        Ok(()) => {
+            return format!(
+                "The sampled loop is proved stable{}, for the coefficients in the code and with the proof's rounding \
+             bounded. The design's bounds on the gain are for continuous time.",
+                if may_fail { " with every link up" } else { "" }
+            );
+        }
+        Err(Unproved::NotExact) => {
+            ": that needs linear agents that are known exactly, and no delays"
+        }
+        Err(Unproved::TooLarge) => ": it is too large for one",
+        Err(Unproved::Failed) => "",
+    };
+    format!(
+        "The certificate is for continuous time. The sampled loop gets a check, not a proof{why}."
+    )
+}
+
+/// What was covered and what was not, for a design in discrete time.
+pub(crate) fn discrete_coverage(design: &Design, is_proved: bool) -> Vec<String> {
+    let may_fail = design.problem.links.may_fail;
+    let (covered, gaps) = match is_proved {
+        true if may_fail || design.links == 0 => ("all that the certificate covers", ""),
+        true => ("all that the certificate covers", "lost messages; "),
+        false => (
+            "the loops that were checked",
+            "other parameters and delays; lost messages; ",
+        ),
+    };
+    let outages = if is_proved && may_fail {
+        ", with any pattern of lost and stale messages"
+    } else {
+        ""
+    };
+    vec![
+        format!("Covered: {covered}{outages}."),
+        format!("Not covered: {gaps}{HARDWARE}."),
+    ]
 }
 
 /// What was covered and what was not, given the weakest finding among the parameters checked.
@@ -118,6 +244,12 @@ pub(crate) fn coverage(design: &Design, options: &Options, finding: &Finding) ->
     if has_parameters {
         gaps.push("parameters other than those checked".into());
     }
-    gaps.push("jitter, lost messages, quantisation and the limits of actuators".into());
+    gaps.extend((design.links > 0).then(|| match problem.links.may_fail {
+        true => {
+            "links that come and go, which the certificate covers in continuous time only".into()
+        }
+        false => "lost messages".into(),
+    }));
+    gaps.push(HARDWARE.into());
     vec![covered, format!("Not covered: {}.", gaps.join("; "))]
 }

@@ -3,6 +3,7 @@
 use crate::design::Design;
 use crate::errors;
 use crate::threads::detached;
+use dissipa::network::ActuatorLimits;
 use pyo3::prelude::*;
 
 /// The HTML page for designs of one problem.
@@ -22,25 +23,46 @@ pub(crate) fn page(
     })
 }
 
-/// Each file's name and text, each check's case and two norms, the warnings and the coverage.
+/// The attributes of `dissipa._limits.Limits`.
+#[derive(FromPyObject)]
+pub(crate) struct Limits {
+    ranges: Vec<(String, f64, f64)>,
+    tracking_time: Option<f64>,
+}
+
+impl Limits {
+    pub fn native(&self) -> ActuatorLimits {
+        let mut limits = ActuatorLimits::default();
+        (limits.ranges, limits.tracking_time) = (self.ranges.clone(), self.tracking_time);
+        limits
+    }
+}
+
+/// Each file's name and text, each check's case and two norms, the warnings, the coverage, and
+/// whether the loop is proved stable, with the sentence that says so.
 type Code = (
     Vec<(String, String)>,
     Vec<(&'static str, f64, f64)>,
     Vec<String>,
     Vec<String>,
+    (bool, String),
 );
 
 #[pyfunction]
 pub(crate) fn export_c(
     py: Python,
     design: &Design,
-    sample_time: f64,
+    sample_time: Option<f64>,
     single: bool,
     one_sample_delay: bool,
     prefix: String,
+    limits: Limits,
 ) -> PyResult<Code> {
+    let sample_time = (sample_time.or(design.0.design().problem.time_base.sample_time()))
+        .ok_or_else(|| errors::input("a design in continuous time needs a sample_time"))?;
     let mut options = codegen::Options::new(sample_time);
     (options.one_sample_delay, options.prefix) = (one_sample_delay, prefix);
+    options.limits = limits.native();
     if single {
         options.precision = codegen::Precision::Float;
     }
@@ -55,6 +77,7 @@ pub(crate) fn export_c(
             checks.collect(),
             export.warnings,
             export.coverage,
+            (export.is_proved, export.guarantee),
         ))
     })
 }

@@ -3,6 +3,7 @@
 use crate::convert::{self, Array};
 use crate::design::Draft;
 use crate::errors;
+use crate::export::Limits;
 use crate::threads::detached;
 use dissipa::analysis::{self, Search};
 use dissipa::certificate::Design;
@@ -45,7 +46,8 @@ enum Input {
 /// The attributes of `dissipa._simulation.Request`.
 #[derive(FromPyObject)]
 pub(crate) struct Request {
-    inputs: Vec<(String, Input)>,
+    /// With no place, an input enters at the usual one.
+    inputs: Vec<(Option<String>, Input)>,
     /// The amplitude of the sinusoids that reach the norm.
     peak: Option<f64>,
     duration: Option<f64>,
@@ -57,6 +59,10 @@ pub(crate) struct Request {
     intervals: usize,
     seed: u64,
     tolerance: Option<f64>,
+    outages: Vec<(String, f64, f64)>,
+    loss_rate: f64,
+    message_interval: Option<f64>,
+    limits: Limits,
 }
 
 #[derive(IntoPyObject)]
@@ -68,6 +74,7 @@ pub(crate) struct Simulated {
     late_gain: Option<f64>,
     stopped: Option<String>,
     left_range: Option<(String, f64)>,
+    saturated: Option<(String, f64)>,
     parameters: Vec<(String, f64)>,
     outside: Vec<String>,
     trace: Table,
@@ -106,7 +113,12 @@ impl Input {
         }
     }
 
-    fn signal(&self, end: f64, stream: (u64, u64)) -> Result<Signal, Error> {
+    fn signal(
+        &self,
+        end: f64,
+        sample_time: Option<f64>,
+        stream: (u64, u64),
+    ) -> Result<Signal, Error> {
         match *self {
             Input::Samples {
                 ref times,
@@ -117,7 +129,9 @@ impl Input {
                 start,
                 interval,
             } => {
-                let interval = interval.unwrap_or((end - start) / NOISE_SAMPLES);
+                let interval = interval
+                    .or(sample_time)
+                    .unwrap_or((end - start) / NOISE_SAMPLES);
                 Signal::noise(deviation, (start, end), interval, stream)
             }
             Input::Sine {
@@ -155,6 +169,11 @@ impl Request {
         for (name, value) in &self.values {
             parameters.set(name, *value)?;
         }
+        for (link, start, end) in &self.outages {
+            parameters.add_outage(link, *start, *end)?;
+        }
+        parameters.set_loss(self.loss_rate, self.message_interval, self.seed)?;
+        parameters.set_limits(self.limits.native());
         Ok(parameters)
     }
 
@@ -177,11 +196,14 @@ impl Request {
         scenario.tolerance = self.tolerance.unwrap_or(scenario.tolerance);
         scenario.inputs = peak.map(|(_, sines)| sines).unwrap_or_default();
         for (pattern, input) in &self.inputs {
-            for place in closed.sources(pattern)? {
+            let places = pattern
+                .as_ref()
+                .map_or_else(|| closed.usual_sources(), |name| closed.sources(name));
+            for place in places? {
                 let stream = (self.seed, scenario.inputs.len() as u64);
                 scenario
                     .inputs
-                    .push((place, input.signal(duration, stream)?));
+                    .push((place, input.signal(duration, closed.sample_time(), stream)?));
             }
         }
         for (pattern, value) in &self.initial {
@@ -212,6 +234,8 @@ impl Request {
                 .left_range
                 .as_ref()
                 .map(|(label, time)| (label.to_string(), *time)),
+            saturated: (trace.saturated.as_ref())
+                .map(|(label, time)| (format!("{}.{}", label.agent, label.name), *time)),
             parameters: parameters.values(),
             outside: parameters.outside(),
             trace: Table(trace),

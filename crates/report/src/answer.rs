@@ -1,7 +1,10 @@
 //! What is guaranteed, under which assumptions, and at what cost.
 
+use crate::figure::missing;
 use crate::number::{at_least, at_most, counted, digits, short};
+use crate::outages;
 use crate::study::{LowerBound, Study};
+use dissipa::analysis;
 use dissipa::network::{Dynamics, LinearAgent, Model, Problem, Uncertainty};
 use maud::{Markup, html};
 
@@ -61,7 +64,9 @@ fn describe(model: &Model) -> String {
             });
             format!("given by nonlinear equations{}", ranges.collect::<String>())
         }
-        _ => "any system with the stated supply rates".into(),
+        Dynamics::Supply(_) => "any system with the stated supply rates".into(),
+        // A kind that is not listed here must not borrow the words of another.
+        _ => "as the problem states".into(),
     }
 }
 
@@ -146,7 +151,7 @@ fn cards(study: &Study, lower: Option<LowerBound>) -> Markup {
     let is_constant = figures.worst_bound.is_some() && design.problem.is_time_invariant();
     html! {
         dl.cards {
-            @if !is_constant { (certified) }
+            @if !is_constant && !study.is_h2() { (certified) }
             @if let Some(bound) = figures.worst_bound {
                 (card("bound", "Worst bound", Some(at_least(bound)), match is_constant {
                     true => "Proved for every admissible agent, since none varies in time.",
@@ -154,13 +159,13 @@ fn cards(study: &Study, lower: Option<LowerBound>) -> Markup {
                 }))
             }
             @if worst.is_some() {
-                (card("worst", "Worst found", worst.map(short), match is_claimed {
+                (card("worst", if study.is_h2() { "Worst H2 norm found" } else { "Worst found" }, worst.map(short), match is_claimed {
                     true => "As the design file states; the true worst may be higher.",
                     false => "By a search; the true worst may be higher.",
                 }))
             }
             @if is_constant && figures.certified_bound.is_some() { (certified) }
-            (card("nominal", "Nominal norm", figures.nominal.map(short), match figures.nominal {
+            (card("nominal", if study.is_h2() { "Nominal H2 norm" } else { "Nominal norm" }, figures.nominal.map(short), match figures.nominal {
                 Some(_) => "With every agent at its nominal model.",
                 None => "An agent has no linear model.",
             }))
@@ -171,6 +176,37 @@ fn cards(study: &Study, lower: Option<LowerBound>) -> Markup {
                 }))
             }
             (card("links", "Links", Some(design.links.to_string()), &links))
+        }
+    }
+}
+
+/// Nothing, unless the problem has hard requirements.
+fn requirements(study: &Study) -> Markup {
+    let all = match analysis::requirements(&study.design.problem, &study.design.controller) {
+        Ok(all) if all.is_empty() => return html! {},
+        Ok(all) => all,
+        Err(error) => return missing("Hard requirements", &error.to_string()),
+    };
+    let words = |key: &str| match key {
+        "decay" => ("Least decay rate of any pole (1/s)", "at least"),
+        "damping" => ("Least damping ratio of any pole", "at least"),
+        _ => ("H-infinity norm of its own channel", "at most"),
+    };
+    html! {
+        h3.spaced { "Hard requirements" }
+        table.numbers.requirements {
+            thead { tr { th { "On the nominal loop" } th { "Asked" } th { "Reached" } th { "Met" } } }
+            tbody {
+                @for own in &all {
+                    @let (name, side) = words(&own.key);
+                    tr {
+                        td { code { (own.key) } " " (name) }
+                        td { (side) " " (short(own.limit)) }
+                        td { (short(own.value)) }
+                        td { (if own.is_met { "yes" } else { "no" }) }
+                    }
+                }
+            }
         }
     }
 }
@@ -188,7 +224,9 @@ pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
         .zip(figures.nominal)
         .map(|(worst, nominal)| worst / nominal);
     let is_constant = design.problem.is_time_invariant();
-    let gain = (figures.worst_bound.filter(|_| is_constant)).or(figures.certified_bound);
+    let gain = (figures.worst_bound.filter(|_| is_constant))
+        .or(figures.certified_bound)
+        .filter(|_| !study.is_h2());
     html! {
         p.verdict {
             "Proved stable, with " (links)
@@ -199,10 +237,11 @@ pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
         @if let Some(ratio) = ratio.filter(|&ratio| ratio >= FRAGILE) {
             p.warning {
                 strong { "Do not rely on the nominal norm. " }
-                "Within the stated uncertainty, the gain reaches " (digits(ratio, 2)) " times as much."
+                "Within the stated uncertainty, " (if study.is_h2() { "the H2 norm" } else { "the gain" }) " reaches " (digits(ratio, 2)) " times as much."
             }
         }
         @if let Some(Err(why)) = &study.worst { p.warning { "The search of the uncertainty failed: " (why) "." } }
+        (outages::warning(study))
         div.columns {
             div {
                 h3 { "Guaranteed" }
@@ -211,14 +250,18 @@ pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
                     @if let Some(bound) = gain {
                         li { "From rest, ‖z‖₂ ≤ " (at_least(bound)) " ‖w‖₂ for all of them" (scope) "." }
                     }
-                    @if let Some(bound) = figures.worst_bound.filter(|_| !is_constant) {
+                    @if let Some(bound) = figures.worst_bound.filter(|_| !is_constant && !study.is_h2()) {
                         li { "If no parameter varies in time, ‖z‖₂ ≤ " (at_least(bound)) " ‖w‖₂." }
                     }
+                    @if design.problem.links.may_fail && design.links > 0 { li { "That holds through any outages of the links, and any lost messages." } }
                     li { "The certificate was proved again for this report, with all rounding bounded." }
                 }
                 p.note {
-                    "A gain is from " i { "w" } ", the disturbances and sensor noise, to " i { "z" }
-                    ", the weighted outputs and commands. Lower is better. A link lets one agent send to another."
+                    (if study.is_h2() { "A norm" } else { "A gain" }) " is from " i { "w" } ", the disturbances"
+                    @if study.tracking.is_some() { ", set-points" } " and sensor noise, to " i { "z" }
+                    ", the weighted outputs" @if study.tracking.is_some() { ", errors" } " and commands. "
+                    @if study.is_h2() { "The H2 norm is the root mean square of " i { "z" } " when " i { "w" } " is white noise. No bound on it is proved. " }
+                    "Lower is better. A link lets one agent send to another."
                 }
             }
             div {
@@ -227,12 +270,17 @@ pub(crate) fn answer(study: &Study, lower: Option<LowerBound>) -> Markup {
                     @for sentence in models(&design.problem) { li { (sentence) } }
                     @for sentence in certified.assumptions() { li { (prose(&sentence)) } }
                     li {
-                        "The coupling is exact, and the controllers run in continuous time"
+                        "The coupling is exact, no actuator saturates, and the controllers run "
+                        @match design.problem.time_base.sample_time() {
+                            Some(step) => { "in discrete time, once every " (short(step)) " s" @if design.links > 0 && design.problem.links.latency == 0.0 { "," } },
+                            None => "in continuous time",
+                        }
                         @if design.links > 0 && design.problem.links.latency == 0.0 { " over links with no delay" }
                         "."
                     }
                 }
             }
         }
+        (requirements(study))
     }
 }

@@ -30,6 +30,7 @@ fn singular_values(
     let (count, figures) = (nominal[0].len(), &study.design.performance);
     // Each curve is for constant parameters, so the worst bound covers it.
     let (name, bound) = match figures.worst_bound {
+        _ if study.is_h2() => ("", None),
         Some(bound) => ("Worst bound", Some(bound)),
         None => ("Certified bound", figures.certified_bound),
     };
@@ -47,7 +48,7 @@ fn singular_values(
         .filter_map(|row| row.first().copied());
     let (low, high) = extent(largest.chain(bound));
     let range = [
-        low.min(study.design.performance.nominal.unwrap_or(high) / 10.0),
+        low.min(figures.nominal.filter(|_| !study.is_h2()).unwrap_or(high) / 10.0),
         1.05 * high,
     ];
     let x = Axis::logarithmic("Frequency (rad/s)", frequencies.iter().copied(), 30.0);
@@ -79,9 +80,20 @@ fn singular_values(
     if let Some((rows, found)) = worst.as_ref().zip(study.worst_case()) {
         chart.line(curve(rows, 0), WORST, None);
         chart.name(WORST, "Largest, worst found");
+        if !study.is_h2() {
+            caption += &format!(
+                " At the worst parameters found it peaks {}.",
+                at(found.frequency)
+            );
+        }
+    }
+    if study.is_h2() {
+        caption += "The H2 norm is not the peak: its square is in proportion to the area under the squares of all these curves.";
+    }
+    if let Some(step) = study.design.problem.time_base.sample_time() {
         caption += &format!(
-            " At the worst parameters found it peaks {}.",
-            at(found.frequency)
+            " The Nyquist frequency is {} rad/s.",
+            short(std::f64::consts::PI / step)
         );
     }
     if let Some(bound) = bound {
@@ -98,7 +110,7 @@ fn spread(study: &Study, norms: &[f64]) -> Markup {
         study.worst_found().filter(|worst| worst.is_finite()),
     );
     let all: Vec<_> = sorted.iter().copied().chain(nominal).chain(worst).collect();
-    let (x, mut bins) = (Axis::fitting("H-infinity norm", &all), [0; BINS]);
+    let (x, mut bins) = (Axis::fitting(study.norm_name(), &all), [0; BINS]);
     for norm in sorted.iter().filter(|norm| norm.is_finite()) {
         bins[((x.share(*norm) * BINS as f64) as usize).min(BINS - 1)] += 1;
     }
@@ -130,11 +142,11 @@ fn spread(study: &Study, norms: &[f64]) -> Markup {
     chart.figure("Spread over the uncertainty", &caption)
 }
 
-fn response(steps: &Steps, kind: Kind, what: &str) -> Markup {
+fn response(steps: &Steps, kinds: &[Kind], what: &str) -> Markup {
     let (trace, source) = (&steps.nominal, &steps.source);
     let size = |k: usize| extent(trace.columns[k].iter().map(|x| x.abs())).1;
     let mut shown: Vec<_> = (0..trace.labels.len())
-        .filter(|&k| trace.labels[k].kind == kind)
+        .filter(|&k| kinds.contains(&trace.labels[k].kind))
         .collect();
     let (title, count) = (format!("Step response: {what}s"), shown.len());
     if shown.is_empty() {
@@ -188,10 +200,10 @@ fn response(steps: &Steps, kind: Kind, what: &str) -> Markup {
     let mut caption = format!(
         "The true loop after a step of {} in the {} on {} of {}, where the loop is most sensitive.",
         short(steps.amplitude),
-        if source.kind == Kind::Noise {
-            "noise"
-        } else {
-            "disturbance"
+        match source.kind {
+            Kind::Noise => "noise",
+            Kind::Reference => "reference",
+            _ => "disturbance",
         },
         source.name,
         source.agent
@@ -223,8 +235,8 @@ pub(crate) fn behaviour(study: &Study) -> Markup {
             }
             @match &study.steps {
                 Ok(steps) => {
-                    (response(steps, Kind::WeightedOutput, "output"))
-                    (response(steps, Kind::WeightedCommand, "command"))
+                    (response(steps, &[Kind::WeightedOutput, Kind::WeightedError], "output"))
+                    (response(steps, &[Kind::WeightedCommand], "command"))
                 },
                 Err(why) => (missing("Step response", why)),
             }

@@ -7,12 +7,13 @@ use crate::number::{digits, short};
 use crate::study::frequency_grid;
 use dissipa::certificate::Design;
 use linalg::{Matrix, c64};
-use lti::StateSpace;
+use lti::{StateSpace, TimeBase};
 use maud::{Markup, html};
 
-fn gain(local: &StateSpace, omega: f64) -> f64 {
-    let values = local
-        .response(omega)
+/// In discrete time an infinite frequency stands for the Nyquist frequency.
+fn gain(local: &StateSpace, time: TimeBase, omega: f64) -> f64 {
+    let values = (time.image(local.clone()).ok())
+        .and_then(|image| image.response(time.warped(omega)))
         .and_then(|response| linalg::singular_values(&response).ok());
     values.map_or(f64::INFINITY, |values| {
         values.first().copied().unwrap_or(0.0)
@@ -27,6 +28,14 @@ fn poles(local: &StateSpace) -> Vec<c64> {
     let mut poles = local.poles().unwrap_or_default();
     poles.sort_by(|p, q| p.norm().total_cmp(&q.norm()));
     poles
+}
+
+/// The `s` of each mode `exp(s t)`. A pole at `z = 0` has none.
+fn exponents(local: &StateSpace, time: TimeBase) -> impl Iterator<Item = c64> {
+    let all = poles(local)
+        .into_iter()
+        .map(move |pole| time.exponent(pole));
+    all.filter(|s| s.re.is_finite())
 }
 
 fn pole_list(local: &StateSpace) -> String {
@@ -61,12 +70,26 @@ pub(crate) fn gains(design: &Design) -> Markup {
         .iter()
         .zip(&design.controller.controllers);
     let locals: Vec<_> = named.filter(|(_, local)| !is_absent(local)).collect();
-    let all: Vec<_> = locals.iter().flat_map(|(_, local)| poles(local)).collect();
-    let frequencies = frequency_grid(&all, &[], 100);
+    let time = design.problem.time_base;
+    let all: Vec<_> = locals
+        .iter()
+        .flat_map(|(_, local)| exponents(local, time))
+        .collect();
+    // A PI controller bends at Ki / Kp, where it has no pole.
+    let numbered = design.controller.controllers.iter().enumerate();
+    let pids = numbered.filter_map(|(agent, local)| design.problem.pid_gains(agent, local));
+    let corners =
+        pids.map(|pid| c64::new(-pid.integral.norm_l2() / pid.proportional.norm_l2(), 0.0));
+    let frequencies = frequency_grid(
+        time,
+        &Vec::from_iter(all.into_iter().chain(corners)),
+        &[],
+        100,
+    );
     let curve = |local| {
         frequencies
             .iter()
-            .map(|&omega| gain(local, omega))
+            .map(|&omega| gain(local, time, omega))
             .collect::<Vec<_>>()
     };
     let curves: Vec<_> = locals.iter().map(|(_, local)| curve(local)).collect();
@@ -80,7 +103,11 @@ pub(crate) fn gains(design: &Design) -> Markup {
         ),
     );
     let (stable, width) = (
-        |local: &StateSpace| local.is_stable() == Ok(true),
+        |local: &StateSpace| {
+            time.image(local.clone())
+                .and_then(|image| image.is_stable())
+                == Ok(true)
+        },
         if locals.len() > 30 { 0.5 } else { 1.1 },
     );
     let pens = [
@@ -95,7 +122,9 @@ pub(crate) fn gains(design: &Design) -> Markup {
         );
     }
     if !locals.iter().all(|(_, local)| stable(local)) {
-        chart.name(pens[1], "Stable");
+        if locals.iter().any(|(_, local)| stable(local)) {
+            chart.name(pens[1], "Stable");
+        }
         chart.name(pens[0], "Not stable on its own");
     }
     chart.figure(
@@ -111,14 +140,21 @@ pub(crate) fn pole_map(design: &Design) -> Markup {
         .agents
         .iter()
         .zip(&design.controller.controllers);
+    let time = design.problem.time_base;
     let all =
-        named.flat_map(|(agent, local)| poles(local).into_iter().map(move |pole| (agent, pole)));
+        named.flat_map(|(agent, local)| exponents(local, time).map(move |pole| (agent, pole)));
     let all: Vec<_> = all
         .filter(|(_, pole)| pole.im >= 0.0 && pole.norm() > 0.0)
         .collect();
     let title = "Poles of the controllers";
     let Some(fastest) = all.iter().map(|(_, pole)| pole.norm()).reduce(f64::max) else {
-        return missing(title, "no controller has a pole away from zero");
+        return missing(
+            title,
+            match time.is_discrete() {
+                true => "no controller has a pole but at z = 0 or 1",
+                false => "no controller has a pole away from zero",
+            },
+        );
     };
     let damping = |pole: &c64| -pole.re / pole.norm();
     let x = Axis::logarithmic(
@@ -139,17 +175,67 @@ pub(crate) fn pole_map(design: &Design) -> Markup {
             .push(html! { g opacity="0.6" { title { (agent.name) } (marker) } });
     }
     let caption = format!(
-        "The fastest is at {} rad/s. Exporting to C checks the loop at a given sample time.",
-        digits(fastest, 3)
+        "The fastest is at {} rad/s. {}",
+        digits(fastest, 3),
+        match time.is_discrete() {
+            true => "A pole z is drawn as s = ln(z) / Ts.",
+            false => "Exporting to C checks the loop at a given sample time.",
+        }
     );
     chart.figure(title, &caption)
 }
 
+/// The gains of the PI and PID controllers by name; nothing if there are none.
+pub(crate) fn pid_table(design: &Design) -> Markup {
+    let (problem, locals) = (&design.problem, &design.controller.controllers);
+    let found = |agent: usize| {
+        Some((
+            &problem.agents[agent].name,
+            problem.pid_gains(agent, &locals[agent])?,
+        ))
+    };
+    let all: Vec<_> = (0..locals.len()).filter_map(found).collect();
+    let has_derivative = all.iter().any(|(_, gains)| !gains.filter_times.is_empty());
+    let cell = |matrix: &Matrix| match matrix.shape() {
+        (0, _) | (_, 0) => String::new(),
+        (1, 1) => digits(matrix[(0, 0)], 6),
+        _ => literal(matrix),
+    };
+    html! {
+        @if !all.is_empty() {
+            div.gains {
+                div.scroll {
+                    table.numbers.pid {
+                        thead { tr { th { "Agent" } th { "Kp" } th { "Ki" } @if has_derivative { th { "Kd" } th { "Tf (s)" } } } }
+                        tbody {
+                            @for (name, gains) in &all {
+                                tr {
+                                    th { (name) } td { (cell(&gains.proportional)) } td { (cell(&gains.integral)) }
+                                    @if has_derivative { td { (cell(&gains.derivative)) } td { (cell(&linalg::from_rows(&[&gains.filter_times[..]]))) } }
+                                }
+                            }
+                        }
+                    }
+                }
+                p.note {
+                    "The command is (Kp + Ki / s" @if has_derivative { " + Kd s / (Tf s + 1)" } ") (r − y), before any links."
+                    @if problem.time_base.is_discrete() { " Here s stands for (2 / Ts) (z − 1) / (z + 1), and any computing delay comes after that." }
+                }
+            }
+        }
+    }
+}
+
 pub(crate) fn table(design: &Design) -> Markup {
+    let time = design.problem.time_base;
+    let (poles, fastest) = match time.is_discrete() {
+        true => ("Poles in z", "Gain at π/Ts"),
+        false => ("Poles (rad/s)", "Gain at ∞"),
+    };
     html! {
         div.scroll.tall {
             table.controllers {
-                thead { tr { th { "Agent" } th { "Poles (rad/s)" } th { "Gain at 0" } th { "Gain at ∞" } th { "State space" } } }
+                thead { tr { th { "Agent" } th { (poles) } th { "Gain at 0" } th { (fastest) } th { "State space" } } }
                 tbody {
                     @for (agent, local) in design.problem.agents.iter().zip(&design.controller.controllers) {
                         tr {
@@ -158,8 +244,8 @@ pub(crate) fn table(design: &Design) -> Markup {
                                 td colspan="4" { "No controller: it has no " (if local.outputs() == 0 { "actuator" } else { "sensor" }) "." }
                             } @else {
                                 td { (pole_list(local)) }
-                                td { (short(gain(local, 0.0))) }
-                                td { (short(gain(local, f64::INFINITY))) }
+                                td { (short(gain(local, time, 0.0))) }
+                                td { (short(gain(local, time, f64::INFINITY))) }
                                 td.matrices {
                                     @for (name, matrix) in [("A", &local.a), ("B", &local.b), ("C", &local.c), ("D", &local.d)] {
                                         @if matrix.nrows().min(matrix.ncols()) > 0 { code { (name) " = " (literal(matrix)) } " " }
@@ -171,6 +257,6 @@ pub(crate) fn table(design: &Design) -> Markup {
                 }
             }
         }
-        p.note { "Feedback is positive. These figures are rounded: the certificate holds for those in the design file." }
+        p.note { @if time.is_discrete() { "The matrices are those of x⁺ = A x + B u. " } "Feedback is positive. These figures are rounded: the certificate holds for those in the design file." }
     }
 }

@@ -89,7 +89,15 @@ fn chart(studies: &[Study], shown: &[&Series], lower: Option<LowerBound>, picked
         .unwrap_or(0);
     let mut chart = Chart::new(
         Axis::counts("Links", most).padded(0.03),
-        Axis::fitting("Gain from w to z", &values).padded(0.03),
+        Axis::fitting(
+            if studies[0].is_h2() {
+                "H2 norm from w to z"
+            } else {
+                "Gain from w to z"
+            },
+            &values,
+        )
+        .padded(0.03),
     );
     for series in shown {
         let point = |(k, study): (usize, &Study)| {

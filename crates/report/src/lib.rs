@@ -11,11 +11,14 @@ mod controllers;
 mod figure;
 mod front;
 mod layout;
+mod loops;
 mod margins;
 mod network;
 mod number;
+mod outages;
 mod page;
 mod study;
+mod tracking;
 
 use dissipa::certificate::CertifiedDesign;
 use study::{LowerBound, Study};

@@ -3,7 +3,7 @@
 use crate::network::Map;
 use crate::number::counted;
 use crate::study::{LowerBound, Study};
-use crate::{answer, behaviour, controllers, front, margins, network};
+use crate::{answer, behaviour, controllers, front, loops, margins, network, outages, tracking};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 /// Nothing may be fetched.
@@ -16,10 +16,14 @@ fn details(study: &Study, map: &Map) -> Markup {
             h2 { "The network" }
             div.figures { (map.figure(study.design)) (network::links(study.design)) }
             (network::patterns(study.design))
+            (outages::outages(study))
         }
         section { h2 { "How the loop behaves" } (behaviour::behaviour(study)) }
+        @if let Some(found) = &study.tracking { section { h2 { "Following set-points" } (tracking::tracking(found)) } }
+        section { h2 { "One loop at a time" } (loops::loops(&study.loops)) }
         section {
             h2 { "The controllers" }
+            (controllers::pid_table(study.design))
             div.figures { (controllers::gains(study.design)) (controllers::pole_map(study.design)) }
             (controllers::table(study.design))
         }

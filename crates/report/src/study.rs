@@ -1,17 +1,26 @@
 //! Everything that is computed for one design.
 
 use crate::Options;
+use crate::loops::{self, Loops};
 use crate::number::extent;
-use dissipa::analysis::{self, AnalysisError, Search, WorstCase};
+use crate::tracking::{self, Tracking};
+use dissipa::analysis::{self, AnalysisError, Outage, Search, WorstCase};
 use dissipa::certificate::{CertifiedDesign, Design};
-use dissipa::network::{Plant, Problem};
+use dissipa::network::{NormKind, Plant, Problem, TimeBase};
+use lti::StateSpace;
 use simulate::{ClosedLoop, Kind, Parameters, Scenario, Signal, Trace};
+use std::collections::BTreeSet;
 
 /// Above this many agent states, the lower bound takes too long to compute again.
 const LOWER_BOUND_STATES: usize = 120;
 /// Above this many closed-loop states, draws are made only on request.
 const DRAW_STATES: usize = 600;
 const MOST_DECADES: f64 = 8.0;
+/// A response in discrete time is drawn for this many samples at least.
+const FEWEST_SAMPLES: f64 = 10.0;
+/// A part of the page may take this much work, counted as the cube of the loop's order for each norm.
+/// That is about what the draws of a large network take.
+const WORK: f64 = 2e9;
 
 /// A result, or why it is missing.
 pub(crate) type Found<T> = Result<T, String>;
@@ -21,6 +30,17 @@ fn agent_states(problem: &Problem) -> usize {
         .agent_models()
         .map(|model| model.dynamics.order())
         .sum()
+}
+
+/// The states of the agents and the controllers.
+pub(crate) fn loop_states(design: &Design) -> usize {
+    let controllers = design.controller.controllers.iter();
+    agent_states(&design.problem) + controllers.map(StateSpace::order).sum::<usize>()
+}
+
+/// Whether this many norms of the loop take a few seconds at most.
+pub(crate) fn affords(design: &Design, norms: usize) -> bool {
+    norms as f64 * (loop_states(design) as f64).powi(3) <= WORK
 }
 
 /// The best nominal norm of any controller.
@@ -66,10 +86,33 @@ pub(crate) struct Study<'a> {
     pub spectrum: Found<Spectrum>,
     pub draws: Found<Vec<f64>>,
     pub steps: Found<Steps>,
+    /// `None` if no output has a set-point.
+    pub tracking: Option<Found<Tracking>>,
+    pub loops: Found<Loops>,
+    /// `None` if there are no links. The highest norm is first.
+    pub outages: Option<Found<Vec<Outage>>>,
 }
 
-/// A logarithmic grid over the poles, with the resonances and the given peaks.
-pub(crate) fn frequency_grid(poles: &[linalg::c64], peaks: &[f64], count: usize) -> Vec<f64> {
+/// The `s` of each mode `exp(s t)` of a system, given its continuous image.
+pub(crate) fn modes(image: &StateSpace, time: TimeBase) -> Result<Vec<linalg::c64>, lti::Error> {
+    let mut poles = image.poles()?;
+    if let Some(step) = time.sample_time() {
+        let (one, half) = (linalg::c64::ONE, step / 2.0);
+        poles
+            .iter_mut()
+            .for_each(|s| *s = time.exponent((one + *s * half) / (one - *s * half)));
+    }
+    Ok(poles)
+}
+
+/// A logarithmic grid over the poles, with the resonances and the given peaks. In discrete time it
+/// ends at the Nyquist frequency.
+pub(crate) fn frequency_grid(
+    time: TimeBase,
+    poles: &[linalg::c64],
+    peaks: &[f64],
+    count: usize,
+) -> Vec<f64> {
     let is_usable = |x: &f64| *x > 0.0 && x.is_finite();
     let mut sizes: Vec<f64> = poles
         .iter()
@@ -88,7 +131,12 @@ pub(crate) fn frequency_grid(poles: &[linalg::c64], peaks: &[f64], count: usize)
         near.chain([middle])
             .chain(peaks.iter().map(|peak| peak.log10())),
     );
-    let (low, high) = ((low - 1.0).floor(), (high + 0.7).ceil());
+    let nyquist = time.unwarped(f64::INFINITY);
+    let (low, high) = (
+        (low - 1.0).floor(),
+        (high + 0.7).ceil().min(nyquist.log10()),
+    );
+    let low = low.min((high - 1.0).floor());
     let mut resonant: Vec<_> = poles
         .iter()
         .filter(|pole| pole.im > 5.0 * pole.re.abs())
@@ -119,11 +167,15 @@ fn spectrum(
     } = certified.design();
     let closed = analysis::closed_loop(problem, controller, plants)?;
     let mut peaks = Vec::from_iter(certified.peak_frequency());
-    if let Some(worst) = worst {
+    let time = problem.time_base;
+    if let Some(worst) = worst.filter(|_| problem.norm != NormKind::H2) {
         peaks.push(worst.frequency);
         // A peak at zero frequency shows only below the slowest pole, which may be far from the rest.
         if worst.frequency == 0.0 {
-            let poles = analysis::closed_loop(problem, controller, &worst.plants)?.poles()?;
+            let poles = modes(
+                &analysis::closed_loop(problem, controller, &worst.plants)?,
+                time,
+            )?;
             peaks.push(extent(poles.iter().map(|pole| pole.norm())).0);
         }
     }
@@ -132,7 +184,7 @@ fn spectrum(
     } else {
         160
     };
-    let frequencies = frequency_grid(&closed.poles()?, &peaks, count);
+    let frequencies = frequency_grid(time, &modes(&closed, time)?, &peaks, count);
     let nominal = analysis::singular_values(problem, controller, plants, &frequencies)?;
     let worst = worst.map(|worst| {
         let mut posed = problem.clone();
@@ -161,7 +213,7 @@ fn sorest_source(system: &ClosedLoop) -> Result<usize, simulate::Error> {
         .map_or(0, |input| input.0))
 }
 
-/// The last time at which some signal is visibly away from its final value.
+/// The last time at which some signal is visibly away from its final value, beside others of its kind.
 fn last_movement(trace: &Trace) -> f64 {
     let signals = || trace.labels.iter().zip(&trace.columns);
     let last = |kind: Kind| {
@@ -178,78 +230,122 @@ fn last_movement(trace: &Trace) -> f64 {
         });
         rows.max().map_or(0.0, |row| trace.times[row])
     };
-    last(Kind::WeightedOutput).max(last(Kind::WeightedCommand))
+    let kinds: BTreeSet<Kind> = trace.labels.iter().map(|label| label.kind).collect();
+    kinds.into_iter().map(last).fold(0.0, f64::max)
 }
 
-fn steps(certified: &CertifiedDesign, worst: Option<&WorstCase>) -> Result<Steps, simulate::Error> {
-    let design = certified.design();
-    let mut parameters = Parameters::nominal(&design.problem, &design.controller)?;
-    let system = ClosedLoop::new(&parameters)?;
-    let worst = worst.map(|worst| {
-        parameters.adopt(worst);
-        ClosedLoop::new(&parameters)
-    });
-    let worst = worst.transpose()?;
-    let place = worst
-        .iter()
-        .find_map(|worst| sorest_source(worst).ok())
-        .map_or_else(|| sorest_source(&system), Ok)?;
-    let mut scenario = Scenario::new(system.settling_time());
-    // A step that the certificate's region covers, to one digit.
-    let allowed = certified.region().map_or(1.0, |region| {
-        (region.disturbance_energy / scenario.duration)
-            .sqrt()
-            .min(1.0)
-    });
-    let amplitude = 10f64.powf(allowed.log10().floor());
-    scenario.inputs = vec![(place, Signal::step(amplitude, 0.0)?)];
-    let weighted = ["weighted_output", "weighted_command"]
-        .map(|kind| system.signals(kind).unwrap_or_default());
-    (scenario.record, scenario.intervals, scenario.tolerance) =
-        (Some(weighted.concat()), 800, 1e-5);
-    let run = |scenario: &Scenario| -> Result<Steps, simulate::Error> {
-        let (nominal, worst) = (
-            system.run(scenario)?,
-            worst
-                .as_ref()
-                .map(|worst| worst.run(scenario))
-                .transpose()?,
-        );
-        Ok(Steps {
-            source: system.labels()[place].clone(),
-            amplitude,
-            nominal,
-            worst,
+/// The true loop at the nominal parameters and at the worst found, ready for steps.
+pub(crate) struct Bench<'a> {
+    pub system: ClosedLoop<'a>,
+    worst: Option<ClosedLoop<'a>>,
+    duration: f64,
+    amplitude: f64,
+}
+
+impl<'a> Bench<'a> {
+    fn new(
+        certified: &'a CertifiedDesign,
+        worst: Option<&WorstCase>,
+    ) -> Result<Self, simulate::Error> {
+        let design = certified.design();
+        let mut parameters = Parameters::nominal(&design.problem, &design.controller)?;
+        let system = ClosedLoop::new(&parameters)?;
+        let worst = worst.map(|worst| {
+            parameters.adopt(worst);
+            ClosedLoop::new(&parameters)
+        });
+        let duration = system.settling_time();
+        // A step that the certificate's region covers, to one digit.
+        let allowed = certified.region().map_or(1.0, |region| {
+            (region.disturbance_energy / duration).sqrt().min(1.0)
+        });
+        Ok(Self {
+            system,
+            worst: worst.transpose()?,
+            duration,
+            amplitude: 10f64.powf(allowed.log10().floor()),
         })
-    };
-    // A slow mode that this step hardly stirs would squeeze the response against the axis.
-    let first = run(&scenario)?;
-    let moving = first
-        .worst
-        .iter()
-        .chain([&first.nominal])
-        .map(last_movement)
-        .fold(0.0, f64::max);
-    let shorter = [0.01, 0.1, 0.2].map(|share| share * scenario.duration);
-    match shorter
-        .into_iter()
-        .find(|&duration| duration > 1.5 * moving)
-    {
-        Some(duration) => {
-            scenario.duration = duration;
-            run(&scenario)
+    }
+
+    /// The signals of these kinds after a step at one place. The run lasts this many settling times,
+    /// unless it comes to rest much sooner.
+    pub fn step(
+        &self,
+        place: usize,
+        kinds: &[Kind],
+        settlings: f64,
+    ) -> Result<Steps, simulate::Error> {
+        let (labels, amplitude) = (self.system.labels(), self.amplitude);
+        let mut scenario = Scenario::new(settlings * self.duration);
+        scenario.inputs = vec![(place, Signal::step(amplitude, 0.0)?)];
+        let record = (0..labels.len()).filter(|&k| kinds.contains(&labels[k].kind));
+        (scenario.record, scenario.intervals, scenario.tolerance) =
+            (Some(record.collect()), 800, 1e-5);
+        let run = |scenario: &Scenario| -> Result<Steps, simulate::Error> {
+            Ok(Steps {
+                source: labels[place].clone(),
+                amplitude,
+                nominal: self.system.run(scenario)?,
+                worst: self
+                    .worst
+                    .as_ref()
+                    .map(|worst| worst.run(scenario))
+                    .transpose()?,
+            })
+        };
+        // A slow mode that this step hardly stirs would squeeze the response against the axis.
+        let first = run(&scenario)?;
+        let moving = first
+            .worst
+            .iter()
+            .chain([&first.nominal])
+            .map(last_movement);
+        let moving = moving.fold(
+            FEWEST_SAMPLES * self.system.sample_time().unwrap_or(0.0),
+            f64::max,
+        );
+        let shorter = [0.01, 0.1, 0.2].map(|share| share * scenario.duration);
+        match shorter
+            .into_iter()
+            .find(|&duration| duration > 1.5 * settlings * moving)
+        {
+            Some(duration) => {
+                scenario.duration = duration;
+                run(&scenario)
+            }
+            None => Ok(first),
         }
-        None => Ok(first),
+    }
+
+    /// The weighted signals after a step where the loop is most sensitive.
+    fn sorest_step(&self) -> Result<Steps, simulate::Error> {
+        let place = (self
+            .worst
+            .iter()
+            .find_map(|worst| sorest_source(worst).ok()))
+        .map_or_else(|| sorest_source(&self.system), Ok)?;
+        self.step(
+            place,
+            &[
+                Kind::WeightedOutput,
+                Kind::WeightedError,
+                Kind::WeightedCommand,
+            ],
+            1.0,
+        )
+    }
+}
+
+fn outages(design: &Design) -> Found<Vec<Outage>> {
+    match affords(design, design.links) {
+        true => analysis::outages(&design.problem, &design.controller)
+            .map_err(|error| error.to_string()),
+        false => Err("the network is large; dissipa verify --outages gives each norm".into()),
     }
 }
 
 fn draws(design: &Design, options: &Options) -> Found<Vec<f64>> {
-    let controllers = design
-        .controller
-        .controllers
-        .iter()
-        .map(|local| local.order());
-    let states = agent_states(&design.problem) + controllers.sum::<usize>();
+    let states = loop_states(design);
     let count = match options.draws {
         Some(0) => return Err("no draws were asked for".into()),
         Some(count) => count,
@@ -268,6 +364,9 @@ impl<'a> Study<'a> {
     pub fn new(certified: &'a CertifiedDesign, options: &Options) -> Self {
         let design = certified.design();
         let (problem, network) = (&design.problem, &design.controller);
+        let is_tracking = problem
+            .agent_models()
+            .any(|model| !model.tracked.is_empty());
         let Some(plants) = analysis::nominal_plants(problem) else {
             let why =
                 || "an agent is known only by its supply rate, and has no linear model".to_string();
@@ -278,6 +377,9 @@ impl<'a> Study<'a> {
                 spectrum: Err(why()),
                 draws: Err(why()),
                 steps: Err(why()),
+                tracking: is_tracking.then(|| Err(why())),
+                loops: Err(why()),
+                outages: (design.links > 0).then(|| Err(why())),
             };
         };
         let varies =
@@ -287,17 +389,41 @@ impl<'a> Study<'a> {
                 .map_err(|error| error.to_string())
         });
         let found = worst.as_ref().and_then(|worst| worst.as_ref().ok());
+        let bench = Bench::new(certified, found);
+        let bench = || bench.as_ref().map_err(Clone::clone);
         Self {
+            tracking: is_tracking.then(|| {
+                bench()
+                    .and_then(tracking::study)
+                    .map_err(|error| error.to_string())
+            }),
+            loops: loops::study(design, &plants),
+            outages: (design.links > 0).then(|| outages(design)),
             spectrum: spectrum(certified, &plants, found).map_err(|error| error.to_string()),
             draws: if varies {
                 draws(design, options)
             } else {
                 Err("no agent's model is uncertain".into())
             },
-            steps: steps(certified, found).map_err(|error| error.to_string()),
+            steps: bench()
+                .and_then(Bench::sorest_step)
+                .map_err(|error| error.to_string()),
             certified,
             design,
             worst,
+        }
+    }
+
+    pub fn is_h2(&self) -> bool {
+        self.design.problem.norm == NormKind::H2
+    }
+
+    /// The name of the norm that the design's figures are in.
+    pub fn norm_name(&self) -> &'static str {
+        if self.is_h2() {
+            "H2 norm"
+        } else {
+            "H-infinity norm"
         }
     }
 

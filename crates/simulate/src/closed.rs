@@ -7,6 +7,7 @@ use crate::parameters::Parameters;
 use crate::wiring::Builder;
 use dissipa::analysis;
 use dissipa::network::Plant;
+use std::collections::BTreeMap;
 
 /// The true closed loop at one choice of parameters. Its signals go by their index in
 /// [`ClosedLoop::labels`].
@@ -20,6 +21,10 @@ pub struct ClosedLoop<'a> {
     pub(crate) plants: Vec<Plant>,
     /// The states that have a range, with its ends as deviations from the equilibrium.
     pub(crate) ranges: Vec<(Wire, (f64, f64))>,
+    /// Likewise the commands that have limits, ahead of those.
+    pub(crate) limits: Vec<(Wire, (f64, f64))>,
+    /// For the wire of each set-point, the one by which a signal adds to it.
+    pub(crate) inlets: BTreeMap<Wire, Wire>,
 }
 
 impl<'a> ClosedLoop<'a> {
@@ -36,6 +41,8 @@ impl<'a> ClosedLoop<'a> {
             mut graph,
             mut signals,
             ranges,
+            limits,
+            inlets,
             ..
         } = builder;
         graph.schedule().map_err(|wires| {
@@ -55,6 +62,8 @@ impl<'a> ClosedLoop<'a> {
             wires,
             plants,
             ranges,
+            limits,
+            inlets,
         })
     }
 
@@ -68,10 +77,30 @@ impl<'a> ClosedLoop<'a> {
         self.select(pattern, "signal", |_| true)
     }
 
-    /// As [`ClosedLoop::signals`], among the disturbances, or else among the noises.
+    /// As [`ClosedLoop::signals`], among the first of these that has a match: the disturbances,
+    /// the set-points, the references and the noises.
     pub fn sources(&self, pattern: &str) -> Result<Vec<usize>, Error> {
         self.select(pattern, "", |kind| kind == Kind::Disturbance)
-            .or_else(|_| self.select(pattern, "disturbance or noise", Kind::is_source))
+            .or_else(|_| self.select(pattern, "", |kind| kind == Kind::SetPoint))
+            .or_else(|_| self.select(pattern, "", |kind| kind == Kind::Reference))
+            .or_else(|_| match self.inlets.is_empty() {
+                true => self.select(pattern, "disturbance or noise", Kind::is_driven),
+                false => self.select(pattern, "disturbance, noise or set-point", Kind::is_driven),
+            })
+    }
+
+    /// Where an input enters unless that is stated: at the references if the cost has any, or else
+    /// at the disturbances, or else at the noises.
+    pub fn usual_sources(&self) -> Result<Vec<usize>, Error> {
+        let all =
+            [Kind::Reference, Kind::Disturbance].map(|usual| self.of_kind(|kind| kind == usual));
+        let found = all.into_iter().find(|places| !places.is_empty());
+        found.map_or_else(|| self.sources("noise"), Ok)
+    }
+
+    /// In seconds; `None` in continuous time.
+    pub fn sample_time(&self) -> Option<f64> {
+        self.parameters.problem.time_base.sample_time()
     }
 
     /// As [`ClosedLoop::signals`], among the agents' states, or else among the controllers'.

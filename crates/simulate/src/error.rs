@@ -34,6 +34,9 @@ pub enum Error {
     /// A setting is out of range; the text names it.
     #[error("{0}")]
     Setting(String),
+    /// The named agent is of a kind that the simulator has no dynamics for.
+    #[error("agent `{0}` is of a kind that the simulator does not know")]
+    UnknownKind(String),
 }
 
 fn choices(known: &[String]) -> String {

@@ -3,6 +3,7 @@
 //! Signals are computed in the order of their dependence. Those that depend on each other are an
 //! algebraic loop, which Newton's method solves.
 
+use dissipa::network::AntiWindup;
 use dissipa::network::kinds::{Equations, Nonlinearity};
 use linalg::{Lu, Mat, Matrix};
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -20,6 +21,13 @@ pub(crate) enum Node {
     Given,
     Sum(Vec<(Wire, f64)>),
     Nonlinear(Nonlinearity, Wire),
+    /// A signal, kept between a low and a high limit.
+    Limited(Wire, (f64, f64)),
+    /// A signal times a given factor, which does not depend on the states.
+    Scaled {
+        source: Wire,
+        factor: Wire,
+    },
     /// One output of a body, and the inputs that its equation mentions.
     Equation {
         body: usize,
@@ -74,6 +82,12 @@ pub(crate) struct Delay {
     pub time: f64,
 }
 
+/// The factor on one block of the link `(from, to)`: one while it is up, and else zero.
+pub(crate) struct Gate {
+    pub link: (usize, usize),
+    pub wire: Wire,
+}
+
 enum Stage {
     Single(Wire),
     /// An algebraic loop. If it is linear, `(I - ∂g/∂v)⁻¹` is constant.
@@ -88,6 +102,9 @@ pub(crate) struct Graph {
     pub rates: Vec<(usize, Wire)>,
     pub bodies: Vec<Body>,
     pub delays: Vec<Delay>,
+    pub gates: Vec<Gate>,
+    /// The factor on each controller's anti-windup.
+    pub anti_windups: Vec<(Wire, AntiWindup)>,
     stages: Vec<Stage>,
 }
 
@@ -112,14 +129,17 @@ impl Graph {
             let sources = match node {
                 Node::Given => Vec::new(),
                 Node::Sum(terms) => terms.iter().map(|&(source, _)| source).collect(),
-                Node::Nonlinear(_, source) => vec![*source],
+                Node::Nonlinear(_, source)
+                | Node::Limited(source, _)
+                | Node::Scaled { source, .. } => vec![*source],
                 Node::Equation { reads, .. } => reads.clone(),
             };
             for source in sources {
                 reads.add_edge(NodeIndex::new(wire), NodeIndex::new(source), ());
             }
         }
-        let rest = vec![0.0; self.nodes.len()];
+        let mut rest = vec![0.0; self.nodes.len()];
+        self.gates.iter().for_each(|gate| rest[gate.wire] = 1.0);
         // A component comes after those that it reads.
         for component in petgraph::algo::kosaraju_scc(&reads) {
             let wires: Vec<Wire> = component.iter().map(|node| node.index()).collect();
@@ -142,6 +162,8 @@ impl Graph {
             Node::Given => values[wire],
             Node::Sum(terms) => terms.iter().map(|&(k, gain)| gain * values[k]).sum(),
             Node::Nonlinear(graph, source) => graph.evaluate(values[*source]),
+            Node::Limited(source, (low, high)) => values[*source].clamp(*low, *high),
+            Node::Scaled { source, factor } => values[*source] * values[*factor],
             Node::Equation { body, output, .. } => self.bodies[*body].at(|k| values[k]).1[*output],
         }
     }
@@ -150,6 +172,10 @@ impl Graph {
     fn slope(&self, wire: Wire, values: &[f64], change: &[f64]) -> f64 {
         match &self.nodes[wire] {
             Node::Given | Node::Sum(_) => self.value(wire, change),
+            Node::Limited(source, (low, high)) => {
+                change[*source] * f64::from((*low..=*high).contains(&values[*source]))
+            }
+            Node::Scaled { source, factor } => change[*source] * values[*factor],
             Node::Nonlinear(graph, source) => {
                 let q = values[*source];
                 let step = NUDGE * (q.abs() + NUDGE);
@@ -247,7 +273,7 @@ impl Graph {
         }
     }
 
-    /// `dx/dt`, from evaluated signals.
+    /// `dx/dt`, or in discrete time the next state, from evaluated signals.
     pub fn rate(&self, values: &[f64], rate: &mut [f64]) {
         self.gather(values, rate, |body| body.at(|k| values[k]).0);
     }

@@ -24,6 +24,16 @@ pub enum Kind {
     State,
     /// A state of a controller.
     Controller,
+    /// An entry of `ρ`, which gives a set-point after its weight.
+    Reference,
+    /// An entry of `r`. An input here adds to `Wr ρ`, and is no part of `w`.
+    SetPoint,
+    /// An entry of `y - r`.
+    Error,
+    /// An entry of `We (y - r)`.
+    WeightedError,
+    /// A command before its actuator's limits.
+    Demand,
 }
 
 impl Kind {
@@ -38,12 +48,30 @@ impl Kind {
             Kind::WeightedCommand => "weighted_command",
             Kind::State => "state",
             Kind::Controller => "controller",
+            Kind::Reference => "reference",
+            Kind::SetPoint => "set_point",
+            Kind::Error => "error",
+            Kind::WeightedError => "weighted_error",
+            Kind::Demand => "demand",
         }
     }
 
     /// Whether it is part of `w`.
     pub(crate) fn is_source(self) -> bool {
-        matches!(self, Kind::Disturbance | Kind::Noise)
+        matches!(self, Kind::Disturbance | Kind::Noise | Kind::Reference)
+    }
+
+    /// Whether a signal can drive it.
+    pub(crate) fn is_driven(self) -> bool {
+        self.is_source() || self == Kind::SetPoint
+    }
+
+    /// Whether it is part of `z`.
+    pub(crate) fn is_weighted(self) -> bool {
+        matches!(
+            self,
+            Kind::WeightedOutput | Kind::WeightedError | Kind::WeightedCommand
+        )
     }
 
     pub(crate) fn is_state(self) -> bool {

@@ -5,8 +5,8 @@ use crate::error::{Error, require};
 use crate::label::Kind;
 use crate::signal::Signal;
 use dissipa::analysis::{self, AnalysisError, Norm};
-use dissipa::network::Problem;
-use linalg::{Lu, mul};
+use dissipa::network::{NormKind, Problem};
+use linalg::{Lu, Matrix, mul};
 use lti::StateSpace;
 use std::f64::consts::FRAC_PI_2;
 
@@ -14,6 +14,10 @@ use std::f64::consts::FRAC_PI_2;
 const SETTLED: f64 = 0.02;
 /// The growth that shows a loop to be unstable.
 const UNSTABLE: f64 = 1e3;
+/// A loop in discrete time is given this many samples to settle, however fast it is.
+const FEWEST_SAMPLES: f64 = 20.0;
+/// And at most about this many, so that a run of several settling times is still allowed.
+const MOST_SAMPLES: f64 = 5e4;
 
 /// The least of 1, 2 and 5 times a power of ten that is no less than `x`.
 fn round_up(x: f64) -> f64 {
@@ -26,11 +30,18 @@ fn round_up(x: f64) -> f64 {
 }
 
 /// When the transient `C e^(At) A⁻¹ B` of the step response has died or grown, by doubling `t`.
-fn settling_time(system: &StateSpace) -> Option<f64> {
+/// In discrete time that is `C A^k (A - I)⁻¹ B`.
+fn settling_time(system: &StateSpace, sample_time: Option<f64>) -> Option<f64> {
     let system = system.balanced();
-    let mut time = Some(0.25 / linalg::max_abs(&system.a)).filter(|time| time.is_finite())?;
-    let offset = Lu::new(system.a.clone()).map_or(system.b.clone(), |a| a.solve(&system.b));
-    let mut flow = lti::expm(&(&system.a * time)).ok()?;
+    let (a, n) = (&system.a, system.order());
+    let (mut time, mut flow, rates) = match sample_time {
+        Some(step) => (step, a.clone(), a - Matrix::identity(n, n)),
+        None => {
+            let time = Some(0.25 / linalg::max_abs(a)).filter(|time| time.is_finite())?;
+            (time, lti::expm(&(a * time)).ok()?, a.clone())
+        }
+    };
+    let offset = Lu::new(rates).map_or(system.b.clone(), |a| a.solve(&system.b));
     let (first, mut peak, mut quiet) = (mul(&system.c, &offset).norm_l2(), 0.0, None);
     for _ in 0..60 {
         let size = mul(&mul(&system.c, &flow), &offset).norm_l2();
@@ -50,10 +61,11 @@ fn settling_time(system: &StateSpace) -> Option<f64> {
 }
 
 impl ClosedLoop<'_> {
-    /// The problem with the longest delay of these links as its latency.
+    /// The problem with the longest delay of these links as its latency, under the H-infinity norm.
     fn posed(&self) -> Problem {
         let mut problem = self.parameters.problem.clone();
         problem.links.latency = self.parameters.latency();
+        problem.norm = NormKind::HInfinity;
         problem
     }
 
@@ -64,11 +76,22 @@ impl ClosedLoop<'_> {
     /// A round number of seconds in which the linearised loop's step responses settle to 2%, or
     /// plainly diverge. It is one second for a loop with no dynamics.
     pub fn settling_time(&self) -> f64 {
-        let time = self.linearised().ok().as_ref().and_then(settling_time);
-        round_up(time.unwrap_or(1.0))
+        let step = self.sample_time();
+        let system = match step {
+            Some(_) => {
+                analysis::discrete_loop(&self.posed(), self.parameters.network, &self.plants)
+                    .map(lti::Discrete::into_matrices)
+            }
+            None => self.linearised(),
+        };
+        let time = system.ok().and_then(|system| settling_time(&system, step));
+        round_up(match step {
+            Some(step) => (time.unwrap_or(0.0)).clamp(FEWEST_SAMPLES * step, MOST_SAMPLES * step),
+            None => time.unwrap_or(1.0),
+        })
     }
 
-    /// The norm of the linearised loop, and sinusoids of joint `amplitude` that reach it. Where the
+    /// The H-infinity norm of the linearised loop, and sinusoids of joint `amplitude` that reach it. Where the
     /// gain peaks at infinite frequency, they are ten times as fast as the fastest pole.
     pub fn worst_input(&self, amplitude: f64) -> Result<(Norm, Vec<(usize, Signal)>), Error> {
         let (system, places) = (self.linearised()?, self.of_kind(Kind::is_source));
@@ -87,7 +110,7 @@ impl ClosedLoop<'_> {
             norm.frequency = 10.0 * poles.iter().fold(0.0, |most, pole| pole.norm().max(most));
         }
         let svd = system
-            .response(norm.frequency)
+            .response(self.parameters.problem.time_base.warped(norm.frequency))
             .and_then(|response| linalg::svd(&response).ok());
         let svd = svd.ok_or(AnalysisError::from(lti::Error::NotFinite(
             "the response at the peak",

@@ -2,9 +2,12 @@
 
 use crate::error::{Error, require};
 use crate::label::matches;
+use crate::outages::Outages;
 use dissipa::analysis::{AnalysisError, WorstCase};
 use dissipa::network::kinds::{Characteristic, DelayedAgent};
-use dissipa::network::{ControllerNetwork, Dynamics, LinearAgent, Problem, Uncertainty};
+use dissipa::network::{
+    ActuatorLimits, ControllerNetwork, Dynamics, LinearAgent, Problem, Uncertainty,
+};
 use linalg::Matrix;
 use lti::StateSpace;
 use rand::{Rng, SeedableRng};
@@ -13,6 +16,8 @@ use std::ops::Range;
 
 /// No step is longer than a delay, so a drawn delay below this share of its bound becomes zero.
 const SHORTEST_DELAY: f64 = 0.02;
+/// A delay is a whole number of samples if it is this near to one, relatively.
+const WHOLE: f64 = 1e-9;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Role {
@@ -51,22 +56,33 @@ impl Parameter {
     }
 
     /// Takes a value that was drawn or found, as opposed to given.
-    fn settle(&mut self, value: f64) {
+    fn settle(&mut self, value: f64, sample_time: Option<f64>) {
         let (low, high) = self.range;
         self.value = match self.role {
-            Role::Delay(_) => drawn_delay(value, high),
+            Role::Delay(_) => drawn_delay(value, high, sample_time),
             _ => value,
         }
         .clamp(low, high);
     }
 }
 
-fn drawn_delay(delay: f64, bound: f64) -> f64 {
-    if delay < SHORTEST_DELAY * bound {
-        0.0
-    } else {
-        delay
+fn drawn_delay(delay: f64, bound: f64, sample_time: Option<f64>) -> f64 {
+    match sample_time {
+        Some(step) => ((delay / step).round() * step).min(bound),
+        None if delay < SHORTEST_DELAY * bound => 0.0,
+        None => delay,
     }
+}
+
+/// In discrete time, refuses a delay that is not a whole number of samples.
+fn check_whole(delay: f64, sample_time: Option<f64>) -> Result<(), Error> {
+    let Some((step, samples)) = sample_time.map(|step| (step, delay / step)) else {
+        return Ok(());
+    };
+    require(
+        (samples - samples.round()).abs() <= WHOLE * samples,
+        format_args!("a delay of {delay} s is not a whole number of samples of {step} s"),
+    )
 }
 
 fn matrices(system: &StateSpace) -> [&Matrix; 4] {
@@ -128,8 +144,9 @@ fn of_delays(agent: &DelayedAgent) -> Vec<Parameter> {
     all
 }
 
-fn of_dynamics(dynamics: &Dynamics) -> Vec<Parameter> {
-    match dynamics {
+/// `None` for a kind of agent that is not known here.
+fn of_dynamics(dynamics: &Dynamics) -> Option<Vec<Parameter>> {
+    Some(match dynamics {
         Dynamics::Linear(agent) => of_linear(agent),
         Dynamics::Delayed(agent) => [of_linear(&agent.linear), of_delays(agent)].concat(),
         Dynamics::Sector(agent) => {
@@ -160,8 +177,9 @@ fn of_dynamics(dynamics: &Dynamics) -> Vec<Parameter> {
             })
             .collect()
         }
-        _ => Vec::new(),
-    }
+        Dynamics::Supply(_) => Vec::new(),
+        _ => return None,
+    })
 }
 
 /// The linear part of an agent at these parameters.
@@ -193,7 +211,8 @@ fn vertex_weight(parameters: &[Parameter]) -> f64 {
         .sum()
 }
 
-/// The value of every uncertain parameter, and the delay of every link.
+/// The value of every uncertain parameter, the delay and the outages of every link, and the limits
+/// of the actuators.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Parameters<'a> {
     pub(crate) problem: &'a Problem,
@@ -201,6 +220,8 @@ pub struct Parameters<'a> {
     pub(crate) agents: Vec<Vec<Parameter>>,
     /// One per entry of [`ControllerNetwork::edges`]. An agent's own blocks ignore theirs.
     pub(crate) latencies: Vec<f64>,
+    pub(crate) outages: Outages,
+    pub(crate) limits: ActuatorLimits,
 }
 
 impl<'a> Parameters<'a> {
@@ -211,13 +232,19 @@ impl<'a> Parameters<'a> {
         if let Some((agent, _)) = agents.find(|(_, model)| model.dynamics.nominal().is_none()) {
             return Err(Error::NoModel(agent.name.clone()));
         }
+        let agents = problem
+            .agents
+            .iter()
+            .zip(problem.agent_models())
+            .map(|(agent, model)| {
+                of_dynamics(&model.dynamics).ok_or_else(|| Error::UnknownKind(agent.name.clone()))
+            });
         Ok(Self {
             problem,
             network,
-            agents: problem
-                .agent_models()
-                .map(|model| of_dynamics(&model.dynamics))
-                .collect(),
+            agents: agents.collect::<Result<_, _>>()?,
+            outages: Outages::default(),
+            limits: ActuatorLimits::default(),
             latencies: vec![problem.links.latency; network.edges().count()],
         })
     }
@@ -227,6 +254,7 @@ impl<'a> Parameters<'a> {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         // The lowest streams are left to signals.
         random.set_stream(u64::MAX);
+        let step = self.problem.time_base.sample_time();
         for agent in &mut self.agents {
             let mut left = agent.iter().filter(|p| p.is_vertex()).count() as f64;
             let mut unspent = 1.0;
@@ -237,21 +265,22 @@ impl<'a> Parameters<'a> {
                     parameter.value = unspent * (1.0 - share.powf(left.recip()));
                     (unspent, left) = (unspent - parameter.value, left - 1.0);
                 } else {
-                    parameter.settle(low + share * (high - low));
+                    parameter.settle(low + share * (high - low), step);
                 }
             }
         }
         let bound = self.problem.links.latency;
         self.latencies
-            .fill_with(|| drawn_delay(bound * random.random::<f64>(), bound));
+            .fill_with(|| drawn_delay(bound * random.random::<f64>(), bound, step));
     }
 
     /// Takes the parameters that a search of the same loop found. A nonlinearity with a graph keeps it.
     pub fn adopt(&mut self, worst: &WorstCase) {
+        let step = self.problem.time_base.sample_time();
         for (agent, values) in self.agents.iter_mut().zip(&worst.values) {
             for parameter in agent.iter_mut() {
                 if let Some(&(_, value)) = values.iter().find(|(name, _)| *name == parameter.name) {
-                    parameter.settle(value);
+                    parameter.settle(value, step);
                 }
             }
             let total = vertex_weight(agent).max(1.0);
@@ -260,7 +289,10 @@ impl<'a> Parameters<'a> {
                 .filter(|p| p.is_vertex())
                 .for_each(|p| p.value /= total);
         }
-        self.latencies.fill(worst.latency);
+        self.latencies.fill(match step {
+            Some(_) => drawn_delay(worst.latency, self.problem.links.latency, step),
+            None => worst.latency,
+        });
     }
 
     /// Sets the parameter `agent.name`, or `name` in every agent that has it. The value may lie
@@ -278,6 +310,10 @@ impl<'a> Parameters<'a> {
             for parameter in parameters.iter_mut().filter(named) {
                 let is_delay = matches!(parameter.role, Role::Delay(_));
                 require(value >= 0.0 || !is_delay, "a delay cannot be negative")?;
+                check_whole(
+                    value,
+                    self.problem.time_base.sample_time().filter(|_| is_delay),
+                )?;
                 (parameter.value, found) = (value, true);
             }
         }
@@ -294,8 +330,14 @@ impl<'a> Parameters<'a> {
             (0.0..f64::INFINITY).contains(&latency),
             "the latency must be zero or more seconds",
         )?;
+        check_whole(latency, self.problem.time_base.sample_time())?;
         self.latencies.fill(latency);
         Ok(())
+    }
+
+    /// Limits the actuators. A controller with integrators then has anti-windup.
+    pub fn set_limits(&mut self, limits: ActuatorLimits) {
+        self.limits = limits;
     }
 
     fn named(&self) -> impl Iterator<Item = (String, &Parameter)> {
@@ -335,6 +377,9 @@ impl<'a> Parameters<'a> {
         }
         if self.latency() > self.problem.links.latency {
             names.push("the latency".into());
+        }
+        if !self.outages.is_empty() && !self.problem.links.may_fail {
+            names.push("an outage of a link, without `links.may_fail`,".into());
         }
         names
     }

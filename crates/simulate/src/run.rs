@@ -4,10 +4,10 @@
 //! integrator stops at each corner of an input, and wherever a jump comes out of a delay.
 
 use crate::closed::ClosedLoop;
+use crate::error::Error;
 use crate::graph::Wire;
 use crate::history::{History, NODES, Piece, WEIGHTS};
 use crate::integrate::{Accuracy, Ode, integrate};
-use crate::label::Kind;
 use crate::scenario::Scenario;
 use crate::trace::Trace;
 use std::cell::RefCell;
@@ -19,9 +19,12 @@ const INSTANT: f64 = 1e-12;
 /// A jump below this share of its signal's peak is not followed through a delay.
 const SMALLEST_JUMP: f64 = 1e-6;
 /// States this many times the size of the inputs have diverged.
-const DIVERGED: f64 = 1e18;
+pub(crate) const DIVERGED: f64 = 1e18;
 /// The tolerance of the run that only measures how large each state gets.
 pub(crate) const ROUGH: f64 = 1e-3;
+
+/// No anti-windup is faster than this share of the run. One that is holds its integrator at the limit.
+const FASTEST_TRACKING: f64 = 1e-4;
 
 /// What changes as a run goes on.
 #[derive(Default)]
@@ -51,6 +54,8 @@ struct Run<'a> {
     /// The largest input or initial state.
     size: f64,
     instant: f64,
+    /// The seconds between messages that may be lost.
+    interval: f64,
     progress: RefCell<Progress>,
 }
 
@@ -62,15 +67,7 @@ impl Run<'_> {
             &mut progress.values,
             time.max(start + self.instant).min(end - self.instant),
         );
-        graph
-            .states
-            .iter()
-            .zip(x)
-            .for_each(|(&wire, &x)| values[wire] = x);
-        self.ends[0].iter().for_each(|&wire| values[wire] = 0.0);
-        for (place, signal) in &self.scenario.inputs {
-            values[self.system.wires[*place]] += signal.at(time);
-        }
+        self.system.load(self.scenario, time, x, values);
         for (channel, delay) in graph.delays.iter().enumerate() {
             values[delay.wire] = progress.history.at(channel, time - delay.time);
         }
@@ -122,14 +119,7 @@ impl Run<'_> {
                 progress.delayed_peaks[channel] =
                     progress.delayed_peaks[channel].max(values[delay.source].abs());
             }
-            let mut ranges = self.system.ranges.iter();
-            if progress.trace.left_range.is_none()
-                && let Some((wire, _)) =
-                    ranges.find(|&&(k, (low, high))| values[k] < low || values[k] > high)
-            {
-                let place = self.system.wires.iter().position(|k| k == wire);
-                progress.trace.left_range = place.map(|k| (self.system.labels[k].clone(), time));
-            }
+            self.system.watch(values, time, &mut progress.trace);
         }
         (
             energy,
@@ -165,10 +155,8 @@ impl Run<'_> {
                 );
             }
             self.evaluate(progress, time, &state_at(time.max(start)));
-            progress.trace.times.push(time);
-            for (column, &wire) in progress.trace.columns.iter_mut().zip(&self.recorded) {
-                column.push(progress.values[wire]);
-            }
+            let row = self.recorded.iter().map(|&wire| progress.values[wire]);
+            progress.trace.push(time, row);
         }
     }
 }
@@ -201,6 +189,8 @@ impl Ode for Run<'_> {
             before = self.entering_delays(progress);
         }
         progress.stretch = (time, self.next_stop(progress, time));
+        let (gates, middle) = (&self.system.graph.gates, time.midpoint(progress.stretch.1));
+        (self.system.parameters.outages).switch(gates, middle, self.interval, &mut progress.values);
         self.evaluate(progress, time, x);
         for (channel, after) in self.entering_delays(progress).into_iter().enumerate() {
             let jump = (after - before[channel]).abs();
@@ -252,56 +242,42 @@ impl ClosedLoop<'_> {
         start: &[f64],
         size: f64,
         accuracy: &Accuracy,
-    ) -> (Trace, Vec<f64>) {
-        let wires = |places: &[usize]| places.iter().map(|&k| self.wires[k]).collect::<Vec<_>>();
-        let record = scenario
-            .record
-            .clone()
-            .unwrap_or_else(|| self.of_kind(|_| true));
-        let weighted =
-            self.of_kind(|kind| matches!(kind, Kind::WeightedOutput | Kind::WeightedCommand));
+    ) -> Result<(Trace, Vec<f64>), Error> {
+        let (duration, outages) = (scenario.duration, &self.parameters.outages);
+        let interval = outages.interval(duration, None)?;
         let corners = scenario
             .inputs
             .iter()
             .flat_map(|(_, signal)| signal.corners());
+        let stops = corners.chain(outages.switches(duration, interval));
+        let (trace, recorded) = self.blank_trace(scenario, start);
         let run = Run {
             system: self,
             scenario,
-            ends: [wires(&self.of_kind(Kind::is_source)), wires(&weighted)],
-            recorded: wires(&record),
+            ends: self.ends(),
+            recorded,
             size,
-            instant: INSTANT * scenario.duration,
+            instant: INSTANT * duration,
+            interval,
             progress: RefCell::new(Progress {
-                stops: corners
-                    .filter(|&time| time > 0.0)
-                    .map(f64::to_bits)
-                    .collect(),
-                values: vec![0.0; self.graph.nodes.len()],
+                stops: stops.filter(|&time| time > 0.0).map(f64::to_bits).collect(),
+                values: self.constants(|own| own.time.max(FASTEST_TRACKING * duration).recip()),
                 peaks: start.iter().map(|x| x.abs()).collect(),
                 delayed_peaks: vec![0.0; self.graph.delays.len()],
-                trace: Trace::new(record.iter().map(|&k| self.labels[k].clone()).collect()),
+                trace,
                 ..Progress::default()
             }),
         };
         let stopped = integrate(&run, start, accuracy).err();
         let Progress {
-            trace,
+            mut trace,
             peaks,
             steps,
-            energy: [input_energy, output_energy],
+            energy,
             ..
         } = run.progress.into_inner();
-        let from_rest = start.iter().all(|&x| x == 0.0);
-        (
-            Trace {
-                input_energy,
-                output_energy,
-                from_rest,
-                steps,
-                stopped,
-                ..trace
-            },
-            peaks,
-        )
+        [trace.input_energy, trace.output_energy] = energy;
+        (trace.steps, trace.stopped) = (steps, stopped);
+        Ok((trace, peaks))
     }
 }

@@ -17,9 +17,10 @@ const FEWEST_STEPS: f64 = 100.0;
 pub struct Scenario {
     /// In seconds.
     pub duration: f64,
-    /// The trace has this many equal intervals. They do not affect the accuracy.
+    /// The trace has this many equal intervals. They do not affect the accuracy. In discrete time
+    /// it has at most this many, each of whole samples.
     pub intervals: usize,
-    /// What drives each disturbance or noise. Signals at the same place add up.
+    /// What drives each disturbance, noise or set-point. Signals at the same place add up.
     pub inputs: Vec<(usize, Signal)>,
     /// The states that do not start at rest, as deviations from it.
     pub initial: Vec<(usize, f64)>,
@@ -72,8 +73,8 @@ impl ClosedLoop<'_> {
             |k: usize, wanted: fn(Kind) -> bool| self.labels.get(k).is_some_and(|l| wanted(l.kind));
         let (mut inputs, mut initial) = (scenario.inputs.iter(), scenario.initial.iter());
         require(
-            inputs.all(|&(k, _)| is(k, Kind::is_source)),
-            "an input must drive a disturbance or a noise",
+            inputs.all(|&(k, _)| is(k, Kind::is_driven)),
+            "an input must drive a disturbance or a noise, or a set-point",
         )?;
         require(
             initial.all(|&(k, value)| is(k, Kind::is_state) && value.is_finite()),
@@ -115,7 +116,6 @@ impl ClosedLoop<'_> {
     /// Simulates the loop. If it diverges, the trace ends there and says so.
     pub fn run(&self, scenario: &Scenario) -> Result<Trace, Error> {
         self.check(scenario)?;
-        let longest_step = self.longest_step(scenario)?;
         // The integrator needs one state at least.
         let mut start = vec![0.0; self.graph.states.len().max(1)];
         for &(place, value) in &scenario.initial {
@@ -132,6 +132,10 @@ impl ClosedLoop<'_> {
             "the signals' size must be from 1e-100 to 1e100",
         )?;
         let size = if size > 0.0 { size } else { 1.0 };
+        if let Some(step) = self.sample_time() {
+            return self.iterate(scenario, start, size, step);
+        }
+        let longest_step = self.longest_step(scenario)?;
 
         // States have units of their own, so a rough run comes first to find the scale of each.
         let rough = Scenario {
@@ -149,7 +153,7 @@ impl ClosedLoop<'_> {
                 absolute,
                 longest_step,
             },
-        );
+        )?;
         let largest = peaks.iter().copied().fold(0.0, f64::max);
         let floor = 1e-6 * if largest > 0.0 { largest } else { size };
         let absolute = peaks
@@ -161,6 +165,6 @@ impl ClosedLoop<'_> {
             absolute,
             longest_step,
         };
-        Ok(self.pass(scenario, &start, size, &accuracy).0)
+        Ok(self.pass(scenario, &start, size, &accuracy)?.0)
     }
 }

@@ -19,11 +19,15 @@ pub struct Trace {
     pub output_energy: f64,
     /// The first state that left the range that its equations state, and when.
     pub left_range: Option<(Label, f64)>,
+    /// The first command that went beyond its actuator's limits, and when.
+    pub saturated: Option<(Label, f64)>,
     /// Why the run ended early, if it did.
     pub stopped: Option<String>,
-    /// The steps that the integrator took.
+    /// The steps that the integrator took, or in discrete time the samples.
     pub steps: usize,
     pub(crate) from_rest: bool,
+    /// Whether a set-point was driven directly, so that `z` does not answer to `w` alone.
+    pub(crate) has_other_inputs: bool,
     /// The two energies at the middle row.
     pub(crate) halfway: Option<[f64; 2]>,
 }
@@ -50,13 +54,21 @@ impl Trace {
         }
     }
 
+    pub(crate) fn push(&mut self, time: f64, row: impl Iterator<Item = f64>) {
+        self.times.push(time);
+        self.columns
+            .iter_mut()
+            .zip(row)
+            .for_each(|(column, value)| column.push(value));
+    }
+
     fn gain_since(&self, [input, output]: [f64; 2]) -> Option<f64> {
         let (input, output) = (self.input_energy - input, self.output_energy - output);
-        (input > 0.0).then(|| (output / input).sqrt())
+        (input > 0.0 && !self.has_other_inputs).then(|| (output / input).sqrt())
     }
 
     /// `‖z‖ / ‖w‖` over the run, which no L2 gain of the loop is below. It is `None` with no
-    /// input, or when the loop did not start at rest.
+    /// input, when the loop did not start at rest, or when a set-point was driven directly.
     pub fn gain(&self) -> Option<f64> {
         self.gain_since([0.0; 2]).filter(|_| self.from_rest)
     }

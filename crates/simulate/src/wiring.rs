@@ -1,15 +1,15 @@
 //! From the interconnection to a graph that can be evaluated: each block gets its true dynamics.
 
 use crate::error::Error;
-use crate::graph::{Body, Delay, Graph, Node, Wire};
+use crate::graph::{Body, Delay, Gate, Graph, Node, Wire};
 use crate::label::{Kind, Label};
 use crate::parameters::{Parameter, Parameters, Role, linear_part};
 use dissipa::analysis::AnalysisError;
 use dissipa::network::interconnection::{
-    BlockName, Bus, Gain, Interconnection, Source, WeightKind,
+    BlockName, Bus, Gain, Interconnection, Link, Source, WeightKind,
 };
 use dissipa::network::kinds::EquationAgent;
-use dissipa::network::{Dynamics, Edge, Model, Plant};
+use dissipa::network::{AntiWindup, Dynamics, Edge, Model, Plant};
 use linalg::Matrix;
 use lti::StateSpace;
 use std::collections::BTreeMap;
@@ -19,6 +19,8 @@ pub(crate) struct Builder {
     pub graph: Graph,
     pub signals: Vec<(Label, Wire)>,
     pub ranges: Vec<(Wire, (f64, f64))>,
+    pub limits: Vec<(Wire, (f64, f64))>,
+    pub inlets: BTreeMap<Wire, Wire>,
     /// The name of the agent being wired.
     agent: String,
 }
@@ -220,7 +222,7 @@ impl Builder {
                 (dynamics.nominal()).ok_or_else(|| Error::NoModel(self.agent.clone()))?
             }
             // A kind that is not listed here must not be simulated as its linearisation.
-            _ => return Err(Error::NoModel(self.agent.clone())),
+            _ => return Err(Error::UnknownKind(self.agent.clone())),
         };
         let outputs = self.fed_back(
             (&plant.system, plant.delays.len()),
@@ -230,11 +232,57 @@ impl Builder {
         Ok((outputs, plant))
     }
 
+    /// Feeds what the limits cut from the commands back to the controller that was added last.
+    fn unwind(&mut self, anti_windup: &AntiWindup, applied: &[Wire], demanded: &[Wire]) {
+        let factor = self.node(Node::Given);
+        self.graph.anti_windups.push((factor, anti_windup.clone()));
+        let cuts = applied.iter().zip(demanded).map(|(&applied, &demanded)| {
+            let source = self.node(Node::Sum(vec![(applied, 1.0), (demanded, -1.0)]));
+            self.node(Node::Scaled { source, factor })
+        });
+        let cuts: Vec<Wire> = cuts.collect();
+        let own = &self.graph.rates[self.graph.rates.len() - anti_windup.gain.nrows()..];
+        let rates: Vec<Wire> = own.iter().map(|&(_, wire)| wire).collect();
+        self.add_product(&rates, &anti_windup.gain, &cuts);
+    }
+
+    /// The same signals, or zeros while the link is down.
+    fn gated(&mut self, link: (usize, usize), signals: Vec<Wire>) -> Vec<Wire> {
+        let factor = self.node(Node::Given);
+        self.graph.gates.push(Gate { link, wire: factor });
+        let scaled = |source| self.node(Node::Scaled { source, factor });
+        signals.into_iter().map(scaled).collect()
+    }
+
+    /// Gives each set-point of an agent a signal, which an input can add to without a weight.
+    fn set_points(&mut self, model: &Model, [readings, errors]: [&[Wire]; 2], outputs: &[Wire]) {
+        for (&output, &error) in model.tracked.iter().zip(errors) {
+            let inlet = self.node(Node::Given);
+            let reading = model.reading_of(output).map(|k| readings[k]);
+            reading
+                .into_iter()
+                .chain([error])
+                .for_each(|sum| self.add(sum, inlet, -1.0));
+            // The error is the output, then the terms of the set-point with the other sign.
+            let terms = match &self.graph.nodes[error] {
+                Node::Sum(terms) => terms.iter().filter(|term| term.0 != outputs[output]),
+                _ => continue,
+            };
+            let set_point = self.node(Node::Sum(
+                terms.map(|&(wire, gain)| (wire, -gain)).collect(),
+            ));
+            self.inlets.insert(set_point, inlet);
+            self.label(Kind::SetPoint, [&model.outputs[output]], &[set_point]);
+        }
+    }
+
     /// Adds every block and every sum of the loop, and gives each agent's linearisation.
     pub fn interconnect(&mut self, parameters: &Parameters) -> Result<Vec<Plant>, Error> {
         let (problem, network) = (parameters.problem, parameters.network);
         let edges: Vec<&Edge> = network.edges().map(|(_, edge)| edge).collect();
-        let lowered = Interconnection::of(problem, network);
+        // A run may delay or cut a link that the problem takes as ideal.
+        let links = network.edges().map(|(kind, edge)| Link::of(kind, edge));
+        let lowered = Interconnection::new(problem, links.collect(), Link::is_remote);
         let lags = edges.iter().zip(&parameters.latencies);
         let lags = lags.map(|(edge, &latency)| if edge.is_zero() { 0.0 } else { latency });
         let lags: BTreeMap<_, _> = lowered.links.iter().zip(lags).collect();
@@ -245,6 +293,23 @@ impl Builder {
             Source::Block(_) => Wire::MAX,
         };
         let mut wires: Vec<Wire> = lowered.sources.iter().map(first_wire).collect();
+        // A command with limits is the one signal whose wire is not its sum.
+        let sums = wires.clone();
+        let saturations = match parameters.limits.ranges.is_empty() {
+            true => Vec::new(),
+            false => parameters
+                .limits
+                .resolve(problem, network)
+                .map_err(Error::Setting)?,
+        };
+        for (agent, saturation) in saturations.iter().enumerate() {
+            for (signal, &range) in lowered.bus(agent, Bus::Command).zip(&saturation.ranges) {
+                if range.0.is_finite() || range.1.is_finite() {
+                    wires[signal] = self.node(Node::Limited(sums[signal], range));
+                    self.limits.push((sums[signal], range));
+                }
+            }
+        }
         let mut plants = Vec::new();
         for block in &lowered.blocks {
             let inputs = &wires[block.inputs.clone()];
@@ -260,6 +325,11 @@ impl Builder {
                 BlockName::Controller(agent) => {
                     let (states, outputs) = self.system(&network.controllers[agent], inputs);
                     self.label(Kind::Controller, &numbered(states.len()), &states);
+                    let limited = saturations.get(agent).filter(|own| own.is_limited());
+                    if let Some(anti_windup) = limited.and_then(|own| own.anti_windup.as_ref()) {
+                        let commands = lowered.bus(agent, Bus::Command);
+                        self.unwind(anti_windup, &wires[commands.clone()], &sums[commands]);
+                    }
                     outputs
                 }
                 BlockName::Weight(agent, kind, k) => {
@@ -269,8 +339,13 @@ impl Builder {
                 BlockName::Delay(link) => {
                     // Links that send one signal with one latency share its history.
                     let sent = block.inputs.clone().flat_map(|sum| lowered.terms(sum));
-                    sent.map(|&(_, source)| self.delayed(wires[source], lags[&link]))
-                        .collect()
+                    let late = sent
+                        .map(|&(_, source)| self.delayed(wires[source], lags[&link]))
+                        .collect();
+                    match parameters.outages.affect((link.from, link.to)) {
+                        true => self.gated((link.from, link.to), late),
+                        false => late,
+                    }
                 }
             };
             wires[block.outputs.clone()].copy_from_slice(&outputs);
@@ -281,12 +356,21 @@ impl Builder {
                     Gain::Fixed(value) => value,
                     Gain::Link { link, row, column } => edges[link].gain[(row, column)],
                 };
-                self.add(wires[signal], wires[source], gain);
+                self.add(sums[signal], wires[source], gain);
             }
             if let Some((kind, port)) = shown(problem.model(name.agent), name.bus, name.index) {
                 self.agent = problem.agents[name.agent].name.clone();
                 self.label(kind, [port], &wires[signal..=signal]);
+                if kind == Kind::Command && wires[signal] != sums[signal] {
+                    self.label(Kind::Demand, [port], &sums[signal..=signal]);
+                }
             }
+        }
+        for (agent, model) in problem.agent_models().enumerate() {
+            let [readings, errors, outputs] =
+                [Bus::Reading, Bus::Error, Bus::Output].map(|bus| &wires[lowered.bus(agent, bus)]);
+            self.agent = problem.agents[agent].name.clone();
+            self.set_points(model, [readings, errors], outputs);
         }
         Ok(plants)
     }
@@ -295,6 +379,7 @@ impl Builder {
 /// The kind and the name under which users see a signal, if they do.
 fn shown(model: &Model, bus: Bus, k: usize) -> Option<(Kind, &String)> {
     let driven = || &model.inputs[model.actuated[k]];
+    let tracked = || &model.outputs[model.tracked[k]];
     Some(match bus {
         Bus::Input => (Kind::Input, &model.inputs[k]),
         Bus::Output => (Kind::Output, &model.outputs[k]),
@@ -303,6 +388,9 @@ fn shown(model: &Model, bus: Bus, k: usize) -> Option<(Kind, &String)> {
         Bus::Exogenous(WeightKind::Noise) => (Kind::Noise, &model.outputs[model.measured[k]]),
         Bus::Weighted(WeightKind::Output) => (Kind::WeightedOutput, &model.outputs[k]),
         Bus::Weighted(WeightKind::Control) => (Kind::WeightedCommand, driven()),
+        Bus::Exogenous(WeightKind::Reference) => (Kind::Reference, tracked()),
+        Bus::Error => (Kind::Error, tracked()),
+        Bus::Weighted(WeightKind::Error) => (Kind::WeightedError, tracked()),
         _ => return None,
     })
 }

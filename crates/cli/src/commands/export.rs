@@ -24,7 +24,7 @@ pub(crate) struct Arguments {
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
-    /// C99 for each agent, after a check of the sampled loop
+    /// C99 for each agent, after a proof or a check of the sampled loop
     C,
     /// For MATLAB, Octave and SciPy
     Mat,
@@ -41,8 +41,8 @@ impl Arguments {
         };
         if self.c != export_c::Options::default() {
             return Err(Failure::bad_input(
-                "--sample-time, --precision, --one-sample-delay and --prefix go only with --to c; \
-                 the other formats are in continuous time",
+                "--sample-time, --precision, --one-sample-delay, --prefix, --limit and --tracking-time go \
+                 only with --to c; the other formats hold the design as it is",
             ));
         }
         paths::check_output(&self.output, &self.design)?;
@@ -53,6 +53,20 @@ impl Arguments {
             "Controller",
             "K_A, K_B, K_C, K_D, from readings to commands, in positive feedback",
         );
+        if let Some(step) = design.design().problem.time_base.sample_time() {
+            answer.row(
+                "Sample time",
+                format!("Ts = {step} s; K and P are difference equations"),
+            );
+        }
+        if design
+            .design()
+            .problem
+            .agent_models()
+            .any(|model| !model.tracked.is_empty())
+        {
+            answer.row("Note", "K reads y - r for each output in `tracked`.");
+        }
         if design.design().problem.links.latency > 0.0 {
             answer.row("Note", "K leaves out the latency of the links.");
         }

@@ -1,5 +1,6 @@
 //! `dissipa export --to c`.
 
+use super::limits::Limits;
 use super::verify::read_verified;
 use crate::console::{Answer, counted, figure};
 use crate::failure::{Failure, Result};
@@ -13,7 +14,7 @@ use std::path::Path;
 #[derive(clap::Args, Default, PartialEq)]
 #[command(next_help_heading = "With --to c")]
 pub(super) struct Options {
-    /// The time between samples
+    /// The time between samples [default: that of a design in discrete time]
     #[arg(long, value_name = "SECONDS", value_parser = positive, allow_negative_numbers = true)]
     sample_time: Option<f64>,
     /// The type of every number [default: double]
@@ -25,6 +26,8 @@ pub(super) struct Options {
     /// Starts every symbol and file name [default: dissipa]
     #[arg(long, value_name = "NAME")]
     prefix: Option<String>,
+    #[command(flatten)]
+    limits: Limits,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -60,6 +63,8 @@ fn describe(certified: &CertifiedDesign, export: &Export, options: &codegen::Opt
         "",
         json!({
             "certified": true,
+            "proved": export.is_proved,
+            "guarantee": export.guarantee,
             "sample_time": options.sample_time,
             "checks": checks.collect::<Vec<_>>(),
             "coverage": export.coverage,
@@ -78,7 +83,7 @@ fn describe(certified: &CertifiedDesign, export: &Export, options: &codegen::Opt
         answer.row(
             "Sampled loop",
             format!(
-                "stable {}; norm {sampled}, against {continuous} unsampled",
+                "stable {}; H-infinity norm {sampled}, against {continuous} as designed",
                 summary::limited(check.case, certified)
             ),
         );
@@ -92,8 +97,8 @@ fn describe(certified: &CertifiedDesign, export: &Export, options: &codegen::Opt
         .iter()
         .for_each(|warning| answer.row("Warning", warning));
     answer.row(
-        "Note",
-        "The certificate is for continuous time. The sampled loop gets a check, not a proof.",
+        if export.is_proved { "Proved" } else { "Note" },
+        &export.guarantee,
     );
     answer.row(
         "Code",
@@ -104,19 +109,23 @@ fn describe(certified: &CertifiedDesign, export: &Export, options: &codegen::Opt
 
 impl Options {
     pub fn run(&self, design: &Path, folder: &Path) -> Result<Answer> {
-        let sample_time = self
+        check_folder(folder)?;
+        let certified = read_verified(design)?;
+        let sample_time = (self
             .sample_time
-            .ok_or_else(|| Failure::bad_input("--to c needs --sample-time SECONDS"))?;
+            .or(certified.design().problem.time_base.sample_time()))
+        .ok_or_else(|| {
+            Failure::bad_input("--to c needs --sample-time SECONDS for a design in continuous time")
+        })?;
         let mut options = codegen::Options::new(sample_time);
+        options.limits = self.limits.resolved()?;
         options.one_sample_delay = self.one_sample_delay;
         options.prefix = self.prefix.clone().unwrap_or(options.prefix);
         if self.precision == Some(Real::Float) {
             options.precision = Precision::Float;
         }
-        check_folder(folder)?;
-        let certified = read_verified(design)?;
         let export = codegen::export_c(&certified, &options).map_err(|error| match error {
-            Error::Option(_) => Failure::bad_input(error),
+            Error::Option(_) | Error::Setting(_) => Failure::bad_input(error),
             _ => Failure::no_result(error),
         })?;
 

@@ -5,6 +5,7 @@ mod design;
 mod export;
 mod export_c;
 mod init;
+mod limits;
 mod norm;
 mod report;
 mod schema;

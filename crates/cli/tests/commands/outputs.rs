@@ -167,3 +167,89 @@ fn report_takes_only_verified_designs_of_one_problem() {
     desk.copy(&desk.path("saved.json"), "front/design-2.json");
     desk.expect("report front -o r.html", 2, "design-2.json differs");
 }
+
+/// Two tanks in discrete time, as one plant, under PI controllers with a link that may fail.
+const TANKS: &str = r#"
+agents = [{name = "a", controls = 1, measurements = 1}, {name = "b", controls = 1, measurements = 1}]
+controller = {structure = "pi", computing_delay = true}
+links.may_fail = true
+[plant]
+Ts = 0.5
+A = [[0.8, 0.1], [0.05, 0.7]]
+B = [[0.2, 0], [0, 0.3]]
+C = [[1, 0], [0, 1]]
+inputs = ["pump", "valve"]
+outputs = ["left", "right"]
+tracked = ["left", "right"]
+weights = {error = "0.1*z/(z - 0.98)", control = 0.2, noise = 0.01, disturbance = 0.3}
+"#;
+
+#[test]
+fn every_output_follows_a_plant_in_discrete_time_with_set_points() {
+    let desk = Desk::new();
+    desk.write("tanks.toml", TANKS);
+    assert_eq!(
+        desk.json("design tanks.toml --max-links 1 -o d.json")["links"],
+        1
+    );
+
+    let run = "simulate d.json -o t.csv --at set_point.a --duration 100 --columns output.a.left";
+    let lossy = desk.json(&format!("{run} --loss-rate 0.3 --outage all=10:20"));
+    assert!((last_value(&desk) - 1.0).abs() < 1e-3);
+    assert_eq!(
+        (&lossy["steps"], &lossy["warnings"][0]),
+        (&200.into(), &Value::Null)
+    );
+    desk.expect(
+        &format!("{run} --limit pump=-1:0.5"),
+        0,
+        "a.pump reached its limit",
+    );
+    assert!(last_value(&desk) < 0.9);
+    for (options, words) in [
+        ("--limit tap=1", "no actuator `tap`"),
+        ("--limit 1:2", "either side of zero"),
+        ("--limit -1", "LOW:HIGH"),
+        ("--tracking-time 1", "needs a --limit"),
+        ("--outage a:c", "no link `a:c`"),
+        ("--loss-rate 2", "from 0 to 1"),
+        ("--latency 0.7", "whole number of samples"),
+    ] {
+        desk.expect(&format!("{run} {options}"), 2, words);
+    }
+
+    let export = desk.json("export d.json --to c -o code --limit 2");
+    assert_eq!(
+        (&export["proved"], &export["sample_time"]),
+        (&true.into(), &0.5.into())
+    );
+    assert!(
+        desk.read("code/dissipa_config.h")
+            .contains("DISSIPA_MESSAGE_AGE")
+    );
+    desk.expect(
+        "export d.json --to c -o code --sample-time 0.1",
+        2,
+        "sample time of 0.5 s",
+    );
+    desk.expect("export d.json --to npz -o k.npz", 0, "Ts = 0.5 s");
+    desk.expect("report d.json -o r.html", 0, "verified");
+    assert!(
+        desk.read("r.html")
+            .contains("Steps in the set-points: outputs")
+    );
+}
+
+#[test]
+fn a_delayed_agent_beside_an_uncertain_one_goes_from_design_to_code() {
+    let desk = Desk::new();
+    let late = "{A = [[-1, 0.3], [0, -2]], B = [1, 1], C = [1, 0], delays.input = 0.2}";
+    desk.write(
+        "late.toml",
+        PAIR.replace("{A = 0.5, B = 1, C = 1}", late)
+            .replace("nominal", "worst-case"),
+    );
+    desk.json("design late.toml --max-links 0 -o d.json");
+    let export = desk.json("export d.json --to c -o code --sample-time 0.01");
+    assert_eq!(export["proved"], false);
+}

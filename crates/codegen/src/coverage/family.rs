@@ -31,14 +31,16 @@ pub(crate) struct Family {
 }
 
 /// Each delay of a model, in the order of its plant's channels: its name, bound and number of channels.
-fn model_delays(model: &Model) -> Vec<(String, f64, usize)> {
+fn model_delays(model: &Model) -> Result<Vec<(String, f64, usize)>, Error> {
     let agent = match &model.dynamics {
         Dynamics::Delayed(agent) => agent,
         Dynamics::Equations(agent) => {
             let delays = agent.delays().into_iter();
-            return delays.map(|(name, bound)| (name, bound, 1)).collect();
+            return Ok(delays.map(|(name, bound)| (name, bound, 1)).collect());
         }
-        _ => return Vec::new(),
+        Dynamics::Linear(_) | Dynamics::Sector(_) | Dynamics::Supply(_) => return Ok(Vec::new()),
+        // A kind that is not listed here may have delays, which would go unchecked.
+        _ => return Err(Error::UnknownKind(model.name.clone())),
     };
     let ports = (agent
         .sources()
@@ -51,14 +53,14 @@ fn model_delays(model: &Model) -> Vec<(String, f64, usize)> {
         let read = term.matrix.col_iter().filter(|col| col.norm_max() > 0.0);
         (format!("state delay {k}"), term.delay, read.count())
     });
-    ports.chain(states).collect()
+    Ok(ports.chain(states).collect())
 }
 
 impl Family {
     /// The plants' own delays play no part.
     pub fn new(design: &Design, plants: &[Plant], options: &Options) -> Result<Self, Error> {
         let (problem, sample_time) = (&design.problem, options.sample_time);
-        let network = discretise(&design.controller, options)?;
+        let network = discretise(&design.controller, problem.time_base, options)?;
         let controller = whole_controller(&network, 0, options.one_sample_delay)?;
         let mut plant = analysis::delayed_plant(problem, plants)?;
         plant.system = select(
@@ -91,7 +93,7 @@ impl Family {
             add(name, oldest, true, used(edge).count());
         }
         for (agent, model) in problem.agents.iter().zip(problem.agent_models()) {
-            for (name, bound, width) in model_delays(model) {
+            for (name, bound, width) in model_delays(model)? {
                 let name = format!("{name} of {}", agent.name);
                 add(name, bound / sample_time, false, width);
             }

@@ -2,11 +2,11 @@
 
 use super::tapped::{Tap, Tapped, identity};
 use crate::options::{Error, Options, Precision};
-use dissipa::network::{ControllerNetwork, Edge, LinkKind};
+use dissipa::network::{ControllerNetwork, Edge, LinkKind, TimeBase};
 use linalg::{Mat, Matrix, block, mul};
 use lti::StateSpace;
 
-fn rounded(matrix: &Matrix, precision: Precision) -> Result<Matrix, Error> {
+pub(crate) fn rounded(matrix: &Matrix, precision: Precision) -> Result<Matrix, Error> {
     if precision == Precision::Double {
         return Ok(matrix.clone());
     }
@@ -19,19 +19,31 @@ fn rounded(matrix: &Matrix, precision: Precision) -> Result<Matrix, Error> {
     }))
 }
 
-/// The controllers by the bilinear transform. Each `A` is the increment `A - I`, which keeps its
-/// digits at short sample times.
+/// The bilinear transform, with the increment `A - I` in place of `A`.
+fn bilinear(local: &StateSpace, sample_time: f64) -> Result<StateSpace, lti::Error> {
+    let mut sampled = lti::tustin(local, sample_time)?.into_matrices();
+    // A multiple of the continuous `A`, unlike a difference, keeps an integrator's exact zeros.
+    let mean = (&sampled.a + identity(local.order())) * (sample_time / 2.0);
+    sampled.a = mul(&mean, &local.a);
+    for i in (0..local.order()).filter(|&i| local.a.row(i).norm_max() == 0.0) {
+        sampled.a.row_mut(i).fill(0.0);
+    }
+    Ok(sampled)
+}
+
+/// The controllers as difference equations, in the code's precision. Each `A` is the increment
+/// `A - I`, which keeps its digits at short sample times.
 pub(crate) fn discretise(
     network: &ControllerNetwork,
+    time: TimeBase,
     options: &Options,
 ) -> Result<ControllerNetwork, Error> {
     let mut network = network.clone();
     for local in &mut network.controllers {
-        let sampled = lti::tustin(local, options.sample_time)?;
-        // A multiple of the continuous `A`, unlike a difference, keeps an integrator's exact zeros.
-        let mean = (sampled.a + identity(local.order())) * (options.sample_time / 2.0);
-        local.a = mul(&mean, &local.a);
-        (local.b, local.c, local.d) = (sampled.b, sampled.c, sampled.d);
+        match time.is_discrete() {
+            true => local.a -= identity(local.order()),
+            false => *local = bilinear(local, options.sample_time)?,
+        }
         for matrix in [&mut local.a, &mut local.b, &mut local.c, &mut local.d] {
             *matrix = rounded(matrix, options.precision)?;
         }
@@ -44,6 +56,14 @@ pub(crate) fn discretise(
         }
     }
     Ok(network)
+}
+
+/// A network from [`discretise`], with each `A` in place of its increment.
+pub(crate) fn stepping(mut network: ControllerNetwork) -> ControllerNetwork {
+    for local in &mut network.controllers {
+        local.a += identity(local.order());
+    }
+    network
 }
 
 /// The blocks between different agents.

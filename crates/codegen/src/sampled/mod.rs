@@ -11,7 +11,7 @@ pub(crate) use held::held;
 pub(crate) use norm::MOST_QUEUED;
 
 use crate::options::{Error, Options};
-use controller::{discretise, whole_controller};
+use controller::{discretise, stepping, whole_controller};
 use dissipa::analysis;
 use dissipa::network::{ControllerNetwork, Plant, Problem};
 use tapped::Tapped;
@@ -23,17 +23,23 @@ pub struct SampledLoop(Tapped);
 impl SampledLoop {
     /// Closes the loop around one plant per agent, with that plant's delays. A message is used at the
     /// first sample after it arrives, so the problem's latency is rounded up to whole samples.
+    /// A weight's integrator is moved a little to the left, since a sampled one cannot cancel it.
     pub fn new(
         problem: &Problem,
         network: &ControllerNetwork,
         plants: &[Plant],
         options: &Options,
     ) -> Result<Self, Error> {
-        options.validate()?;
+        options.validate(problem)?;
+        let problem = &*problem.with_leaky_weights();
         // With no frequencies, this only checks that everything fits.
         analysis::singular_values(problem, network, plants, &[])?;
         let age = latency_samples(problem.links.latency, options.sample_time);
-        let network = discretise(network, options)?;
+        let network = discretise(network, problem.time_base, options)?;
+        if problem.time_base.is_discrete() {
+            let closed = analysis::discrete_loop(problem, &stepping(network), plants)?;
+            return Ok(Self(closed.into_matrices().into()));
+        }
         let controller = whole_controller(&network, age, options.one_sample_delay)?;
         let plant = held(
             &analysis::delayed_plant(problem, plants)?,

@@ -92,7 +92,7 @@ fn export(precision: Precision, late: bool) -> (Export, Options) {
 }
 
 /// Builds the files and runs them; the error is the compiler's complaint.
-fn run(files: &[(String, String)]) -> Result<Output, String> {
+pub(crate) fn run(files: &[(String, String)]) -> Result<Output, String> {
     let folder = tempfile::tempdir().unwrap();
     for (name, text) in files {
         std::fs::write(folder.path().join(name), text).unwrap();
@@ -126,11 +126,11 @@ fn run(files: &[(String, String)]) -> Result<Output, String> {
     }
 }
 
-fn file<'a>(files: &'a mut [(String, String)], name: &str) -> &'a mut String {
+pub(crate) fn file<'a>(files: &'a mut [(String, String)], name: &str) -> &'a mut String {
     &mut files.iter_mut().find(|(found, _)| found == name).unwrap().1
 }
 
-fn table(name: &str, matrix: &Matrix) -> String {
+pub(crate) fn table(name: &str, matrix: &Matrix) -> String {
     let rows = matrix
         .row_iter()
         .map(|row| format!("{:?}", row.iter().collect::<Vec<_>>()));

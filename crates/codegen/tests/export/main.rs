@@ -1,8 +1,10 @@
 //! The exported C, compiled and run, and the check of the sampled loop.
 
+mod closed;
 mod compiled;
 mod delays;
 mod names;
+mod proof;
 mod random;
 mod sampling;
 

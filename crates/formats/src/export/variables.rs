@@ -1,6 +1,6 @@
 //! The named arrays that MATLAB and NumPy get. Both get the same ones.
 
-use dissipa::analysis::{generalised_plant, nominal_plants, whole_controller};
+use dissipa::analysis::{nominal_plants, open_loop, whole_controller};
 use dissipa::certificate::Design;
 use dissipa::network::{Edge, Model, Problem};
 use linalg::{Mat, Matrix};
@@ -26,9 +26,7 @@ pub(super) fn variables(design: &Design) -> Vec<(String, Variable)> {
         }
     };
     system("K", whole_controller(problem, network));
-    if let Some(Ok(plant)) =
-        nominal_plants(problem).map(|plants| generalised_plant(problem, &plants))
-    {
+    if let Some(Ok(plant)) = nominal_plants(problem).map(|plants| open_loop(problem, &plants)) {
         system("P", plant);
     }
     for (index, local) in network.controllers.iter().enumerate() {
@@ -58,8 +56,13 @@ pub(super) fn variables(design: &Design) -> Vec<(String, Variable)> {
     );
     add("commands", Variable::Names(commands.concat()));
     add("readings", Variable::Names(readings.concat()));
+    let tracked = signals(problem, |model| (&model.outputs, &model.tracked)).concat();
+    if !tracked.is_empty() {
+        add("tracked", Variable::Names(tracked));
+    }
     let figures = &design.performance;
     for (name, value) in [
+        ("Ts", Some(problem.time_base.sample_time().unwrap_or(0.0))),
         ("latency", Some(problem.links.latency)),
         ("nominal", figures.nominal),
         ("worst_found", figures.worst_found),

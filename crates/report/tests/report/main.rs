@@ -2,6 +2,7 @@
 
 #[cfg(unix)]
 mod browser;
+mod control;
 
 use dissipa::certificate::{CertifiedDesign, Design};
 use dissipa::network::{ControllerNetwork, Edge};
@@ -77,7 +78,7 @@ fn each_design_opens_with_a_bound_that_is_not_rounded_down() {
         assert!((1.0..1.001).contains(&ratio), "{verdict}");
     }
     assert_eq!(verdicts.len(), 3);
-    assert_eq!(between(&SWEEP, "<figure>", "</figure>").len(), 2 + 3 * 11);
+    assert_eq!(between(&SWEEP, "<figure>", "</figure>").len(), 2 + 3 * 12);
     assert!(!SWEEP.contains("NaN") && !SWEEP.contains("Not shown"));
 }
 
@@ -124,7 +125,7 @@ fn an_agent_with_no_model_has_its_assumption_shown() {
     assert_eq!(
         page.matches("Not shown: an agent is known only by its supply rate")
             .count(),
-        3
+        4
     );
 
     let mixed = html(&[design, DESIGNS[0].clone()], &Options::default(), &|_| {});

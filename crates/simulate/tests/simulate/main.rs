@@ -1,7 +1,10 @@
 //! The simulator against known solutions, norms and certified gains.
 
+mod discrete;
 mod gains;
 mod nonlinear;
+mod outages;
+mod set_points;
 mod settings;
 mod solutions;
 
@@ -53,15 +56,16 @@ fn driven(system: &ClosedLoop, pattern: &str, signal: Signal, duration: f64) -> 
 }
 
 #[track_caller]
+fn column<'a>(trace: &'a Trace, label: &str) -> &'a [f64] {
+    let place = trace.labels.iter().position(|l| l.to_string() == label);
+    &trace.columns[place.expect(label)]
+}
+
+#[track_caller]
 fn assert_follows(trace: &Trace, label: &str, tolerance: f64, exact: impl Fn(f64) -> f64) {
     assert_eq!(trace.stopped, None);
-    let column = trace
-        .labels
-        .iter()
-        .position(|l| l.to_string() == label)
-        .unwrap();
     assert_eq!(trace.times.len(), 201);
-    for (&time, &value) in trace.times.iter().zip(&trace.columns[column]) {
+    for (&time, &value) in trace.times.iter().zip(column(trace, label)) {
         assert!(
             (value - exact(time)).abs() < tolerance,
             "{label} is {value} at {time}, not {}",

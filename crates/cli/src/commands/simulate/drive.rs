@@ -24,7 +24,7 @@ pub(super) struct Drive {
     /// Or a file of samples: the time, then one column for each signal driven, in order
     #[arg(long, value_name = "SIGNAL.csv", conflicts_with = "signal")]
     signal_file: Option<PathBuf>,
-    /// Where it enters, such as `a1`, `a1.pump` or `noise`; may be repeated [default: disturbance]
+    /// Where it enters, such as `a1`, `a1.pump`, `noise` or `set_point`; may be repeated [default: reference, or else disturbance]
     #[arg(long, value_name = "NAME")]
     at: Vec<String>,
     /// Its size; for noise, the standard deviation; for a file, a factor [default: 1]
@@ -33,7 +33,7 @@ pub(super) struct Drive {
     /// When it begins [default: 0]
     #[arg(long, value_name = "SECONDS")]
     start: Option<f64>,
-    /// Of a pulse, or between the samples of noise [default: from the settling time]
+    /// Of a pulse, or between the samples of noise [default: from the settling time; for noise in discrete time, one sample]
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     width: Option<f64>,
     /// Of a sine [default: where the loop's gain peaks]
@@ -48,7 +48,7 @@ enum Shape {
     Sine,
     /// Gaussian samples joined by lines, independent at each place
     Noise,
-    /// Sines on all disturbances and noises, in the frequency and direction of the largest gain
+    /// Sines on all disturbances, noises and references, in the frequency and direction of the largest gain
     Peak,
     None,
 }
@@ -133,9 +133,7 @@ impl Drive {
 
     fn places(&self, system: &ClosedLoop) -> Result<Vec<usize>> {
         match self.at.is_empty() {
-            true => Ok(system
-                .sources("disturbance")
-                .or_else(|_| system.sources("noise"))?),
+            true => Ok(system.usual_sources()?),
             false => union(&self.at, |name| system.sources(name)),
         }
     }
@@ -206,7 +204,10 @@ impl Drive {
             }
             Some(Shape::Noise) => {
                 let duration = lasting(&|| 4.0 * *settling);
-                let width = self.width.unwrap_or(duration / 500.0);
+                let width = self
+                    .width
+                    .or(system.sample_time())
+                    .unwrap_or(duration / 500.0);
                 let noise = |&place: &usize| {
                     Signal::noise(
                         amplitude,
@@ -233,7 +234,7 @@ impl Drive {
                 let (frequency, signals): (f64, Vec<Signal>);
                 (frequency, (places, signals)) = (norm.frequency, inputs.into_iter().unzip());
                 let words = format!(
-                    "the worst input at {} rad/s, where the linear loop's norm is {}",
+                    "the worst input at {} rad/s, where the linear loop's H-infinity norm is {}",
                     figure(frequency),
                     figure(norm.value)
                 );

@@ -2,12 +2,14 @@
 
 mod drive;
 
+use super::limits::{Limits, range};
 use crate::console::{Answer, counted, figure, figure_above, noting};
 use crate::failure::{Failure, Result};
 use crate::options::positive;
 use crate::{paths, summary};
 use dissipa::analysis::{self, Search};
 use dissipa::certificate::{self, CertifiedDesign, Design, Rejection};
+use dissipa::network::NormKind;
 use serde_json::json;
 use simulate::{ClosedLoop, Parameters, Trace};
 use std::path::PathBuf;
@@ -23,7 +25,7 @@ pub(crate) struct Arguments {
     /// How long to simulate [default: until the response has settled]
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     duration: Option<f64>,
-    /// Equally spaced rows in the trace; they do not affect the accuracy
+    /// Equally spaced rows in the trace; they do not affect the accuracy. In discrete time, at most one per sample
     #[arg(long, value_name = "N", default_value_t = 1001, value_parser = clap::value_parser!(u32).range(2..))]
     rows: u32,
     /// Write only these signals, such as `output`, `a1` or `command.a1`; may be repeated
@@ -41,12 +43,23 @@ pub(crate) struct Arguments {
     /// Then give every link this delay
     #[arg(long, value_name = "SECONDS")]
     latency: Option<f64>,
-    /// For noise, random parameters and the search for the worst
+    /// Take a link down, as in `a1:a2`, or `a1:a2=2:5` from 2 s to 5 s; an agent's name or `all` takes several; may be repeated
+    #[arg(long, value_name = "FROM:TO[=START:END]", value_parser = outage)]
+    outage: Vec<(String, f64, f64)>,
+    /// Lose each message on a link with this probability
+    #[arg(long, value_name = "P")]
+    loss_rate: Option<f64>,
+    /// How long a message lasts [default: one sample, or a 500th of the run]
+    #[arg(long, value_name = "SECONDS", value_parser = positive, requires = "loss_rate")]
+    message_interval: Option<f64>,
+    /// For noise, lost messages, random parameters and the search for the worst
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     /// The relative error allowed in one step [default: 1e-7]
     #[arg(long, value_name = "TOL", value_parser = positive)]
     tolerance: Option<f64>,
+    #[command(flatten)]
+    limits: Limits,
     #[command(flatten)]
     drive: drive::Drive,
 }
@@ -66,6 +79,13 @@ fn assignment(text: &str) -> std::result::Result<(String, f64), &'static str> {
         .rsplit_once('=')
         .and_then(|(name, value)| Some((name.trim().into(), value.trim().parse().ok()?)));
     pair.ok_or("expected a name, `=` and a number")
+}
+
+fn outage(text: &str) -> std::result::Result<(String, f64, f64), &'static str> {
+    let (name, span) = text.rsplit_once('=').unwrap_or((text, "0:"));
+    let (start, end) =
+        range(span, 0.0).ok_or("expected a link, or a link, `=` and START:END in seconds")?;
+    Ok((name.trim().into(), start, end))
 }
 
 impl From<simulate::Error> for Failure {
@@ -108,7 +128,12 @@ impl Arguments {
                 let worst = worst.map_err(Failure::bad_input)?;
                 parameters.adopt(&worst);
                 format!(
-                    "the worst found, where the linear loop's norm is {}",
+                    "the worst found, where the linear loop's {} is {}",
+                    if design.problem.norm == NormKind::H2 {
+                        "H2 norm"
+                    } else {
+                        "norm"
+                    },
                     figure(worst.norm)
                 )
             }
@@ -126,7 +151,20 @@ impl Arguments {
                 figure(parameters.latency())
             );
         }
+        for (link, start, end) in &self.outage {
+            parameters.add_outage(link, *start, *end)?;
+            words += &match end.is_finite() {
+                true => format!("; {link} down from {start} s to {end} s"),
+                false => format!("; {link} down from {start} s on"),
+            };
+        }
+        if let Some(rate) = self.loss_rate {
+            parameters.set_loss(rate, self.message_interval, self.seed)?;
+            words += &format!("; each message lost with probability {rate}");
+        }
+        parameters.set_limits(self.limits.resolved()?);
         answer.row("Parameters", words);
+        answer.json["sample_time"] = design.problem.time_base.sample_time().into();
         answer.json["parameters"] = parameters.values().into_iter().collect();
         answer.json["latency"] = parameters.latency().into();
         Ok(parameters)
@@ -254,6 +292,15 @@ fn judged(
             figure(*time)
         ));
     }
+    if let Some((demand, time)) = &trace.saturated {
+        warnings.push(format!(
+            "{}.{} reached its limit at {} s; the certificate is for actuators without limits, and proves nothing while one saturates",
+            demand.agent,
+            demand.name,
+            figure(*time)
+        ));
+    }
+    answer.json["saturated"] = trace.saturated.as_ref().map(|(_, time)| *time).into();
     let covered = verdict.as_ref().ok().filter(|_| warnings.is_empty());
     let bound = covered.and_then(|certified| certified.design().performance.certified_bound);
     if let Some((bound, certified)) = bound.zip(covered) {
