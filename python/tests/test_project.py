@@ -14,7 +14,8 @@ BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
     page
     for page in (*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md")))
-    if BLOCK.search(page.read_text(encoding="utf-8"))
+    # The tutorial's code needs its commands, so it has a test of its own.
+    if BLOCK.search(page.read_text(encoding="utf-8")) and page.name != "tutorial.md"
 ]
 
 

@@ -18,7 +18,7 @@ pub struct ShapeError {
 }
 
 /// `dx/dt = A x + B u`, `y = C x + D u`. Any dimension may be zero.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct StateSpace {
     /// States by states.
@@ -29,6 +29,17 @@ pub struct StateSpace {
     pub c: Matrix,
     /// Outputs by inputs.
     pub d: Matrix,
+}
+
+impl PartialEq for StateSpace {
+    fn eq(&self, other: &Self) -> bool {
+        // faer's `==` panics on matrices that differ only in width.
+        let same = |one: &Matrix, other: &Matrix| one.shape() == other.shape() && one == other;
+        same(&self.a, &other.a)
+            && same(&self.b, &other.b)
+            && same(&self.c, &other.c)
+            && same(&self.d, &other.d)
+    }
 }
 
 impl StateSpace {

@@ -2,7 +2,6 @@
 
 use super::space::{Interval, Point, Space, matrices};
 use crate::network::Plant;
-use lti::StateSpace;
 
 /// The share of a coordinate's range used for a finite difference.
 const NUDGE: f64 = 1e-6;
@@ -138,11 +137,11 @@ impl Space<'_> {
                     matrices(&plant.system)[which][(i, j)].clamp(interval.low, interval.high);
             }
         }
-        // Delays add ports, and faer's `==` can panic on matrices of different widths.
-        let is_plant = |vertex: &StateSpace| {
-            vertex.d.shape() == plant.system.d.shape() && *vertex == plant.system
-        };
-        if let Some(vertex) = self.vertices.iter().position(is_plant) {
+        if let Some(vertex) = self
+            .vertices
+            .iter()
+            .position(|vertex| *vertex == plant.system)
+        {
             point.swap(0, vertex);
         }
         let nominal = self.plant(&point);

@@ -4,7 +4,7 @@ use crate::analysis::speeds::optimal_poles;
 use crate::analysis::{closed_loop, generalised_plant, loop_norm, nominal_plants};
 use crate::certificate::Design;
 use crate::network::layout::Layout;
-use crate::network::{NormKind, Plant, Problem};
+use crate::network::{Model, NormKind, Plant, Problem, Weight};
 use linalg::{c64, faer::Scale};
 use lti::{HinfProblem, StateSpace};
 
@@ -14,6 +14,8 @@ const VANISHED: f64 = 1e-4;
 const HELD: f64 = 1e-2;
 /// A pole this many times faster than any that the problem asks for comes from a runaway gain.
 const RUNAWAY: f64 = 100.0;
+/// A pole this many times slower than the loop's median one comes from an integral gain near zero.
+const IDLE: f64 = 300.0;
 
 fn fastest(poles: &[c64]) -> f64 {
     poles.iter().map(|pole| pole.norm()).fold(0.0, f64::max)
@@ -37,11 +39,30 @@ fn amplified(problem: &Problem, design: &Design, plants: &[Plant], factor: f64) 
     loop_norm(problem, &network, plants, &[]).map_or(f64::INFINITY, |norm| norm.value)
 }
 
+/// Whether the controllers integrate, the cost does not ask for that, and so they hardly do.
+fn has_idle_integrator(problem: &Problem, design: &Design, plants: &[Plant]) -> Option<bool> {
+    let integrates = |model: &Model| !problem.rules_of(model).integrated(model).is_empty();
+    problem.agent_models().any(integrates).then_some(())?;
+    let poles = closed_loop(&problem.unweighted(), &design.controller, plants)
+        .ok()?
+        .poles()
+        .ok()?;
+    let mut speeds: Vec<f64> = poles.iter().map(|pole| pole.norm()).collect();
+    speeds.sort_by(f64::total_cmp);
+    let is_asked = problem
+        .agent_models()
+        .any(|model| model.weights.all().any(Weight::integrates));
+    Some(!is_asked && IDLE * speeds.first()? < speeds[speeds.len() / 2])
+}
+
 /// What is degenerate about the problem, as far as its finished design shows, and what to do.
 pub(super) fn warning(problem: &Problem, design: &Design) -> Option<String> {
     let (norm, plants) = (design.performance.nominal?, nominal_plants(problem)?);
     if norm == 0.0 {
         return Some("The problem is degenerate: no disturbance reaches the cost, so the norm is zero and says nothing of the design. Check the weights.".into());
+    }
+    if has_idle_integrator(problem, design, &plants) == Some(true) {
+        return Some("An integral gain is nearly zero, so a steady error would fade very slowly. Nothing in the cost asks for more: weigh the error heavily at low frequency, as \"0.5 + 1/s\" does in continuous time, or set requirements.decay.".into());
     }
     if problem.time_base.is_discrete()
         || problem.norm == NormKind::H2

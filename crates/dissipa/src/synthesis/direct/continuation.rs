@@ -132,7 +132,8 @@ impl<'a> Continuation<'a> {
     }
 
     /// Spends the idle links' share of the budget again, and keeps the result if it is better.
-    fn exchange(&mut self) {
+    /// Returns whether it was.
+    fn exchange(&mut self) -> bool {
         let (job, blocks) = (self.job, point_blocks(&self.search));
         let is_counted = matches!(self.budget, Budget::MaxLinks(_) | Budget::MaxBlocks(_));
         if !is_counted
@@ -142,10 +143,10 @@ impl<'a> Continuation<'a> {
             || self.search.absent(Piece::Link).is_empty()
             || effort::is_within(job, &self.search, TUNING.close_enough)
         {
-            return;
+            return false;
         }
         let Some(search) = exchange::pruned(job, &self.search) else {
-            return;
+            return false;
         };
         let left = |path: &Self| allowance(path.budget, &path.search.point()).1;
         let mut other = Self {
@@ -153,11 +154,13 @@ impl<'a> Continuation<'a> {
             ..self.clone()
         };
         while left(&other) > left(self) && other.grow((left(&other) - left(self)).div_ceil(2)) {}
-        match other.search.merit() < self.search.merit() * (1.0 - TUNING.idle_link) {
+        let is_better = other.search.merit() < self.search.merit() * (1.0 - TUNING.idle_link);
+        match is_better {
             true => self.search = other.search,
             // The same links would be idle again.
             false => self.next_exchange = blocks + blocks / 2,
         }
+        is_better
     }
 
     /// Whether the last doubling of the blocks between agents paid too little.
@@ -187,9 +190,7 @@ impl<'a> Continuation<'a> {
             .max(1);
         let open_ended = matches!(self.budget, Budget::Knee | Budget::Gamma(_));
         let has_grown = !(open_ended && self.has_levelled_off()) && self.grow(count);
-        if has_grown {
-            self.exchange();
-        }
+        while has_grown && self.exchange() {}
         has_grown
     }
 
@@ -214,7 +215,8 @@ impl<'a> Continuation<'a> {
             }
             spent += count;
         }
-        self.exchange();
+        // Each exchange gains something, so they come to an end.
+        while self.exchange() {}
     }
 }
 

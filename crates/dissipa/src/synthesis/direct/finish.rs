@@ -94,6 +94,14 @@ pub(super) fn finish(job: &Job, candidate: &Candidate) -> Result<CertifiedDesign
             .and_then(|better| finish(&Point::new(better)).ok());
         finished.map_or_else(|| finish(point), Ok)
     };
+    if std::env::var("DBG").is_ok() {
+        eprintln!(
+            "{} {:?} {:?}",
+            candidate.cost,
+            candidate.point.controller.controllers,
+            finish(&candidate.point).err()
+        );
+    }
     let fallbacks = candidate.fallbacks.iter();
     fallbacks.fold(finish(&candidate.point), |done, point| {
         done.or_else(|_| finish(point))
