@@ -5,7 +5,7 @@ use crate::failure::{Failure, Result};
 use clap::{Args, ValueEnum};
 use dissipa::network::{NormKind, Objective, Problem};
 use dissipa::synthesis::{
-    Budget, CertificateForm, FilterPoles, Method, Settings, WorstBound, overbounding,
+    Budget, CertificateForm, FilterPoles, Method, Retune, Settings, WorstBound, overbounding,
 };
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -23,9 +23,12 @@ pub(crate) struct DesignOptions {
     /// The optimiser
     #[arg(long, default_value = "direct")]
     method: MethodName,
-    /// Continue from an earlier design
+    /// Continue from an earlier design, whose agents are matched by name
     #[arg(long, value_name = "DESIGN.json")]
     start: Option<PathBuf>,
+    /// Whose controllers may change from those of --start
+    #[arg(long, default_value = "all")]
+    retune: RetuneName,
     #[command(flatten)]
     run: RunOptions,
     #[command(flatten)]
@@ -46,6 +49,13 @@ pub(crate) struct RunOptions {
     /// Filter the supply rates at these poles in rad/s, or `auto` or `none` [default: only if needed]
     #[arg(long, value_name = "A,B,..|auto|none", value_parser = filter_poles, allow_negative_numbers = true)]
     filter_poles: Option<FilterPoles>,
+    #[command(flatten)]
+    limits: LimitOptions,
+}
+
+/// The options of every command that searches.
+#[derive(Args)]
+pub(crate) struct LimitOptions {
     /// Stop after this long, with the best certified design so far
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
     time_limit: Option<Duration>,
@@ -132,6 +142,16 @@ enum WorstBoundName {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+enum RetuneName {
+    /// The agents that are new, or whose model has changed
+    New,
+    /// Also those coupled to them, and those whose coupling or links have changed
+    Neighbours,
+    /// Every agent
+    All,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 enum MethodName {
     Direct,
     Overbounding,
@@ -143,9 +163,19 @@ enum PenaltyName {
     Cardinality,
 }
 
-impl RunOptions {
+impl LimitOptions {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
+        settings.time_limit = self.time_limit;
+        settings.seed = self.seed;
+        settings.threads = self.threads.map(NonZeroUsize::get);
+        settings
+    }
+}
+
+impl RunOptions {
+    pub fn settings(&self) -> Settings {
+        let mut settings = self.limits.settings();
         settings.certificate = match self.certificate {
             CertificateName::Auto => CertificateForm::Auto,
             CertificateName::Paper => CertificateForm::Paper,
@@ -156,9 +186,6 @@ impl RunOptions {
             WorstBoundName::Never => WorstBound::Never,
         };
         settings.filter_poles = self.filter_poles.clone().unwrap_or_default();
-        settings.time_limit = self.time_limit;
-        settings.seed = self.seed;
-        settings.threads = self.threads.map(NonZeroUsize::get);
         settings
     }
 }
@@ -208,6 +235,11 @@ impl DesignOptions {
                 return Err(Failure::bad_input(cause));
             }
         };
+        settings.retune = match self.retune {
+            RetuneName::New => Retune::New,
+            RetuneName::Neighbours => Retune::Neighbours,
+            RetuneName::All => Retune::All,
+        };
         if let Some(start) = &self.start {
             settings.start = Some(noting(|reader| reader.design(start))?);
         }
@@ -236,7 +268,7 @@ impl OverboundingOptions {
 
 type Parsed<T> = std::result::Result<T, &'static str>;
 
-fn non_negative(text: &str) -> Parsed<f64> {
+pub(crate) fn non_negative(text: &str) -> Parsed<f64> {
     let number = text
         .trim()
         .parse()

@@ -16,7 +16,7 @@ pub(crate) fn add(design: &Design, always: bool, answer: &mut Answer) {
     let Some(nominal) = design.performance.nominal.filter(|_| design.links > 0) else {
         return;
     };
-    let found = match always {
+    let found = match always || problem.links.max_degraded.is_some() {
         true => Some(analysis::outages(problem, controller)),
         false => analysis::quick_outages(problem, controller),
     };
@@ -43,13 +43,15 @@ pub(crate) fn add(design: &Design, always: bool, answer: &mut Answer) {
         let more = outages.len() - LISTED;
         answer.row("", format!("and {more} more; --json lists them all"));
     }
-    if let Some(worst) = outages.first().filter(|o| o.norm.value >= LEANS * nominal) {
+    let leans =
+        |o: &&Outage| o.norm.value >= LEANS * nominal && problem.links.max_degraded.is_none();
+    if let Some(worst) = outages.first().filter(leans) {
         let effect = match worst.norm.value {
             f64::INFINITY => "leaves the loop unstable".into(),
             value => format!("raises the nominal norm {:.1} times", value / nominal),
         };
         let advice = match problem.links.may_fail {
-            true => "",
+            true => "; links.max_degraded limits that",
             false => "; with links.may_fail the proof covers outages",
         };
         let warning = format!("losing the link {} {effect}{advice}", link(worst));

@@ -41,6 +41,12 @@ pub struct Export {
 /// Writes the controllers in C. It refuses a sample time at which an admissible loop is unstable.
 pub fn export_c(certified: &CertifiedDesign, options: &Options) -> Result<Export, Error> {
     let design = certified.design();
+    if design.problem.unseen_agent().is_some() {
+        return Err(Error::Option(
+            "an agent is known only by its contract, and its controller is not in this design; \
+             the others are unchanged, so export them from the design that issued the contract",
+        ));
+    }
     options.validate(&design.problem)?;
     let source = files::Source::new(design, options)?;
     let mut report = match design.problem.time_base.is_discrete() {

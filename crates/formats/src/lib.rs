@@ -27,4 +27,4 @@ pub use read::{
     read_timed_system,
 };
 pub use schema::{norm_name, objective_name, problem_schema};
-pub use write::{design_json, problem_json, write_design};
+pub use write::{contract_json, design_json, problem_json, reply_json, write_design};

@@ -186,6 +186,8 @@ const PROBLEM_SECTIONS: &[&Section] = &[
     &FILE,
     &SUPPLY,
     &INDICES,
+    &TERMS,
+    &OWN_PORT,
     &NONLINEARITY,
     &DELAYS,
     &STATE_DELAY,
@@ -274,7 +276,9 @@ sections! {
         "links: links: The communication that is on offer",
         "requirements: requirements: What the nominal loop must meet, whatever it costs",
     ];
-    MODEL "model" MATRICES, OTHER_FORMS, MODEL_KEYS;
+    MODEL "model" MATRICES, OTHER_FORMS, MODEL_KEYS, [
+        "contract: terms: All that is known of the agent and its controller; `dissipa accept` writes it",
+    ];
     PLANT "plant" MATRICES, OTHER_FORMS, MODEL_KEYS, BLOCKS, [
         "nmeas: integer: The last so many outputs are the measurements, and the others are z",
         "ncon: integer: The last so many inputs are the controls, and the others are w",
@@ -306,6 +310,26 @@ sections! {
         "passive: boolean|indices: true, or the passivity indices",
         "gain: number: A bound on the L2 gain",
         "sector: vector: The lower and upper slope of a conic sector",
+    ];
+    TERMS "terms" [
+        "filter_poles: vector: The poles of the supply rate's filters",
+        "outputs: [own_port]: The signals that the rest of the network receives",
+        "inputs: [own_port]: The sums that the rest of the network adds to",
+        "Q: matrix: Outputs by outputs, with a copy per filter pole",
+        "S: matrix: Outputs by inputs",
+        "R: matrix: Inputs by inputs",
+        "gain: number: The network's certified bound",
+        "level: number: The storage up to which the inequality holds",
+    ];
+    OWN_PORT "own_port" [
+        "signal!: string: input, output, reading, controller_input, controller_output or command",
+        "index!: integer: Its place in that vector, from 0",
+    ];
+    CONTRACT "contract" HEADER, [
+        "statement: string: The inequality in words; not read",
+        "met: boolean: In a reply, true",
+        "contract!: problem: The agent on its own, whose model has the terms",
+        "design: design: In a reply that shows them, the model, the controller and the proof",
     ];
     INDICES "indices" [
         "input: number: The input-feedforward index; 0 by default",
@@ -395,6 +419,7 @@ sections! {
         "costs: [cost]: The cost of each link for which it is not 1",
         "latency: number: The longest delay of a link, in seconds",
         "may_fail: boolean: Whether any links may be down at any time, and then deliver zero",
+        "max_degraded: number: The most that the nominal norm may be with any one link down",
     ];
     PAIR "pair" ENDS;
     COST "cost" ENDS, ["cost!: number: Links are ranked by gain per cost"];
@@ -429,6 +454,7 @@ sections! {
         "filter_poles: vector: The poles of the supply rates' filters",
         "bound: bound: The proof of certified_bound",
         "components: [joint]: The components of a joint certificate",
+        "slack_shared: boolean: Whether the agents' supplies are already their contracts",
         "bands: [band]: The proof of worst_bound; with no agents, that of stability too",
     ];
     BAND "band" [

@@ -80,6 +80,7 @@ impl Design {
             "nominal": figures.nominal,
             "worst_found": figures.worst_found,
             "worst_bound": figures.worst_bound,
+            "may_fail": problem.links.may_fail,
             "is_time_invariant": problem.is_time_invariant(),
             "certified_bound": figures.certified_bound,
             "lower_bound": figures.lower_bound,
@@ -171,6 +172,22 @@ impl Design {
             let worst = worst.map_err(errors::analysis)?;
             Ok((worst.norm, worst.frequency, worst.parameters, worst.latency))
         })
+    }
+
+    /// Each link's sender and receiver, and the nominal norm without it; the highest first.
+    fn outages(&self, py: Python) -> PyResult<Vec<(usize, usize, f64)>> {
+        let design = self.0.design();
+        detached(py, None, || {
+            let found = analysis::outages(&design.problem, &design.controller);
+            let found = found.map_err(errors::analysis)?.into_iter();
+            Ok(found.map(|o| (o.from, o.to, o.norm.value)).collect())
+        })
+    }
+
+    /// Whether [`Self::outages`] would be quick.
+    fn has_quick_outages(&self) -> bool {
+        let design = self.0.design();
+        analysis::outages_are_quick(&design.problem, &design.controller)
     }
 
     fn mat(&self, py: Python) -> PyResult<Vec<u8>> {

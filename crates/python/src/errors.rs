@@ -55,6 +55,14 @@ pub(crate) fn synthesis(error: SynthesisError) -> PyErr {
     }
 }
 
+/// For a contract that is not met.
+pub(crate) fn refusal(error: SynthesisError) -> PyErr {
+    match error {
+        SynthesisError::NotFound(reason) => CertificateError::new_err(reason),
+        other => synthesis(other),
+    }
+}
+
 pub(crate) fn analysis(error: Analysis) -> PyErr {
     match error {
         Analysis::Problem(_) | Analysis::Mismatch { .. } => input(error),

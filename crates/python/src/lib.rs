@@ -3,6 +3,7 @@
 //! Problems and designs come in as the text of their files, so Python and the command line share
 //! one reader and its messages. `python/dissipa/_native.pyi` has the types.
 
+mod contract;
 mod convert;
 mod design;
 mod errors;
@@ -86,6 +87,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         command,
+        contract::{conceal, issue, read_contract, read_reply},
         design::{Design, Draft},
         export::{export_c, page},
         knee, norm,

@@ -1,5 +1,6 @@
 //! One synthesis, which other Python threads may watch and cancel.
 
+use crate::contract::{parse_contract, parse_reply};
 use crate::design::{Design, Draft};
 use crate::errors;
 use crate::problem::Problem;
@@ -8,8 +9,8 @@ use dissipa::certificate::CertifiedDesign;
 use dissipa::network::{NormKind, Objective};
 use dissipa::synthesis::overbounding::{self, Penalty};
 use dissipa::synthesis::{
-    self, Budget, CertificateForm, FilterPoles, Method, Observer, Outcome, Progress, Settings,
-    Stage, Stop, SynthesisError, WorstBound,
+    self, Budget, CertificateForm, FilterPoles, Method, Observer, Outcome, Progress, Retune,
+    Settings, Stage, Stop, SynthesisError, WorstBound,
 };
 use pyo3::prelude::*;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -32,6 +33,8 @@ struct Options {
     primal_tolerance: Option<f64>,
     dual_tolerance: Option<f64>,
     l1_tolerance: Option<f64>,
+    retune: String,
+    slack: Option<f64>,
     certificate: String,
     worst_bound: String,
     automatic_poles: bool,
@@ -91,6 +94,12 @@ impl Options {
             None if self.automatic_poles => FilterPoles::Auto,
             None => FilterPoles::IfNeeded,
         };
+        settings.retune = match self.retune.as_str() {
+            "new" => Retune::New,
+            "neighbours" => Retune::Neighbours,
+            _ => Retune::All,
+        };
+        settings.slack = self.slack;
         settings.start = start.map(|start| start.0.clone());
         settings.time_limit = self
             .time_limit
@@ -215,6 +224,55 @@ impl Run {
             }
             let front = synthesis::sweep(&problem, &settings, self)?;
             Ok(found(front.designs, front.stopped, front.notes))
+        })
+    }
+
+    /// The reply with a controller that is designed for a problem.
+    fn meet(
+        &self,
+        py: Python,
+        contract: String,
+        own: &Problem,
+        options: Options,
+    ) -> PyResult<String> {
+        detached(py, Some(1), || {
+            let met = synthesis::meet(
+                &parse_contract(&contract)?,
+                &own.0,
+                &options.settings(None),
+                self,
+            );
+            Ok(formats::reply_json(&met.map_err(errors::refusal)?.reply()))
+        })
+    }
+
+    /// The reply with a design's controller.
+    fn check(
+        &self,
+        py: Python,
+        contract: String,
+        own: &Draft,
+        options: Options,
+    ) -> PyResult<String> {
+        detached(py, Some(1), || {
+            let (contract, settings) = (parse_contract(&contract)?, options.settings(None));
+            let met = synthesis::check_contract(&contract, &own.0, &settings, self);
+            Ok(formats::reply_json(&met.map_err(errors::refusal)?.reply()))
+        })
+    }
+
+    fn accept(
+        &self,
+        py: Python,
+        design: &Design,
+        replies: Vec<String>,
+        options: Options,
+    ) -> PyResult<Found> {
+        detached(py, Some(1), || {
+            let replies = replies.iter().map(|text| parse_reply(text));
+            let replies = replies.collect::<PyResult<Vec<_>>>()?;
+            let outcome = synthesis::accept(&design.0, &replies, &options.settings(None), self);
+            outcome.map(single).map_err(errors::refusal)
         })
     }
 

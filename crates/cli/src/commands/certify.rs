@@ -2,7 +2,7 @@
 
 use crate::console::{Answer, noting};
 use crate::failure::Result;
-use crate::options::RunOptions;
+use crate::options::{RunOptions, non_negative};
 use crate::watch::Watch;
 use crate::{paths, summary};
 use dissipa::synthesis;
@@ -15,13 +15,17 @@ pub(crate) struct Arguments {
     /// Where to write it with its certificate and figures
     #[arg(short, long, value_name = "CERTIFIED.json")]
     output: PathBuf,
+    /// Leave room for contracts: claim a bound this share above the least, such as 0.25
+    #[arg(long, value_name = "SHARE", value_parser = non_negative, allow_negative_numbers = true)]
+    slack: Option<f64>,
     #[command(flatten)]
     options: RunOptions,
 }
 
 impl Arguments {
     pub fn run(&self) -> Result<Answer> {
-        let settings = self.options.settings();
+        let mut settings = self.options.settings();
+        settings.slack = self.slack;
         let design = noting(|reader| reader.design(&self.design))?;
         formats::check_writable(&self.output)?;
         let watch = Watch::new(settings.time_limit, None);

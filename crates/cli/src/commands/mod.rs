@@ -1,6 +1,7 @@
 //! One file per command.
 
 mod certify;
+mod contract;
 mod design;
 mod export;
 mod export_c;
@@ -26,6 +27,12 @@ pub(crate) enum Command {
     Verify(verify::Arguments),
     /// Certify and evaluate controllers that you already have, as they are
     Certify(certify::Arguments),
+    /// Write what one agent, with its controller, must satisfy for a design to keep its guarantee
+    Contract(contract::Issue),
+    /// Design or check a controller for your own model against a contract, and write the reply
+    Meet(contract::Meet),
+    /// Put the replies to contracts in the place of their agents
+    Accept(contract::Accept),
     /// Compute the H-infinity or H2 norm of one system
     Norm(norm::Arguments),
     /// Simulate the true closed loop, and measure its gain
@@ -47,6 +54,9 @@ impl Command {
             Self::Sweep(arguments) => arguments.run(),
             Self::Verify(arguments) => arguments.run(),
             Self::Certify(arguments) => arguments.run(),
+            Self::Contract(arguments) => arguments.run(),
+            Self::Meet(arguments) => arguments.run(),
+            Self::Accept(arguments) => arguments.run(),
             Self::Norm(arguments) => arguments.run(),
             Self::Simulate(arguments) => arguments.run(),
             Self::Report(arguments) => arguments.run(),

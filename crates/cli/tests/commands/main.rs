@@ -2,6 +2,7 @@
 
 mod axis;
 mod bands;
+mod contracts;
 mod design;
 mod files;
 #[cfg(unix)]
@@ -11,6 +12,7 @@ mod mishaps;
 mod outages;
 mod outputs;
 mod released;
+mod retuning;
 mod sweep;
 mod verify;
 

@@ -74,10 +74,51 @@ fn every_method_designs_for_outages_and_its_bound_covers_each_of_them() {
             if options.is_empty() {
                 assert!(made["nominal"].as_f64() < alone && made["links"] == 2);
             }
-            let outages = found["outages"].as_array().unwrap();
+            let outages = found["outages"].as_array().cloned().unwrap_or_default();
             assert_eq!(found["links"], outages.len());
             let bound = found["certified_bound"].as_f64().unwrap();
             assert!(outages.iter().all(|o| o["norm"].as_f64().unwrap() <= bound));
         }
     }
+}
+
+#[test]
+fn a_limit_on_the_degraded_norm_is_kept_at_some_cost() {
+    let desk = Desk::new();
+    let figures = |answer: &serde_json::Value| {
+        [&answer["nominal"], &answer["outages"][0]["norm"]].map(|x| x.as_f64().unwrap())
+    };
+    let alone = desk.json("design pair.toml --max-links 0 -o d.json")["nominal"]
+        .as_f64()
+        .unwrap();
+    let [best, degraded] = figures(&desk.json("design pair.toml --all-links -o d.json"));
+    let limit = 0.95 * degraded;
+    assert!(alone < limit);
+    let mut file = desk.read_json("d.json");
+    file["problem"]["links"]["max_degraded"] = limit.into();
+    desk.write("edited.json", file.to_string());
+    desk.expect("verify edited.json", 1, "without the link from");
+
+    desk.write(
+        "limited.toml",
+        format!("{PAIR}links.max_degraded = {limit}"),
+    );
+    let [nominal, degraded] = figures(&desk.json("design limited.toml --all-links -o d.json"));
+    assert!(best <= nominal && nominal < alone && degraded <= limit);
+    // However tight the limit, the design is no worse than one with no links.
+    desk.write(
+        "limited.toml",
+        format!("{PAIR}links.max_degraded = {}", 1.05 * alone),
+    );
+    let tight = desk.json("design limited.toml --all-links -o d.json");
+    assert!(tight["nominal"].as_f64().unwrap() <= alone * (1.0 + 1e-6));
+    desk.write(
+        "limited.toml",
+        format!("{PAIR}links.max_degraded = {}", 0.9 * best),
+    );
+    desk.expect(
+        "design limited.toml --all-links -o d.json",
+        1,
+        "links.max_degraded is",
+    );
 }

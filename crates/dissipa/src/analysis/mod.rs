@@ -36,7 +36,7 @@ pub use hidden::{HiddenFrom, HiddenMode, hidden_modes};
 pub use lti::Norm;
 pub use monte_carlo::{Draws, monte_carlo, random_plants};
 pub use norm::loop_norm;
-pub use outages::{Outage, outages, quick_outages};
+pub use outages::{Outage, outages, outages_are_quick, quick_outages};
 pub use requirements::{Requirement, requirements};
 pub(crate) use unstructured::explained_lower_bound;
 pub use unstructured::{Baseline, baseline, lower_bound};

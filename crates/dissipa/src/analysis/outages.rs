@@ -61,6 +61,11 @@ pub fn quick_outages(
     problem: &Problem,
     controller: &ControllerNetwork,
 ) -> Option<Result<Vec<Outage>, AnalysisError>> {
+    outages_are_quick(problem, controller).then(|| outages(problem, controller))
+}
+
+/// Whether [`quick_outages`] has an answer.
+pub fn outages_are_quick(problem: &Problem, controller: &ControllerNetwork) -> bool {
     let agents = problem.agent_models().map(|model| model.dynamics.order());
     let states: usize = agents
         .chain(controller.controllers.iter().map(|own| own.order()))
@@ -68,5 +73,5 @@ pub fn quick_outages(
     let links = controller.links().len();
     // Each delayed signal adds the states of an approximant, and several orders are tried.
     let lags = usize::from(problem.links.latency > 0.0) * 6 * links.min(problem.agents.len());
-    (links as f64 * ((states + lags) as f64).powi(3) <= QUICK).then(|| outages(problem, controller))
+    links as f64 * ((states + lags) as f64).powi(3) <= QUICK
 }

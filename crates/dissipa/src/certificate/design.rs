@@ -1,6 +1,6 @@
 //! A design as written: claims, not yet checked.
 
-use crate::network::{ControllerNetwork, LinkKind, Problem};
+use crate::network::{ControllerNetwork, LinkKind, Problem, SignalKind};
 use linalg::Matrix;
 use std::collections::BTreeMap;
 
@@ -34,6 +34,22 @@ impl Dissipation {
             multipliers: BTreeMap::new(),
         }
     }
+
+    /// `[Q S; S' R]`.
+    pub(crate) fn supply(&self) -> Matrix {
+        let below = self.s.transpose().to_owned();
+        linalg::symmetric_part(&linalg::block(&[&[&self.q, &self.s], &[&below, &self.r]]))
+    }
+
+    /// The same with every multiplier times `factor`. The stated terms of equations are none.
+    pub(crate) fn scaled(&self, factor: f64) -> Self {
+        let mut entry = self.clone();
+        let named = entry.multipliers.iter_mut();
+        let named = named.filter_map(|(name, m)| (name != super::verify::TERMS).then_some(m));
+        let own = [&mut entry.q, &mut entry.s, &mut entry.r, &mut entry.p];
+        own.into_iter().chain(named).for_each(|m| *m *= factor);
+        entry
+    }
 }
 
 /// The dissipativity of what lies in front of one block, where links have latency or may fail.
@@ -60,24 +76,6 @@ impl LinkDissipation {
             dissipation,
         }
     }
-}
-
-/// One of an agent's vectors of signals.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum SignalKind {
-    /// `u`.
-    Input,
-    /// `y`.
-    Output,
-    /// The measured outputs, with their noise.
-    Reading,
-    /// `û`: the sum of the readings that the controller receives.
-    ControllerInput,
-    /// `ŷ`.
-    ControllerOutput,
-    /// `c`: the sum of the controllers' outputs that the actuators receive.
-    Command,
 }
 
 /// One scalar signal of an agent or its controller.
@@ -215,6 +213,9 @@ pub struct Certificate {
     pub components: Vec<JointComponent>,
     /// The proof of the worst bound, from zero to infinite frequency.
     pub bands: Vec<Band>,
+    /// Whether the agents' supplies already hold their shares of the network inequality's slack,
+    /// and so are their contracts. The proof does not depend on it.
+    pub slack_shared: bool,
 }
 
 impl Certificate {
@@ -226,6 +227,7 @@ impl Certificate {
             bound: None,
             components: Vec::new(),
             bands: Vec::new(),
+            slack_shared: false,
         }
     }
 

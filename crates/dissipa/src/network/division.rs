@@ -235,14 +235,10 @@ fn by_states(
     };
 
     let (mut parts, mut input_of, mut output_of) = (Vec::new(), vec![0; height], vec![0; width]);
-    for agent in 0..shares.len() {
+    for (agent, share) in shares.iter().enumerate() {
         let own =
             |owners: &[usize]| Vec::from_iter((0..owners.len()).filter(|&k| owners[k] == agent));
-        let (rows, columns, order) = (
-            own(&row_owners),
-            own(&column_owners),
-            shares[agent].states.len(),
-        );
+        let (rows, columns, order) = (own(&row_owners), own(&column_owners), share.states.len());
         let mut inputs: Vec<_> = columns[order..].iter().map(|j| Ok(j - n)).collect();
         let mut outputs: Vec<_> = rows[order..].iter().map(|i| Ok(i - n)).collect();
         let mut ones = Vec::new();

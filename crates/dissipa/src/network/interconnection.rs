@@ -194,6 +194,11 @@ impl Interconnection {
         self.buses.get(&(agent, bus)).cloned().unwrap_or_default()
     }
 
+    /// The signal with this name, which must be on one of the buses.
+    pub(crate) fn signal(&self, name: SignalName) -> usize {
+        self.buses[&(name.agent, name.bus)].start + name.index
+    }
+
     /// The positions in `blocks` of an agent, its controller and its weights.
     pub fn blocks_of(&self, agent: usize) -> Range<usize> {
         self.owned[agent][0].clone()

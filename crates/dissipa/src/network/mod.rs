@@ -8,6 +8,7 @@
 
 mod checks;
 pub(crate) mod conditions;
+mod contract;
 mod controller;
 pub(crate) mod controller_response;
 mod division;
@@ -26,9 +27,11 @@ mod model;
 pub(crate) mod plant;
 mod problem;
 pub(crate) mod response;
+pub(crate) mod restriction;
 mod validate;
 
 pub use checks::InvalidProblem;
+pub use contract::{Contract, ContractTerms, SignalKind};
 pub use controller::{ControllerNetwork, LinkKind};
 pub use division::Share;
 pub use kinds::{Dynamics, LinearAgent, Uncertainty};

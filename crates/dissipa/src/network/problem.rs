@@ -103,6 +103,8 @@ pub struct LinkRules {
     /// Whether any block between different agents may be down at any time, and then deliver zero.
     /// The nominal loop has them all up.
     pub may_fail: bool,
+    /// The nominal norm may be at most this, with every link up and with any one link down.
+    pub max_degraded: Option<f64>,
 }
 
 impl LinkRules {

@@ -66,6 +66,10 @@ impl Problem {
             }
             self.validate_signals(index, &place)?;
         }
+        for model in &self.models {
+            let place = format!("models.{}", model.name);
+            (model.contract()).map_or(Ok(()), |terms| terms.validate(&place, model))?;
+        }
         self.validate_agents()?;
         for (k, edge) in self.coupling.iter().enumerate() {
             self.validate_pair(format_args!("coupling.edges[{k}]"), edge.from, edge.to)?;
@@ -198,6 +202,11 @@ impl Problem {
                     "the link from `{from}` to `{to}` costs {cost}, but must cost more than 0"
                 ),
             )?;
+        }
+        if let Some(limit) = self.links.max_degraded {
+            super::checks::positive("links.max_degraded", limit)?;
+            let cause = "needs a linear model of every agent";
+            require(self.has_linear_model(), "links.max_degraded", cause)?;
         }
         not_negative("links.latency", self.links.latency)
     }

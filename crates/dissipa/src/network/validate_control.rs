@@ -297,8 +297,10 @@ impl Problem {
             return Ok(());
         };
         positive("Ts", step)?;
-        let is_continuous =
-            |model: &&Model| matches!(model.dynamics, Dynamics::Equations(_) | Dynamics::Supply(_));
+        let is_continuous = |model: &&Model| {
+            matches!(model.dynamics, Dynamics::Equations(_) | Dynamics::Supply(_))
+                && model.contract().is_none()
+        };
         self.models.iter().find(is_continuous).map_or(Ok(()), |model| {
             let cause = "equations and supply rates are for continuous time, and this problem is discrete";
             Err(invalid(format_args!("models.{}", model.name), cause))

@@ -211,6 +211,6 @@ pub(super) fn in_continuous_time<T>(
     let (problem, mut settings) = (problem(job.problem, step)?, job.settings.clone());
     (settings.objective, settings.start) = (Some(job.objective), start(job, &problem));
     let mut image = Job::new(&problem, &settings, job.run)?;
-    image.origin = Some(job);
+    (image.origin, image.surroundings) = (Some(job), job.surroundings);
     work(&image)
 }

@@ -1,5 +1,6 @@
 //! What both methods share: the checked settings, the units, and a design's figures.
 
+use super::formulation::Surroundings;
 use super::outcome::SynthesisError;
 use super::run::{Run, Stage};
 use super::settings::{Budget, FilterPoles, Settings};
@@ -22,6 +23,8 @@ pub(super) struct Job<'a> {
     pub objective: Objective,
     /// One per model.
     pub units: Vec<Units>,
+    /// What is given, if the problem is only a part of a network.
+    pub surroundings: Option<&'a Surroundings>,
     /// The job in discrete time that this one is the continuous image of.
     pub origin: Option<&'a Job<'a>>,
     /// A cost at which the search with no certificate may stop, however far the lower bound is.
@@ -53,11 +56,26 @@ impl<'a> Job<'a> {
             run,
             objective,
             units: model_units(problem),
+            surroundings: None,
             origin: None,
             enough: 0.0,
             lower_bound: OnceLock::new(),
             worst_cases: Mutex::default(),
         })
+    }
+
+    /// The same job for a part of a network, where there is no use in a cost below `floor`.
+    pub fn within(self, surroundings: &'a Surroundings, floor: Option<f64>) -> Self {
+        Self {
+            surroundings: Some(surroundings),
+            lower_bound: floor.into(),
+            ..self
+        }
+    }
+
+    /// Whether an agent's controller must stay as it is.
+    pub fn is_frozen(&self, agent: usize) -> bool {
+        self.surroundings.is_some_and(|given| given.frozen[agent])
     }
 
     /// The job as the user stated it.
@@ -67,8 +85,13 @@ impl<'a> Job<'a> {
 
     /// The controllers of the original job that these stand for.
     pub fn in_original(&self, mut controller: ControllerNetwork) -> Option<ControllerNetwork> {
+        let original = self.original();
         for (agent, own) in controller.controllers.iter_mut().enumerate() {
-            *own = self.original().problem.controller_from_image(agent, own)?;
+            // The way to the image and back would round a controller that must stay as it is.
+            *own = match &original.settings.start {
+                Some(start) if self.is_frozen(agent) => start.controller.controllers[agent].clone(),
+                _ => original.problem.controller_from_image(agent, own)?,
+            };
         }
         Some(controller)
     }

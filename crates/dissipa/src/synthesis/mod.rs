@@ -1,6 +1,7 @@
 //! Designing controllers and links.
 
 mod bands;
+mod change;
 mod degenerate;
 mod diagnosis;
 mod direct;
@@ -19,9 +20,10 @@ mod settings;
 mod tuning;
 mod units;
 
+pub use change::{accept, check_contract, contract, meet};
 pub use outcome::{Front, Outcome, Stop, SynthesisError, knee};
 pub use run::{Observer, Progress, Silent, Stage};
-pub use settings::{Budget, CertificateForm, FilterPoles, Method, Settings, WorstBound};
+pub use settings::{Budget, CertificateForm, FilterPoles, Method, Retune, Settings, WorstBound};
 
 use crate::certificate::{CertifiedDesign, Design};
 use crate::network::Problem;
@@ -80,9 +82,18 @@ pub fn design(
     settings: &Settings,
     observer: &dyn Observer,
 ) -> Result<Outcome, SynthesisError> {
+    let (earlier, settings) = (&settings.start, &*change::matched(problem, settings)?);
+    if let Some(earlier) = earlier.as_ref().filter(|_| settings.retune != Retune::All) {
+        return execute_one(problem, settings, observer, |job| {
+            change::retune(job, earlier).map(|design| bands::bounded(job, design, true))
+        });
+    }
     execute_one(problem, settings, observer, |job| match &settings.method {
-        Method::Direct => image::in_continuous_time(job, direct::design)
-            .map(|design| bands::bounded(job, design, true)),
+        Method::Direct => match problem.links.max_degraded {
+            Some(limit) => change::design_degraded(job, limit),
+            None => image::in_continuous_time(job, direct::design),
+        }
+        .map(|design| bands::bounded(job, design, true)),
         Method::Overbounding(options) => overbounding::design(job, options),
     })
 }
@@ -93,11 +104,20 @@ pub fn sweep(
     settings: &Settings,
     observer: &dyn Observer,
 ) -> Result<Front, SynthesisError> {
+    if settings.retune != Retune::All {
+        let reason = "a sweep retunes every controller; to keep some, ask for one design";
+        return Err(SynthesisError::Settings(reason.into()));
+    }
+    let settings = &*change::matched(problem, settings)?;
     let ((knee, designs), stopped, notes) = execute(problem, settings, observer, |job| {
         let designs = match &settings.method {
             Method::Direct => image::in_continuous_time(job, direct::sweep),
             Method::Overbounding(options) => overbounding::sweep(job, options),
         }?;
+        if problem.links.max_degraded.is_some() {
+            let note = "Points that break links.max_degraded are left out; `design` weakens links to keep it.";
+            job.run.note(note.into());
+        }
         if let Some(best) = designs.last() {
             warn_if_degenerate(job, best);
         }
@@ -125,13 +145,14 @@ pub fn certify(
     settings: &Settings,
     observer: &dyn Observer,
 ) -> Result<Outcome, SynthesisError> {
+    change::refuse_unseen(&design.problem)?;
     execute_one(
         &design.problem,
         settings,
         observer,
         |job| match direct::certify(job, design) {
             Ok(certified) => Ok(bands::bounded(job, certified, false)),
-            Err(SynthesisError::NotFound(reason)) => {
+            Err(SynthesisError::NotFound(reason)) if settings.slack.is_none() => {
                 bands::certify(job, &design.controller, reason)
             }
             Err(error) => Err(error),

@@ -72,6 +72,19 @@ pub enum WorstBound {
     Never,
 }
 
+/// Whose controllers may change, when a design continues from an earlier one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Retune {
+    /// Those of the agents that are new, or whose model has changed.
+    New,
+    /// Also those of the agents that are coupled to these, or whose coupling or links have changed.
+    Neighbours,
+    /// Every agent's.
+    #[default]
+    All,
+}
+
 /// The options of [`design`](super::design), [`sweep`](super::sweep) and [`certify`](super::certify).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -88,8 +101,13 @@ pub struct Settings {
     pub certificate: CertificateForm,
     /// When to prove the worst bound.
     pub worst_bound: WorstBound,
-    /// An earlier design to continue from.
+    /// An earlier design to continue from. Its agents are matched by name.
     pub start: Option<Design>,
+    /// Whose controllers may change from those of `start`. The others stay bit for bit.
+    pub retune: Retune,
+    /// For [`certify`](super::certify): claim a bound this share above the least, with a supply for
+    /// each agent, and leave the difference as room for their contracts.
+    pub slack: Option<f64>,
     /// After this long, return the best certified design so far.
     pub time_limit: Option<Duration>,
     /// The same seed and number of threads give the same result.
@@ -111,6 +129,9 @@ impl Budget {
 
 /// Each filter adds a copy of every signal, and few are of any use.
 const MOST_FILTERS: usize = 8;
+
+/// A bound that many times the least promises nothing of use.
+const MOST_SLACK: f64 = 1e3;
 
 /// Why these controllers and links do not fit the problem's agents, if they do not.
 pub(super) fn misfit(problem: &Problem, design: &Design) -> Option<String> {
@@ -244,6 +265,18 @@ impl Settings {
                 return refuse(format!("gamma must be zero or positive, not {price}"));
             }
             _ => {}
+        }
+        if self
+            .slack
+            .is_some_and(|slack| !(0.0..=MOST_SLACK).contains(&slack))
+        {
+            return refuse(format!("the slack must lie between 0 and {MOST_SLACK}"));
+        }
+        let is_limited = problem.links.max_degraded.is_some();
+        if self.is_paper() && (self.slack.is_some() || self.retune != Retune::All || is_limited) {
+            return refuse(
+                "slack, retuning and `links.max_degraded` need the direct method, with the certificate `auto`".into(),
+            );
         }
         if self
             .threads

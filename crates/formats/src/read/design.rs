@@ -217,6 +217,7 @@ impl Agents {
             certificate.bound = Some(bound);
         }
         (certificate.components, certificate.bands) = (components, bands);
+        certificate.slack_shared = table.optional("slack_shared", Item::flag)? == Some(true);
         Ok(certificate)
     }
 

@@ -22,6 +22,9 @@ pub(super) fn dynamics(table: &Table, outputs: Size, inputs: Size) -> Result<Dyn
     if let Some(item) = table.get("parameters") {
         return Err(item.error("parameters go only with equations; add `states`, or remove them"));
     }
+    if let Some(item) = table.get("contract") {
+        return super::contract::unseen(table, item, (outputs, inputs)).map(Dynamics::Supply);
+    }
     if let Some(list) = table.get("supply") {
         return known_supply(table, list, outputs, inputs).map(Dynamics::Supply);
     }

@@ -1,6 +1,7 @@
 //! From the tree to problems, designs and systems.
 
 mod blocks;
+mod contract;
 mod delays;
 mod design;
 mod equations;
@@ -21,8 +22,8 @@ use crate::error::{Error, Result};
 use crate::notes::Notes;
 use crate::tree::{Document, Item, Table};
 use crate::{data, schema};
-use dissipa::certificate::Design;
-use dissipa::network::Problem;
+use dissipa::certificate::{Design, Reply};
+use dissipa::network::{Contract, Problem};
 use linalg::Matrix;
 use lti::{StateSpace, TimeBase};
 use std::path::Path;
@@ -53,6 +54,26 @@ impl Reader {
     /// As [`parse_design`].
     pub fn parse_design(&self, text: &str, origin: impl AsRef<Path>) -> Result<Design> {
         design::design(Document::parse(text, origin.as_ref(), &self.notes)?.root())
+    }
+
+    /// Reads a contract file.
+    pub fn contract(&self, path: impl AsRef<Path>) -> Result<Contract> {
+        contract::contract(Document::read(path.as_ref(), &self.notes)?.root())
+    }
+
+    /// The same from text, which `origin` names in errors.
+    pub fn parse_contract(&self, text: &str, origin: impl AsRef<Path>) -> Result<Contract> {
+        contract::contract(Document::parse(text, origin.as_ref(), &self.notes)?.root())
+    }
+
+    /// Reads a reply to a contract. Its claims are not checked.
+    pub fn reply(&self, path: impl AsRef<Path>) -> Result<Reply> {
+        contract::reply(Document::read(path.as_ref(), &self.notes)?.root())
+    }
+
+    /// The same from text, which `origin` names in errors.
+    pub fn parse_reply(&self, text: &str, origin: impl AsRef<Path>) -> Result<Reply> {
+        contract::reply(Document::parse(text, origin.as_ref(), &self.notes)?.root())
     }
 
     /// As [`read_system`].

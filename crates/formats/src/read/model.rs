@@ -21,6 +21,9 @@ pub(super) fn names_states(table: &Table) -> bool {
 
 pub(super) fn dynamics(table: &Table) -> Result<(Dynamics, Signals)> {
     if equations::has_equations(table) && !names_states(table) {
+        if let Some(item) = table.get("contract") {
+            return Err(item.error("a contract goes with no equations; remove one"));
+        }
         let (agent, inputs, outputs) = equations::equations(table)?;
         return Ok((Dynamics::Equations(agent), (Some(inputs), Some(outputs))));
     }

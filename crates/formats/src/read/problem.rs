@@ -223,5 +223,6 @@ fn link_rules(item: Item, names: &Names) -> Result<LinkRules> {
         .optional("latency", Item::non_negative)?
         .unwrap_or(0.0);
     rules.may_fail = table.optional("may_fail", Item::flag)?.unwrap_or(false);
+    rules.max_degraded = table.optional("max_degraded", Item::number)?;
     Ok(rules)
 }

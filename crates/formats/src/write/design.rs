@@ -62,6 +62,11 @@ fn certificate(problem: &Problem, certificate: &Certificate) -> Value {
         return json!({"bands": bands});
     }
     let mut out = json!({"filter_poles": certificate.filter_poles});
+    put(
+        &mut out,
+        "slack_shared",
+        certificate.slack_shared.then_some(true),
+    );
     let components = certificate.components.iter().map(|c| component(problem, c));
     put(&mut out, "components", components.collect::<Value>());
     let mut out = proof(out, problem, &certificate.stability);

@@ -18,7 +18,10 @@ pub(super) fn dynamics(model: &Model) -> Value {
         Dynamics::Linear(agent) => linear(agent),
         Dynamics::Supply(agent) => {
             let mut out = agent.model.as_ref().map_or(json!({}), system);
-            out["supply"] = agent.supplies.iter().map(supply).collect();
+            match &agent.contract {
+                Some(terms) => out["contract"] = super::contract::terms(terms),
+                None => out["supply"] = agent.supplies.iter().map(supply).collect(),
+            }
             // Without a linear model, only the names give the sizes.
             (out["inputs"], out["outputs"]) = (json!(model.inputs), json!(model.outputs));
             out

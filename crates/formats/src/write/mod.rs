@@ -1,9 +1,12 @@
 //! Problems and designs as JSON, with numbers that read back to the same bits.
 
+mod contract;
 mod design;
 mod kinds;
 mod problem;
 mod rules;
+
+pub use contract::{contract_json, reply_json};
 
 use crate::error::Result;
 use crate::output::write_atomic;

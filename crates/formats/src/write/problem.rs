@@ -15,7 +15,11 @@ pub(super) fn format(problem: &Problem) -> usize {
             || model.controller.is_some()
             || matches!(&model.dynamics, Dynamics::Equations(agent) if !agent.fits_format_1())
     };
-    if problem.links.may_fail || problem.time_base.is_discrete() {
+    let is_frail = problem.links.may_fail || problem.links.max_degraded.is_some();
+    if is_frail
+        || problem.time_base.is_discrete()
+        || problem.models.iter().any(|m| m.contract().is_some())
+    {
         return 2;
     }
     1 + usize::from(
@@ -90,6 +94,7 @@ fn link_rules(problem: &Problem) -> Value {
         Some(rules.latency).filter(|&latency| latency != 0.0),
     );
     put(&mut out, "may_fail", rules.may_fail.then_some(true));
+    put(&mut out, "max_degraded", rules.max_degraded);
     out
 }
 

@@ -125,6 +125,10 @@ fn of_inputs(problem: &Problem, model: usize, assumed: &[(usize, usize)]) -> Vec
 fn of_model(model: &Model) -> Vec<String> {
     let Model { name, dynamics, .. } = model;
     match dynamics {
+        _ if model.contract().is_some() => vec![format!(
+            "Model `{name}` is assumed to meet its contract and to start at rest: nothing here proves \
+             that. Its controller is not in this design, where the gain zero stands in for it."
+        )],
         Dynamics::Linear(_) => Vec::new(),
         Dynamics::Supply(_) => {
             vec![format!(
@@ -216,6 +220,18 @@ pub(super) fn proviso(
     let narrowed = problem.agent_models().any(|model| {
         matches!(&model.dynamics, Dynamics::Sector(agent) if agent.nonlinearities.iter().any(is_narrowed))
     });
+    if problem.unseen_agent().is_some() {
+        return Some(match (region.is_some(), narrowed || !assumed.is_empty()) {
+            (false, false) => "only if each unseen agent meets its contract",
+            (true, false) => {
+                "only within the certificate's region, and if each unseen agent meets its contract"
+            }
+            (_, true) => {
+                "only while all signals stay in their assumed ranges and sectors, and if each unseen \
+                 agent meets its contract"
+            }
+        });
+    }
     match (region.is_some(), narrowed, !assumed.is_empty()) {
         (false, false, false) => None,
         (true, false, false) => Some("only within the certificate's region"),

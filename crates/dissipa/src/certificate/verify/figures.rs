@@ -153,3 +153,30 @@ pub(super) fn check_performance(claimed: &Performance, nominal: Option<f64>) -> 
     }
     Ok(())
 }
+
+/// Checks the limit on the nominal norm with at most one link down, in floating point.
+pub(super) fn check_degraded(design: &Design, nominal: Option<f64>) -> Judged {
+    let (problem, place) = (&design.problem, "problem.links.max_degraded");
+    let Some((limit, nominal)) = problem.links.max_degraded.zip(nominal) else {
+        return Ok(());
+    };
+    let refuse = |cause: String| Rejection::claim(place, format_args!("is {limit}, but {cause}"));
+    if nominal > limit * SLACK {
+        return Err(refuse(format!("the nominal norm is {nominal}")));
+    }
+    let outages = analysis::outages(problem, &design.controller)
+        .map_err(|error| refuse(format!("the norms cannot be recomputed: {error}")))?;
+    match outages
+        .first()
+        .filter(|worst| worst.norm.value > limit * SLACK)
+    {
+        None => Ok(()),
+        Some(worst) => {
+            let [from, to] = [worst.from, worst.to].map(|agent| &problem.agents[agent].name);
+            let norm = worst.norm.value;
+            Err(refuse(format!(
+                "without the link from `{from}` to `{to}` the norm is {norm}"
+            )))
+        }
+    }
+}

@@ -16,7 +16,7 @@ use linalg::Matrix;
 pub(super) const POPOV: [&str; 2] = ["popov_lower", "popov_upper"];
 const ZAMES_FALB: [&str; 2] = ["zames_falb_lower", "zames_falb_upper"];
 /// The key under which a proof states the sectors and slopes of the equations' terms.
-pub(super) const TERMS: &str = "terms";
+pub(in crate::certificate) const TERMS: &str = "terms";
 
 /// Whether an entry rests on nonlinearities that do not vary in time.
 pub(super) fn uses_graphs(entry: &Dissipation) -> bool {

@@ -7,6 +7,7 @@ mod assumptions;
 mod ball;
 pub(super) mod bands;
 mod component;
+mod contract;
 mod definite;
 mod enclosure;
 mod figures;
@@ -26,6 +27,8 @@ mod stated;
 mod structure;
 mod verdict;
 
+pub use contract::{MetContract, Reply, verify_reply};
+pub(super) use lure::TERMS;
 pub use region::Region;
 pub use sampled::{Unproved, prove_sampled};
 pub use verdict::{Component, Margin, Margins, Rejection};
@@ -139,6 +142,7 @@ pub(crate) fn check_certificate(
     structure::check_shapes(problem, controller)?;
     rules::check_structures(problem, controller)?;
     structure::check_poles(&certificate.filter_poles)?;
+    contract::check_form(problem, &certificate.components)?;
     let system = Loop {
         problem,
         controller,
@@ -230,6 +234,7 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
     let (nominal, peak_frequency) = norm.unzip();
     let peak_frequency = peak_frequency.filter(|_| problem.norm == NormKind::HInfinity);
     figures::check_requirements(problem, controller)?;
+    figures::check_degraded(&design, nominal)?;
     if measuring.is_some() {
         let figures = &mut design.performance;
         figures.nominal = nominal;

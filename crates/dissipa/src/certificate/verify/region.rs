@@ -200,7 +200,10 @@ pub(super) fn region(
 ) -> Judged<Option<Region>> {
     let bound = certificate.bound.as_ref().zip(gain);
     let proof = bound.map_or(&certificate.stability, |(bound, _)| &bound.proof);
-    let is_ranged = |model: &Model| matches!(model.dynamics, Dynamics::Equations(_));
+    let stated_level = |model: &Model| model.contract()?.level;
+    let is_ranged = |model: &Model| {
+        matches!(model.dynamics, Dynamics::Equations(_)) || stated_level(model).is_some()
+    };
     if !system.problem.agent_models().any(is_ranged) {
         return Ok(None);
     }
@@ -247,6 +250,8 @@ pub(super) fn region(
             keep(agent, input_level(&stored, &gains, reach))?;
         }
     }
+    // An unseen agent's storage is part of the total, so it stays below its level too.
+    levels.extend(system.problem.agent_models().filter_map(stated_level));
     let Some(level) = levels.into_iter().reduce(f64::min) else {
         return Ok(None);
     };

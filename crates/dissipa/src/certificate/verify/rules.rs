@@ -91,7 +91,10 @@ pub(super) fn check_structures(problem: &Problem, network: &ControllerNetwork) -
                 "its own blocks of `Hm` and `Hc` must be identities",
             ));
         }
-        check_structure(problem, network, agent).map_err(|cause| refuse(agent, &cause))?;
+        // An unseen agent's controller is not in the design.
+        if problem.model(agent).contract().is_none() {
+            check_structure(problem, network, agent).map_err(|cause| refuse(agent, &cause))?;
+        }
     }
     Ok(())
 }

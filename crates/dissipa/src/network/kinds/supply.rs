@@ -3,10 +3,10 @@
 use super::contradiction::is_impossible;
 use super::inclusion::{Inclusion, Vertex, stack, term};
 use super::linear::validate_system;
-use crate::network::Plant;
 use crate::network::checks::{Checked, at_most, finite, invalid, not_negative, require, shaped};
 use crate::network::conditions::{Shape, Units};
 use crate::network::limits;
+use crate::network::{ContractTerms, Plant};
 use linalg::{Mat, Matrix, block, mul, mul_tn};
 use lti::StateSpace;
 
@@ -123,6 +123,9 @@ pub struct SupplyAgent {
     pub supplies: Vec<Supply>,
     /// For the nominal norm and for simulation. The certificate does not use it.
     pub model: Option<StateSpace>,
+    /// In the place of supplies and a model: what the agent together with its controller is
+    /// assumed to satisfy.
+    pub contract: Option<Box<ContractTerms>>,
 }
 
 impl SupplyAgent {
@@ -133,6 +136,7 @@ impl SupplyAgent {
             outputs,
             supplies,
             model: None,
+            contract: None,
         }
     }
 
@@ -184,6 +188,10 @@ impl SupplyAgent {
             limits::SIGNALS,
             "outputs",
         )?;
+        if self.contract.is_some() {
+            let is_alone = self.supplies.is_empty() && self.model.is_none();
+            return require(is_alone, place, "a contract goes with no model or supply");
+        }
         let list = format!("{place}.supply");
         require(
             !self.supplies.is_empty(),

@@ -6,7 +6,7 @@
 
 use super::budget::allowance;
 use super::finish::Candidate;
-use super::{effort, exact, guess, ladder, start};
+use super::{effort, exact, guess, ladder, part, start};
 use crate::analysis;
 use crate::network::interconnection::Link;
 use crate::network::{ControllerNetwork, NormKind, Objective};
@@ -14,7 +14,7 @@ use crate::synthesis::formulation::{Partition, Point, Rung, Space};
 use crate::synthesis::job::Job;
 use crate::synthesis::nonsmooth::{self, Aims};
 use crate::synthesis::outcome::SynthesisError;
-use crate::synthesis::search::Piece;
+use crate::synthesis::search::{Piece, Search};
 use crate::synthesis::settings::Budget;
 use crate::synthesis::tuning::TUNING;
 use linalg::parallel_map;
@@ -54,7 +54,11 @@ fn anchor(job: &Job) -> Result<ControllerNetwork, SynthesisError> {
             .for_each(|rules| rules.roll_off = true);
     }
     let other = Job::new(&problem, job.settings, job.run)?;
-    effort::best_centred(&other).map(|search| search.point().pruned_controller())
+    let pruned = |search: Search| search.point().pruned_controller();
+    match job.surroundings {
+        Some(given) => part::centred(&other.within(given, None)).map(pruned),
+        None => effort::best_centred(&other).map(pruned),
+    }
 }
 
 /// `share` of the way from `from` to `to`, which has all of its blocks.
@@ -164,7 +168,29 @@ impl<'a> Descent<'a> {
             },
             penalty: TUNING.penalties.0,
             time_base: job.original().problem.time_base,
+            ..Aims::default()
         };
+        let given = settings
+            .start
+            .as_ref()
+            .map(|earlier| guess::adapted(&self.space, settings.budget, &earlier.controller));
+        if job.surroundings.is_some() {
+            let (space, start) = (&self.space, self.anchor.clone().or(given)?);
+            let point = Point::new(start);
+            let aims = Aims {
+                frozen: (0..space.agents())
+                    .filter(|&agent| space.is_frozen(agent))
+                    .collect(),
+                held: point
+                    .remote_links()
+                    .filter(|&link| !space.is_designed(link))
+                    .collect(),
+                ..aims
+            };
+            return self
+                .improved(&point.controller, aims)
+                .map(|found| self.settled(found));
+        }
         let searched = |structure: ControllerNetwork| {
             let floor = job.target();
             let found = nonsmooth::minimise_for(
@@ -182,10 +208,6 @@ impl<'a> Descent<'a> {
                 aims: aims.clone(),
             }))
         };
-        let given = settings
-            .start
-            .as_ref()
-            .map(|earlier| guess::adapted(&self.space, settings.budget, &earlier.controller));
         if let Some(anchor) = &self.anchor {
             // A descent from the anchor keeps its coordinates, so that the two can be mixed.
             let near = self

@@ -197,6 +197,10 @@ impl<'a> Continuation<'a> {
     pub fn spend(&mut self) {
         let (piece, left) = allowance(self.budget, &self.search.point());
         let absent = self.search.absent(piece);
+        // A link that may fail takes room in the certificate, and can cost more than it gains.
+        if self.search.space.problem.links.may_fail && left > 0 && self.incumbent.is_none() {
+            self.incumbent = Some(self.polish());
+        }
         if absent.len() <= left {
             self.add(&absent.concat());
             return;

@@ -3,7 +3,8 @@
 //! A search drifts along changes of coordinates, which cost it nothing. It can end with entries far
 //! larger than the poles, which leave a proof no margin and lose digits on hardware.
 
-use crate::network::{ControllerNetwork, Problem};
+use crate::network::ControllerNetwork;
+use crate::synthesis::job::Job;
 use linalg::{Cholesky, Lu, Mat, Matrix, mul, mul_nt, mul_tn};
 use lti::StateSpace;
 
@@ -49,10 +50,11 @@ fn conditioned(system: &StateSpace) -> Option<StateSpace> {
 }
 
 /// The same controllers in better coordinates, where no structure fixes those; `None` if none needs them.
-pub(super) fn improved(problem: &Problem, given: &ControllerNetwork) -> Option<ControllerNetwork> {
+pub(super) fn improved(job: &Job, given: &ControllerNetwork) -> Option<ControllerNetwork> {
     let mut network = given.clone();
     for (agent, own) in network.controllers.iter_mut().enumerate() {
-        let is_free = !problem.rules(agent).is_structured() && own.order() > 1;
+        let is_free =
+            !job.problem.rules(agent).is_structured() && !job.is_frozen(agent) && own.order() > 1;
         if let Some(better) = is_free.then(|| conditioned(own)).flatten() {
             *own = better;
         }

@@ -120,9 +120,9 @@ impl<'a> Offers<'a> {
 }
 
 /// The design that the budget asks for, before its certificate.
-fn choose<'a>(job: &'a Job) -> Result<Candidate<'a>, SynthesisError> {
-    let mut offers = Offers::default();
+pub(super) fn choose<'a>(job: &'a Job) -> Result<Candidate<'a>, SynthesisError> {
     if constrained::applies(job) {
+        let mut offers = Offers::default();
         constrained::follow(job, picks_point(job), |candidate| {
             offers.add(job, candidate)
         })?;
@@ -130,19 +130,23 @@ fn choose<'a>(job: &'a Job) -> Result<Candidate<'a>, SynthesisError> {
     }
     Ok(match sparsest(job)? {
         Sparsest::Final(candidate) => *candidate,
-        Sparsest::Centred(path) if picks_point(job) => {
-            follow(
-                *path,
-                |candidate| candidate,
-                |candidate| offers.add(job, candidate),
-            );
-            offers.choice(job)
-        }
-        Sparsest::Centred(mut path) => {
-            path.spend();
-            path.polish()
-        }
+        Sparsest::Centred(path) => choose_along(job, *path),
     })
+}
+
+/// The same, from a centred design with the fewest links.
+pub(super) fn choose_along<'a>(job: &'a Job, mut path: Continuation<'a>) -> Candidate<'a> {
+    if !picks_point(job) {
+        path.spend();
+        return path.polish();
+    }
+    let mut offers = Offers::default();
+    follow(
+        path,
+        |candidate| candidate,
+        |candidate| offers.add(job, candidate),
+    );
+    offers.choice(job)
 }
 
 /// The design of a candidate. An optimum that was found with no certificate may have gains too high

@@ -78,7 +78,7 @@ pub(super) fn is_within(job: &Job, search: &Search, share: f64) -> bool {
 }
 
 /// The same design on the highest rung that pays.
-fn on_best_rung<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
+pub(super) fn on_best_rung<'a>(job: &'a Job, mut search: Search<'a>) -> Search<'a> {
     while !is_within(job, &search, TUNING.close_enough)
         && let Some(higher) = one_rung_up(job, &search)
     {

@@ -17,6 +17,10 @@ use std::sync::Arc;
 /// The space with no certificate, if the job's designs can be certified afterwards.
 pub(super) fn space<'a>(job: &'a Job) -> Option<Arc<Space<'a>>> {
     let problem = job.problem;
+    let has_outside = job
+        .surroundings
+        .is_some_and(|given| given.outside.is_some());
+    (!has_outside).then_some(())?;
     let states = |agent| problem.model(agent).dynamics.order() + problem.controller_order(agent);
     let states: usize = (0..problem.agents.len()).map(states).sum();
     (problem.is_exact() && !job.is_paper() && states <= TUNING.most_deferred_states)

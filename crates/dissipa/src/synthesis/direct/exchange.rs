@@ -3,13 +3,13 @@
 use super::{effort, stability};
 use crate::analysis;
 use crate::network::interconnection::Link;
-use crate::synthesis::formulation::{Freedom, Partition, Point};
+use crate::synthesis::formulation::{Freedom, Partition, Point, Space};
 use crate::synthesis::job::Job;
 use crate::synthesis::search::Search;
 use crate::synthesis::tuning::TUNING;
 
 /// `point` without the links whose loss hardly raises the nominal norm; `None` if there are none.
-fn without_idle(job: &Job, mut point: Point) -> Option<Point> {
+fn without_idle(job: &Job, space: &Space, mut point: Point) -> Option<Point> {
     let plants = analysis::nominal_plants(job.problem)?;
     let norm = |point: &Point| {
         let found = analysis::loop_norm(job.problem, &point.pruned_controller(), &plants, &[]);
@@ -21,7 +21,7 @@ fn without_idle(job: &Job, mut point: Point) -> Option<Point> {
     );
     for &pair in &links {
         let mut fewer = point.clone();
-        let own = |block: &Link| (block.from, block.to) == pair;
+        let own = |block: &Link| (block.from, block.to) == pair && space.is_designed(*block);
         point
             .remote_links()
             .filter(own)
@@ -38,7 +38,10 @@ fn without_idle(job: &Job, mut point: Point) -> Option<Point> {
 
 /// The centred design that is left when the idle links go.
 pub(super) fn pruned<'a>(job: &'a Job, search: &Search<'a>) -> Option<Search<'a>> {
-    let (space, fewer) = (&search.space, without_idle(job, search.point())?);
+    let (space, fewer) = (
+        &search.space,
+        without_idle(job, &search.space, search.point())?,
+    );
     let start = match space.rung.partition {
         Partition::Deferred => Point::new(fewer.controller),
         _ => stability::joint(space, job.run, fewer.controller, Freedom::Design).ok()?,

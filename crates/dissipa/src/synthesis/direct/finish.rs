@@ -1,7 +1,7 @@
 //! From controllers to a verified design: the certificate, the least bound and the figures.
 
 use super::ladder::Aim;
-use super::{bound, coordinates, ladder, stability, start};
+use super::{bound, coordinates, ladder, slack, stability, start};
 use crate::analysis;
 use crate::certificate::{Certificate, CertifiedDesign, Design, check_controllers};
 use crate::network::{ControllerNetwork, Objective};
@@ -88,7 +88,7 @@ pub(super) fn finish(job: &Job, candidate: &Candidate) -> Result<CertifiedDesign
     // Multipliers are tied to the controllers' coordinates, unless they are yet to be found.
     let is_free = job.origin.is_some() || candidate.space.rung.partition == Partition::Deferred;
     let finish = |point: &Point| {
-        let better = is_free.then(|| coordinates::improved(job.problem, &point.controller));
+        let better = is_free.then(|| coordinates::improved(job, &point.controller));
         let finished = better
             .flatten()
             .and_then(|better| finish(&Point::new(better)).ok());
@@ -142,17 +142,18 @@ pub(crate) fn certify(job: &Job, design: &Design) -> Result<CertifiedDesign, Syn
     if let Some(reason) = diagnosis::unstable(problem, controller, job.settings.seed).or(broken) {
         return Err(SynthesisError::NotFound(reason));
     }
-    let nominal = analysis::nominal_plants(problem).filter(|_| job.needs_bound());
+    let nominal = analysis::nominal_plants(problem)
+        .filter(|_| job.needs_bound() || job.settings.slack.is_some());
     let nominal =
         nominal.and_then(|plants| analysis::loop_norm(problem, controller, &plants, &[]).ok());
+    let floor = nominal.map_or(0.0, |norm| norm.value);
     let proved = |controller: &ControllerNetwork| {
-        ladder::climb(
-            job,
-            controller,
-            design.certificate.as_ref(),
-            nominal.map_or(0.0, |norm| norm.value),
-        )
-        .map_err(|obstacle| start::failure(job, false, &obstacle))
+        if let Some(slack) = job.settings.slack {
+            return slack::prove(job, controller, design.certificate.as_ref(), slack, floor)
+                .map_err(|obstacle| start::failure(job, false, &obstacle));
+        }
+        ladder::climb(job, controller, design.certificate.as_ref(), floor)
+            .map_err(|obstacle| start::failure(job, false, &obstacle))
     };
     job.finish(
         Point::new(controller.clone()).pruned_controller(),

@@ -223,6 +223,9 @@ pub(super) fn adapted(
         .iter()
         .enumerate()
         .map(|(agent, system)| {
+            if space.is_frozen(agent) {
+                return system.clone();
+            }
             let filler = random_controller(space, agent, 2.0, [1e-4, 0.0], &mut rng);
             let pattern = space.pattern(agent);
             if pattern.is_structured && system.order() == pattern.order {
@@ -288,6 +291,9 @@ pub(super) fn keeps_pole_limit(space: &Space, controller: &ControllerNetwork) ->
 /// The same controllers, with states of about unit size for inputs and outputs of their usual sizes.
 pub(super) fn balanced(space: &Space, mut controller: ControllerNetwork) -> ControllerNetwork {
     for (agent, system) in controller.controllers.iter_mut().enumerate() {
+        if space.is_frozen(agent) {
+            continue;
+        }
         let units = space.controller_units(agent);
         let scaled = |sizes: &[f64], power: i32| {
             diagonal(

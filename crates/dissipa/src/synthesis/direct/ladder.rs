@@ -19,6 +19,7 @@ use std::sync::Arc;
 /// The space of a job on one rung.
 pub(super) fn space<'a>(job: &'a Job, rung: Rung) -> Arc<Space<'a>> {
     let mut space = Space::new(job.problem, &job.units, rung);
+    space.surroundings = job.surroundings;
     space.bound_price = match job.objective {
         Objective::Nominal => TUNING.nominal_bound_price,
         Objective::WorstCase | Objective::Certified => TUNING.robust_bound_price,

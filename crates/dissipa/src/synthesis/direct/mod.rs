@@ -15,11 +15,14 @@ mod front;
 mod guess;
 mod ladder;
 mod paper_start;
+mod part;
+mod slack;
 mod stability;
 mod start;
 
 pub(super) use driver::{design, sweep};
 pub(super) use finish::{certify, finish_paper};
+pub(super) use part::{Part, certify_part, design_part, retune_part, retune_whole};
 pub(super) use start::{paper_certificate, paper_design};
 
 #[cfg(test)]

@@ -62,7 +62,7 @@ fn afresh_on_paper<'a>(job: &'a Job, choices: Vec<Vec<f64>>) -> Result<Start<'a>
 }
 
 /// A joint certificate for controllers near these.
-fn near<'a>(
+pub(super) fn near<'a>(
     job: &'a Job,
     known: Option<&Certificate>,
     controller: &ControllerNetwork,

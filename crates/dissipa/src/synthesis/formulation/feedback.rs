@@ -167,6 +167,9 @@ pub(super) fn free_controllers(
     controllers: &[StateSpace],
 ) {
     for (agent, system) in controllers.iter().enumerate() {
+        if space.is_frozen(agent) {
+            continue;
+        }
         feedback.controllers[agent].1 = free_controller(program, space, agent, system);
         if let Some(leader) = space.leader(agent) {
             let unknowns = |agent: usize| feedback.controllers[agent].1.unknowns().map(|e| e.2);

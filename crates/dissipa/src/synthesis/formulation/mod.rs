@@ -10,10 +10,12 @@ mod program;
 mod rung;
 mod signals;
 mod space;
+mod surroundings;
 mod unknowns;
 
 pub(super) use point::{Multipliers, Point};
 pub(super) use program::{certificate, delay_multipliers, formulate, to_bound, with_links};
 pub(super) use rung::{Partition, Rung};
 pub(super) use space::Space;
+pub(super) use surroundings::{Outside, Surroundings};
 pub(super) use unknowns::{Freedom, Goal, Unknowns};

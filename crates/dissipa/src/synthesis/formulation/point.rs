@@ -27,6 +27,8 @@ pub(crate) struct Point {
     pub output_storage: Vec<Matrix>,
     /// In the joint certificate: those of each component.
     pub components: Vec<JointMultipliers<Matrix>>,
+    /// The factor on the supply of what lies outside, where the problem is a part of a network.
+    pub outside: f64,
     /// Whether each component has ports for links, used or not.
     pub all_ports: bool,
     /// The square of the gain that the multipliers prove, if they prove one.
@@ -50,6 +52,7 @@ impl Point {
             disturbance_storage: Vec::new(),
             output_storage: Vec::new(),
             components: Vec::new(),
+            outside: 1.0,
             all_ports: false,
             bound: None,
             level: 1.0,

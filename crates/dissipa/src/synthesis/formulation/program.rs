@@ -71,7 +71,8 @@ pub(crate) fn formulate(
             .sort_by_key(|(link, _)| candidates.contains(link));
         for late in [false, true] {
             let first = program.start.len();
-            let is_free = |link: Link| link.is_remote() && candidates.contains(&link) == late;
+            let is_free =
+                |link: Link| space.is_designed(link) && candidates.contains(&link) == late;
             for block in feedback.blocks.iter_mut().filter(|block| is_free(block.0)) {
                 // While the controllers may still be zero, a link that is drawn to zero would end in a saddle.
                 feedback::free_block(&mut program, space, block, goal == Goal::Stability);

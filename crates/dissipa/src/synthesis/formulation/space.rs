@@ -1,6 +1,7 @@
 //! What stays fixed during a search: the problem, the rung of its certificate, and its units.
 
 use super::rung::{Partition, Rung};
+use super::surroundings::{Outside, Surroundings};
 use crate::network::conditions::{Conditions, Units};
 use crate::network::interconnection::{Bus, Link, SignalName, WeightKind};
 use crate::network::kinds::Inclusion;
@@ -29,6 +30,8 @@ pub(crate) struct Space<'a> {
     pub rung: Rung,
     /// The share of the cost that is worth paying for each factor `e` off the proved bound.
     pub bound_price: f64,
+    /// What is given, if the problem is only a part of a network.
+    pub surroundings: Option<&'a Surroundings>,
     units: &'a [Units],
     models: Vec<Described>,
     /// The component of each agent, in a joint certificate.
@@ -47,6 +50,7 @@ impl<'a> Space<'a> {
             layout: Arc::new(Layout::new(problem)),
             rung,
             bound_price: 0.0,
+            surroundings: None,
             units,
             models: units.iter().map(|_| Described::default()).collect(),
             homes,
@@ -57,6 +61,7 @@ impl<'a> Space<'a> {
     pub fn on(&self, rung: Rung) -> Self {
         Self {
             bound_price: self.bound_price,
+            surroundings: self.surroundings,
             ..Self::new(self.problem, self.units, rung)
         }
     }
@@ -67,7 +72,22 @@ impl<'a> Space<'a> {
 
     /// Whether the certificate is that of the whole exact loop, which is found for given controllers.
     pub fn is_whole_loop_given(&self) -> bool {
-        self.rung.components().len() == 1 && self.problem.is_exact()
+        self.rung.components().len() == 1 && self.problem.is_exact() && self.surroundings.is_none()
+    }
+
+    pub fn outside(&self) -> Option<&'a Outside> {
+        self.surroundings?.outside.as_ref()
+    }
+
+    /// Whether an agent's controller stays as it is.
+    pub fn is_frozen(&self, agent: usize) -> bool {
+        self.surroundings.is_some_and(|given| given.frozen[agent])
+    }
+
+    /// Whether a block is designed: it joins different agents, and neither is frozen.
+    pub fn is_designed(&self, link: Link) -> bool {
+        let is_fixed = self.surroundings.is_some_and(|given| given.fixed_links);
+        link.is_remote() && !is_fixed && !self.is_frozen(link.from) && !self.is_frozen(link.to)
     }
 
     /// The earlier agent whose controller this one must share, if there is one.
@@ -189,7 +209,8 @@ impl<'a> Space<'a> {
     }
 
     pub fn schedule(&self) -> Schedule {
-        Schedule::for_size(self.size(), self.is_paper())
+        let whole = self.outside().map_or(0, |outside| outside.network_size);
+        Schedule::for_size(self.size().max(whole as f64), self.is_paper())
     }
 
     /// The least weighted gain of any agent on its own, near its rate, that is not zero.
@@ -305,6 +326,10 @@ impl<'a> Space<'a> {
             LinkKind::Command => drives(block.from),
         };
         let Link { from, to, .. } = block;
-        from != to && useful && reads(from) && drives(to) && self.problem.allows_link(from, to)
+        self.is_designed(block)
+            && useful
+            && reads(from)
+            && drives(to)
+            && self.problem.allows_link(from, to)
     }
 }

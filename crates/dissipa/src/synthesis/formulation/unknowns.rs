@@ -62,6 +62,7 @@ pub(crate) struct Unknowns {
     pub(super) components: Vec<JointMultipliers<ParamMatrix>>,
     /// The group that holds each component's inequalities.
     pub(super) component_groups: Vec<usize>,
+    pub(super) outside: Param,
     pub(super) all_ports: bool,
     /// The factor on `w'w`, where a bound is proved.
     pub(super) bound: Option<Param>,
@@ -82,6 +83,7 @@ impl Unknowns {
             columns: Columns::default(),
             components: Vec::new(),
             component_groups: Vec::new(),
+            outside: Param::fixed(1.0),
             all_ports: false,
             bound: None,
             cost: Param::fixed(1.0),
@@ -108,6 +110,7 @@ impl Unknowns {
             disturbance_storage: values(&self.disturbance_storage),
             output_storage: values(&self.output_storage),
             components: self.components.iter().map(|own| own.map(value)).collect(),
+            outside: self.outside.value(x) / self.cost.value(x),
             all_ports: self.all_ports,
             bound: self.bound(x),
             level: x[0],

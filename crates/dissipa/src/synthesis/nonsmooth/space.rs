@@ -7,6 +7,7 @@ use super::tuning::TUNING;
 use super::units::{Units, rate};
 use super::wiring::{Unknowns, Wiring};
 use crate::analysis::{generalised_plant, nominal_plants};
+use crate::network::interconnection::Link;
 use crate::network::{ControllerNetwork, Plant, Problem};
 use crate::synthesis::units::geometric_mean;
 use linalg::{Matrix, c64};
@@ -31,6 +32,10 @@ pub(in crate::synthesis) struct Aims {
     pub penalty: f64,
     /// That of the problem whose continuous image this is, for the requirements on poles.
     pub time_base: TimeBase,
+    /// The agents whose controllers stay as the structure has them.
+    pub frozen: Vec<usize>,
+    /// The blocks between agents that stay so.
+    pub held: Vec<Link>,
 }
 
 /// What a further loop under the same gain is for.
@@ -87,7 +92,8 @@ impl<'a> Space<'a> {
         structure: &ControllerNetwork,
         aims: &'a Aims,
     ) -> Option<Self> {
-        let (wiring, nominal) = (Wiring::new(problem, structure)?, nominal_plants(problem)?);
+        let (mut wiring, nominal) = (Wiring::new(problem, structure)?, nominal_plants(problem)?);
+        wiring.hold(&aims.frozen, &aims.held);
         let (plant, families) = (wiring.plant(problem, &nominal)?, families(problem));
         let other = |role, problem: &Problem, plants: &[Plant]| {
             Some((

@@ -180,6 +180,21 @@ impl Wiring {
         fixed
     }
 
+    /// Fixes these agents' controllers and these blocks at the structure's values.
+    pub fn hold(&mut self, agents: &[usize], blocks: &[Link]) {
+        let own = agents
+            .iter()
+            .flat_map(|agent| &self.regions[4 * agent..4 * agent + 4]);
+        let links = self.links().filter(|(link, _)| blocks.contains(link));
+        let held: Vec<Place> = own
+            .chain(links.map(|(_, region)| region))
+            .flat_map(places)
+            .collect();
+        let gain = self.gain(&self.structure);
+        self.fixed
+            .extend(held.into_iter().map(|place| (place, gain[place])));
+    }
+
     /// `gain` with its fixed entries set, and the others inside their bounds.
     pub fn projected(&self, gain: &Matrix) -> Matrix {
         let mut network = self.network(gain);

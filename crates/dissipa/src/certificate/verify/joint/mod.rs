@@ -8,10 +8,11 @@ mod component;
 mod routing;
 
 use super::component::Entry;
-use super::link;
 use super::network::Loop;
+use super::rows::Rows;
 use super::structure::{check_entries, fits};
 use super::verdict::{Component, Judged, Ledger, Margin, Rejection};
+use super::{contract, link};
 use crate::certificate::{Bound, Dissipation, JointComponent, Proof};
 use component::Closed;
 use routing::Routing;
@@ -56,6 +57,30 @@ pub(super) fn prove<'a>(
     proof: &'a Proof,
     bound: Option<(&Bound, f64)>,
 ) -> Judged<Vec<Margin>> {
+    let (mut margins, routing, supplies) = prove_parts(system, components, proof, bound)?;
+    let mut ledger = Ledger::new(Component::Network, bound.is_some());
+    routing.prove_network(&supplies, &mut ledger)?;
+    margins.extend(ledger.margins);
+    Ok(margins)
+}
+
+/// Proves only that each component is dissipative, whatever its ports are joined to.
+pub(super) fn prove_open<'a>(
+    system: Loop<'a>,
+    components: &'a [JointComponent],
+    proof: &'a Proof,
+    bound: Option<(&Bound, f64)>,
+) -> Judged<Vec<Margin>> {
+    Ok(prove_parts(system, components, proof, bound)?.0)
+}
+
+/// The margins of the components and the links, with their routing and their supplies.
+fn prove_parts<'a>(
+    system: Loop<'a>,
+    components: &'a [JointComponent],
+    proof: &'a Proof,
+    bound: Option<(&Bound, f64)>,
+) -> Judged<(Vec<Margin>, Routing<'a>, Vec<Rows>)> {
     let (place, gain) = (place(bound.is_some()), bound.map(|(_, gain)| gain));
     check_entries(system.problem, system.controller, proof, place)?;
     let routing = Routing::new(system, components, proof)?;
@@ -87,7 +112,10 @@ pub(super) fn prove<'a>(
     let verdicts = linalg::parallel_map(entries.len(), |k| -> Judged<_> {
         let (name, entry) = &entries[k];
         let mut ledger = Ledger::new(name.clone(), gain.is_some());
-        if k < components.len() {
+        if let Some(component) = components.get(k) {
+            if contract::is_assumed(system, (component, entry.written), gain, &entry.place)? {
+                return Ok(Vec::new());
+            }
             Closed::new(&routing, k, (proof, place), gain.is_some(), &mut ledger)?.prove(
                 entry,
                 gain,
@@ -98,11 +126,8 @@ pub(super) fn prove<'a>(
         }
         Ok(ledger.margins)
     });
-    let mut margins = verdicts.into_iter().collect::<Judged<Vec<_>>>()?.concat();
-    let mut ledger = Ledger::new(Component::Network, gain.is_some());
-    routing.prove_network(&supplies, &mut ledger)?;
-    margins.extend(ledger.margins);
-    Ok(margins)
+    let margins = verdicts.into_iter().collect::<Judged<Vec<_>>>()?.concat();
+    Ok((margins, routing, supplies))
 }
 
 /// For each agent of a proof that holds: the agent whose entry has its storage, and the place of its
@@ -116,6 +141,11 @@ pub(super) fn state_places(
     let routing = Routing::new(system, components, proof)?;
     let mut places = vec![(0, 0); proof.agents.len()];
     for (k, component) in components.iter().enumerate() {
+        let first = component.agents[0];
+        if system.problem.model(first).contract().is_some() {
+            places[first] = (first, 0);
+            continue;
+        }
         let mut ledger = Ledger::new(Component::Network, bounded);
         let closed = Closed::new(&routing, k, (proof, place(bounded)), bounded, &mut ledger)?;
         for (&agent, first) in component.agents.iter().zip(closed.first_states()) {

@@ -93,9 +93,13 @@ impl Loop<'_> {
         let (states, value) = (&start.rows, &start.matrix);
         let scales: Vec<f64> = states.iter().map(|&s| self.storage_scale(s)).collect();
         let controller = |k: usize| match states[k] {
-            Variable::State(BlockName::Controller(agent), _) if free => Some(agent).filter(|_| {
-                self.space.leader(agent).is_none() && !self.space.pattern(agent).is_structured
-            }),
+            Variable::State(BlockName::Controller(agent), _)
+                if free && !self.space.is_frozen(agent) =>
+            {
+                Some(agent).filter(|_| {
+                    self.space.leader(agent).is_none() && !self.space.pattern(agent).is_structured
+                })
+            }
             _ => None,
         };
         // The unknown size of the latest controller's block, for a value of 1.

@@ -263,6 +263,7 @@ pub(crate) fn to_bound(space: &Space, mut point: Point) -> Option<Point> {
     let scale_loop = |point: &mut Point, factor: f64| {
         let kinds = point.agents.iter_mut().chain(point.delays.values_mut());
         scale(kinds.flatten(), factor);
+        point.outside *= factor;
         for values in &mut point.components {
             scale(
                 [&mut values.supply.matrix, &mut values.slack.matrix],
@@ -272,6 +273,11 @@ pub(crate) fn to_bound(space: &Space, mut point: Point) -> Option<Point> {
         }
     };
     scale_loop(&mut point, space.typical_gain().max(1e-20).powi(2));
+    let outside = space.outside().and_then(|outside| outside.gain);
+    if let Some([_, on_z]) = outside {
+        let short = STRIDE / (on_z * point.outside);
+        scale_loop(&mut point, short.max(1.0));
+    }
     for stage in [ON_LOOP, ON_DISTURBANCE_STATES, ON_DISTURBANCES] {
         let raise = |point: &mut Point, index: usize| match stage {
             ON_LOOP => scale_loop(point, STRIDE),
@@ -296,6 +302,9 @@ pub(crate) fn to_bound(space: &Space, mut point: Point) -> Option<Point> {
         if stage != ON_DISTURBANCE_STATES {
             raise(&mut point, 0);
         }
+    }
+    if let Some([on_w, _]) = outside {
+        point.bound = Some(point.bound?.max(STRIDE * on_w * point.outside));
     }
     point.level = point.bound?;
     Some(point)

@@ -71,14 +71,30 @@ fn network(system: &Loop, wirings: &[Wiring], unknowns: &Unknowns) -> FormBuilde
     let outputs: Vec<usize> = parts.iter().flat_map(|part| part.0.clone()).collect();
     let columns: BTreeMap<usize, usize> = outputs.iter().copied().zip(0..).collect();
     let output = |signal: usize, copy: usize| axis(copies * columns[&signal] + copy);
+    let outside = system.space.outside();
+    let all = outputs.len() + outside.map_or(0, |outside| outside.outputs);
     let input = |sum: usize, copy: usize| -> Signal {
         let terms = system.terms(sum, false);
-        let terms: Vec<_> = terms
+        let mut terms: Vec<_> = terms
             .map(|(g, from)| (gain(g, &links), output(from, copy)))
             .collect();
+        let feeds = outside.iter().flat_map(|outside| &outside.feeds);
+        for &(_, own, factor) in feeds.filter(|feed| feed.0 == graph.names[sum]) {
+            let signal = axis(copies * (outputs.len() + own) + copy);
+            terms.push((Param::fixed(factor), signal));
+        }
         combination(terms.iter().map(|(factor, signal)| (*factor, signal)))
     };
-    let mut form = FormBuilder::new(copies * outputs.len());
+    let mut form = FormBuilder::new(copies * all);
+    if let Some(outside) = outside {
+        let reads = outside
+            .reads
+            .iter()
+            .map(|&name| columns[&graph.signal(name)]);
+        let signals = (outputs.len()..all).chain(reads);
+        let rows: Vec<usize> = signals.flat_map(|k| copies * k..copies * (k + 1)).collect();
+        outside.subtract(&mut form, unknowns.outside, &rows);
+    }
     for (outputs, inputs, supply) in &parts {
         let each = |ports: &[usize], signal: &dyn Fn(usize, usize) -> Signal| -> Vec<Signal> {
             (0..copies)
@@ -156,6 +172,10 @@ pub(in crate::synthesis::formulation) fn constrain(
             .delays
             .insert(link, install(program, delay, columns));
     }
+    if let Some(outside) = space.outside() {
+        let part = point.bound.map(|_| [bound, cost]);
+        unknowns.outside = outside.install(program, (space, point.outside), part);
+    }
     if goal == Goal::Stability {
         // Static components could otherwise lower the level without end.
         program.keep_above(Program::LEVEL, -1.0);
@@ -214,6 +234,15 @@ pub(crate) fn first_multipliers(space: &Space, mut point: Point, growth: f64) ->
             .map(|inequality| inequality.form);
         local::relax(&mut program, forms.collect(), delay.first);
         unknowns.delays.insert(link, delay.multipliers);
+    }
+    if let Some(outside) = space.outside() {
+        let first = program.start.len();
+        unknowns.outside = outside.factor(&mut program, space, 0.0);
+        local::relax(
+            &mut program,
+            vec![outside.limits(unknowns.outside, None)],
+            first,
+        );
     }
     let end = program.start.len();
     local::relax(

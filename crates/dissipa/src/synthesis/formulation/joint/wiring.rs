@@ -63,6 +63,16 @@ impl<'a> Loop<'a> {
                 _ => {}
             }
         }
+        if let Some(outside) = space.outside() {
+            outside
+                .reads
+                .iter()
+                .for_each(|&name| sends[graph.signal(name)] = true);
+            outside
+                .feeds
+                .iter()
+                .for_each(|feed| receives[graph.signal(feed.0)] = true);
+        }
         Self {
             space,
             graph,
