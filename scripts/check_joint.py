@@ -2,8 +2,8 @@
 """Checks a design's joint certificate in floating point, as docs/certificate.md describes it.
 
 It covers linear agents, exact or uncertain, in either time base: stability, and `certified_bound`
-if there is one. It does not check `worst_bound` or the other figures. Exits with 0 if the proofs
-hold, else with 1.
+if there is one. It does not check `worst_bound` or the other figures. Given a reply that shows its
+model, it checks that the contract is met. Exits with 0 if the proofs hold, else with 1.
 """
 
 import argparse
@@ -131,7 +131,7 @@ class Agent:
     def __init__(self, name: str, problem: Table, model: Table, controller: Table):
         others = {"supply", "nonlinearities", "delays", "states"} & set(model)
         require(not others, f"{name} is not linear, which this checker needs")
-        d = model["D"]
+        d = model.get("D", [])
         u: list[str] = model.get(
             "inputs", [f"u[{k}]" for k in range(len(d[0]) if d else 0)]
         )
@@ -247,7 +247,7 @@ class Part:
     """A component or a delay: its ports, their filtered copies, and its supply."""
 
     def __init__(self, entry: Table, y: list[Key], u: list[Key], poles: list[float]):
-        self.entry, self.y, self.u = entry, y, u
+        self.entry, self.y, self.u, self.poles = entry, y, u, poles
         self.multipliers = entry.get("multipliers", {})
         self.y_f, self.u_f = (
             [(j, key) for j in range(len(poles)) for key in ports] for ports in (y, u)
@@ -337,8 +337,27 @@ def link_forms(part: Part, problem: Table) -> Iterator[Matrix]:
         yield form
 
 
-def check_proof(design: Table, proof: Table, gain: float) -> None:
-    """Checks a proof of this gain, or with a gain of zero one of stability."""
+def check_terms(terms: Table, component: Table, part: Part) -> None:
+    """Checks that a component is one agent, with the ports, filters and supply of a contract."""
+    require(len(component["agents"]) == 1, "a contract is for one agent")
+    for key in ("outputs", "inputs"):
+        own, wanted = (
+            [(port["signal"], port["index"]) for port in table.get(key, [])]
+            for table in (component, terms)
+        )
+        require(own == wanted, f"the {key} are not those of the contract")
+    same = all(
+        np.array_equal(np.ravel(part.entry[m]), np.ravel(terms[m])) for m in "QSR"
+    )
+    same &= part.poles == terms.get("filter_poles", [])
+    require(same, "the supply is not that of the contract")
+
+
+def check_proof(design: Table, proof: Table, gain: float, met: Table | None) -> None:
+    """Checks a proof of this gain, or with a gain of zero one of stability.
+
+    In a reply, `met` has the contract's terms, which take the place of the network inequality.
+    """
     problem, certificate = design["problem"], design["certificate"]
     poles, rules = certificate["filter_poles"], problem.get("links", {})
     is_ideal = not (rules.get("latency") or rules.get("may_fail"))
@@ -348,6 +367,8 @@ def check_proof(design: Table, proof: Table, gain: float) -> None:
     agents = {}
     for name, model in ((a["name"], a["model"]) for a in problem["agents"]):
         agents[name] = Agent(name, problem, problem["models"][model], controllers[name])
+        if "contract" in agents[name].model:
+            continue
         if gain > 0:
             agents[name].weigh(design)
         agents[name].cover(entries[name].get("multipliers", {}))
@@ -407,8 +428,16 @@ def check_proof(design: Table, proof: Table, gain: float) -> None:
             lists.append(listed)
         y, u, cuts = lists
         parts.append(Part(entries[members[0].name], y, role("port", u), poles))
+        if unseen := [a.model["contract"] for a in members if "contract" in a.model]:
+            check_terms(unseen[0], component, parts[-1])
+            is_covered = gain == 0 or gain >= unseen[0].get("gain", np.inf)
+            require(is_covered and met is None, "the contract does not cover the claim")
+            continue
         for form in component_forms(parts[-1], members, cuts, branches, gain):
             positive(form, f"the inequality of {component['agents']}")
+    if met is not None:
+        check_terms(met, components[0], parts[-1])
+        return
 
     outputs = [key for part in parts for key in part.y + part.y_f]
     ports = {*outputs, *(key for part in parts for key in part.u)}
@@ -424,32 +453,46 @@ def check_proof(design: Table, proof: Table, gain: float) -> None:
     )
 
 
+def answered(reply: Table) -> Table:
+    """The terms that a reply answers. Its problem must be the contract's, with a model put in."""
+    problems = [reply["contract"], reply["design"]["problem"]]
+    frames = []
+    for problem in problems:
+        (agent,), (model,) = problem["agents"], problem["models"].values()
+        own = Agent(agent["name"], problem, model, reply["design"]["controllers"][0])
+        sums = {key: own.sums[key] for keys in own.signals.values() for key in keys}
+        frames.append((sums, own.step, model.get("weights"), problem.get("coupling")))
+    require(frames[0] == frames[1], "the problem is not that of the contract")
+    (model,) = problems[0]["models"].values()
+    return dict(model["contract"])
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("design", type=Path, help="a design that dissipa wrote")
+    parser.add_argument(
+        "design", type=Path, help="a design or a reply that dissipa wrote"
+    )
     path = parser.parse_args().design
     try:
         design = json.loads(path.read_text(encoding="utf-8"))
-        certificate, gain = (
-            design["certificate"],
-            design["performance"].get("certified_bound"),
-        )
         require(design["format"] == 2, "the format is not 2")
+        met = answered(design) if "met" in design else None
+        design = design.get("design", design)
+        certificate = design["certificate"]
+        gain = met.get("gain") if met else design["performance"].get("certified_bound")
         require(certificate.get("components"), "there is no joint certificate")
-        check_proof(design, certificate, 0)
+        check_proof(design, certificate, 0, met)
         if gain is not None:
             require(gain > 0, "the bound is not positive")
-            check_proof(design, certificate["bound"], gain)
+            check_proof(design, certificate["bound"], gain, met)
     except (OSError, LookupError, TypeError) as error:
         print(f"unreadable: {error!r}")
         return 1
     except ValueError as error:
         print(f"rejected: {error}")
         return 1
-    print(
-        "accepted: stable"
-        + ("" if gain is None else f", with a gain of at most {gain}")
-    )
+    claim = "the contract is met" if met else "stable"
+    print(f"accepted: {claim}" + (f", with a gain of at most {gain}" if gain else ""))
     return 0
 
 

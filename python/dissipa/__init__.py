@@ -7,6 +7,7 @@ edge i→j of a graph means that j receives from i.
 from . import signals
 from ._analysis import Draws, Norm, monte_carlo, norm, read_system, verify
 from ._classic import h2syn, hinfsyn, mixsyn
+from ._contracts import Contract, Reply, accept, contract, meet
 from ._design import Design, WorstCase
 from ._export import CExport, SampledCheck, export, export_c, report
 from ._front import Front
@@ -36,6 +37,7 @@ __all__ = [
     "CExport",
     "CertificateError",
     "CertifyOptions",
+    "Contract",
     "Design",
     "Draws",
     "Error",
@@ -50,17 +52,21 @@ __all__ = [
     "OutputError",
     "Problem",
     "Progress",
+    "Reply",
     "Restarts",
     "SampleTimeError",
     "SampledCheck",
     "Trace",
     "WorstCase",
+    "accept",
     "certify",
+    "contract",
     "design",
     "export",
     "export_c",
     "h2syn",
     "hinfsyn",
+    "meet",
     "mixsyn",
     "monte_carlo",
     "norm",

@@ -21,7 +21,7 @@ from ._problem import Problem
 from ._summary import figure
 from ._systems import state_space
 from ._waiting import patiently
-from .errors import InputError
+from .errors import AnalysisError, InputError
 
 if TYPE_CHECKING:
     import control
@@ -306,6 +306,22 @@ class Design(_summary.Summarised):
         named = dict(zip(self.problem.agents, parameters, strict=True))
         return WorstCase(norm, frequency, named, latency)
 
+    def outages(self) -> dict[tuple[str, str], float]:
+        """Give the nominal norm with each link down, by sender and receiver, the highest first."""
+        agents = self.problem.agents
+        found = patiently(self._native.outages)
+        return {(agents[i], agents[j]): norm for i, j, norm in found}
+
+    def _outage_rows(self) -> _summary.Rows:
+        if not (self.links and self.nominal and self._native.has_quick_outages()):
+            return []
+        try:
+            (sender, receiver), norm = next(iter(self.outages().items()))
+        except AnalysisError as error:
+            return [("One link down", f"not computed: {error}")]
+        worst = f"at most {figure(norm)}" if np.isfinite(norm) else "unstable"
+        return [("One link down", f"{worst}, without {sender} -> {receiver}")]
+
     def plot_network(self, ax: Axes | None = None) -> Axes:
         """Draw the agents, their physical coupling and the links."""
         problem = self.problem
@@ -395,7 +411,9 @@ class Design(_summary.Summarised):
             (
                 "Worst bound",
                 self.worst_bound,
-                "proved only for parameters that do not vary in time"
+                "proved only for constant parameters, with every link up"
+                if self._facts["may_fail"]
+                else "proved only for parameters that do not vary in time"
                 if varies
                 else "proved for every admissible agent, since none varies in time",
             ),
@@ -403,6 +421,8 @@ class Design(_summary.Summarised):
         ]
         # The bound that the problem's own assumptions allow comes first.
         reach = f"proved {scope}" + (", even one that varies in time" if varies else "")
+        if self._facts["may_fail"]:
+            reach = f"proved {scope}, through any outages"
         figures.insert(
             1 if varies else 3, ("Certified bound", self.certified_bound, reach)
         )
@@ -419,6 +439,7 @@ class Design(_summary.Summarised):
         rows += [
             ("Links", f"{len(self.links)}: {links}" if links else "0"),
             ("Blocks", str(self.blocks)),
+            *self._outage_rows(),
             (
                 "Certificate",
                 f"verified: the loop is L2-stable {scope} (least margin {least:.1e})",

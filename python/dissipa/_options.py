@@ -45,6 +45,8 @@ class Options(CertifyOptions, total=False):
         gamma: Minimise the cost plus this price per block off the diagonal, or this times the
             penalty of `overbounding`.
         objective: The figure to minimise. By default the problem's.
+        retune: Whose controllers may change from those of `start`: `"new"`, `"neighbours"`, or
+            by default `"all"`.
         norm: `"hinf"` or `"h2"`. By default the problem's.
         method: The optimiser. By default `"direct"`.
         penalty: On the links. This and the rest go only with `"overbounding"`.
@@ -60,6 +62,7 @@ class Options(CertifyOptions, total=False):
     all_links: bool
     gamma: float | None
     objective: Objective | None
+    retune: Literal["new", "neighbours", "all"] | None
     norm: NormKind | None
     method: Literal["direct", "overbounding"]
     penalty: Literal["l1", "cardinality"] | None
@@ -87,6 +90,8 @@ class Settings:
     primal_tolerance: float | None = None
     dual_tolerance: float | None = None
     l1_tolerance: float | None = None
+    retune: str = "all"
+    slack: float | None = None
     certificate: str = "auto"
     worst_bound: str = "auto"
     automatic_poles: bool = False
@@ -123,6 +128,7 @@ _CHECKS: dict[str, Callable[[str, object], Any]] = {
     "all_links": _flag,
     "gamma": real,
     "objective": partial(one_of, choices=get_args(Objective)),
+    "retune": partial(one_of, choices=("new", "neighbours", "all")),
     "norm": partial(one_of, choices=get_args(NormKind)),
     "method": partial(one_of, choices=("direct", "overbounding")),
     "penalty": partial(one_of, choices=("l1", "cardinality")),

@@ -62,6 +62,7 @@ class Problem(_summary.Summarised):
         link_costs: A graph with `cost`, or a dict by `(sender, receiver)`. By default 1 each.
         latency: The longest delay of a link, in seconds.
         may_fail: Whether any links may be down at any time, and then deliver zero.
+        max_degraded: The most that the nominal norm may be with any one link down.
 
     Raises:
         InputError: With the place and the cause.
@@ -96,6 +97,7 @@ class Problem(_summary.Summarised):
         link_costs: Edges = None,
         latency: float | None = None,
         may_fail: bool = False,
+        max_degraded: float | None = None,
     ) -> None:
         network = _describe.network_keys(agents, coupling, positions)
         names = [agent["name"] for agent in network["agents"] or ()]
@@ -109,6 +111,7 @@ class Problem(_summary.Summarised):
             else edges(link_costs, names, "cost", "link_costs"),
             "latency": latency,
             "may_fail": may_fail,
+            "max_degraded": max_degraded,
         }
         keys = {
             "name": name,

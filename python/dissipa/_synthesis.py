@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _controllers
 from ._batch import Workers, execute
-from ._common import FilePath, Stop, cores, whole
+from ._common import FilePath, Stop, cores, real, whole
 from ._controllers import Start
 from ._convert import System
 from ._design import Design
@@ -65,7 +65,8 @@ def design(
 
     Args:
         problem: The problem, or its file.
-        start: A design, design file or dict of local controllers to continue from.
+        start: A design, design file or dict of local controllers to continue from. A design's
+            agents are matched by name.
         progress: `True` to print it, or a function that takes a `Progress`.
         **options: See `Options`.
 
@@ -86,6 +87,7 @@ def certify(
     *,
     measurement_links: Edges = None,
     command_links: Edges = None,
+    slack: float | None = None,
     progress: Watcher = None,
     **options: Unpack[CertifyOptions],
 ) -> Design:
@@ -98,6 +100,7 @@ def certify(
         measurement_links: The blocks of `Hm` as a graph or as `(sender, receiver, gain)`, the
             diagonal included. By default each controller reads its own agent.
         command_links: Likewise `Hc`.
+        slack: Leave room for contracts: claim a bound this share above the least.
         progress: As for `design`.
         **options: See `CertifyOptions`.
 
@@ -121,7 +124,9 @@ def certify(
         source = Path(subject)
     else:
         raise InputError("give a problem with `controllers`, or a design file")
-    task = Certification(source, settings(options, CertifyOptions.__annotations__))
+    checked = settings(options, CertifyOptions.__annotations__)
+    room = None if slack is None else real("slack", slack)
+    task = Certification(source, replace(checked, slack=room))
     results = execute([task], progress)
     _conclude(results)
     return results[0].designs[0]

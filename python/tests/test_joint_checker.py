@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pytest
 
+import dissipa
 from networks import ROOT, command
 
 Table = dict[str, Any]
@@ -182,3 +183,35 @@ def test_both_reject_a_changed_claim(
     design = json.loads(written)
     tamper(design)
     assert_rejected(design, tmp_path, cause)
+
+
+def test_both_reject_links_that_are_not_proved_to_fail_safely(
+    written: str, tmp_path: Path
+) -> None:
+    design = json.loads(written)
+    for link in design["certificate"].get("links", [])[:1]:
+        rules = design["problem"]["links"]
+        rules["may_fail"] = not rules.get("may_fail")
+        assert_rejected(design, tmp_path, "links")
+        rules["may_fail"] = not rules["may_fail"]
+        # While it is down, a link has only `R` to pay with.
+        link["R"] = (-np.eye(len(link["R"]))).tolist()
+        assert_rejected(design, tmp_path, "inequality")
+
+
+def test_both_judge_a_reply_and_an_unseen_agent(written: str, tmp_path: Path) -> None:
+    given = tmp_path / "given.json"
+    given.write_text(written, encoding="utf-8")
+    network = dissipa.certify(given, slack=0.2, worst_bound="never")
+    reply = dissipa.meet(dissipa.contract(network, "b"), network.problem)
+    keys = reply.to_dict()
+    assert judge(keys, tmp_path)[0].returncode == 0
+    (model,) = keys["design"]["problem"]["models"].values()
+    model["A"] = [[50]]
+    assert "inequality" in judge(keys, tmp_path)[0].stdout
+
+    design = dissipa.accept(network, reply.concealed()).to_dict()
+    for ran in judge(design, tmp_path):
+        assert ran.returncode == 0, ran.stdout + ran.stderr
+    design["certificate"]["agents"][1]["Q"][0][0] -= 1
+    assert_rejected(design, tmp_path, "contract")
