@@ -80,7 +80,11 @@ def plane(agents: int) -> dict[str, Any]:
             "stable": {"A": [[-2, 1], [1, -3]], **common},
         },
         "agents": [
-            {"name": f"a{i}", "model": "unstable" if 2 * i < agents else "stable"}
+            {
+                "name": f"a{i}",
+                "model": "unstable" if 2 * i < agents else "stable",
+                "position": places[i],
+            }
             for i in range(agents)
         ],
         "coupling": {
@@ -96,6 +100,20 @@ def plane(agents: int) -> dict[str, Any]:
             ]
         },
     }
+
+
+def joined(problem: dict[str, Any]) -> dict[str, Any]:
+    """A plane with one more unstable agent, in its middle."""
+    agents, edges = problem["agents"], list(problem["coupling"]["edges"])
+    middle = [statistics.mean(a["position"][k] for a in agents) for k in (0, 1)]
+    for agent in agents:
+        if (distance := math.dist(agent["position"], middle)) < 2:
+            for sender, receiver in (("new", agent["name"]), (agent["name"], "new")):
+                edges.append(
+                    {"from": sender, "to": receiver, "gain": math.exp(-distance)}
+                )
+    new = {"name": "new", "model": "unstable", "position": middle}
+    return {**problem, "agents": [*agents, new], "coupling": {"edges": edges}}
 
 
 def platoon(cars: int) -> dict[str, Any]:
@@ -233,6 +251,30 @@ class Bench:
                     f"\nThe {name} grow with the power {fit.slope:.2f} of the agents."
                 )
 
+    def joining(self) -> None:
+        """One agent joins a hundred: a fresh design against a retuned one."""
+        job, before = "design --max-links 100", self.plane(100)
+        earlier, after = self.run(before, job)[1], self.folder / "joined.json"
+        after.write_text(json.dumps(joined(json.loads(before.read_text()))))
+        old = json.loads(earlier.read_text())["controllers"]
+        table("101 agents", "Controllers changed", "Nominal", "Steps", "Seconds")
+        for name, options in (
+            ("A fresh design", ""),
+            ("`--retune neighbours`", f"--start {earlier} --retune neighbours"),
+        ):
+            result, output = self.run(after, f"{job} {options}")
+            new = json.loads(output.read_text())["controllers"]
+            changed, answer = sum(own not in old for own in new), result.answer
+            row(
+                name,
+                changed,
+                answer["nominal"],
+                answer["steps"],
+                f"{result.seconds:.2f}",
+            )
+            if self.args.checker:
+                timed(sys.executable, self.args.checker, after, output)
+
     def chains(self) -> None:
         jobs = []
         for cars in (25, 60):
@@ -336,6 +378,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     for part in (
         Bench.small,
         Bench.large,
+        Bench.joining,
         Bench.chains,
         Bench.cores,
         Bench.overbounding,
