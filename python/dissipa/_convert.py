@@ -64,6 +64,25 @@ def _is_vector(value: Any) -> bool:
     return getattr(value, "ndim", None) == 1
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Number) or getattr(value, "ndim", None) == 0
+
+
+def _may_be_a_function(system: tuple[Any, ...]) -> bool:
+    """Tell whether SciPy's `(z, p, k)`, `(num, den, dt)` or `(z, p, k, dt)` has this shape.
+
+    Numbers alone count as matrices.
+    """
+    pair, (third, *step) = system[:2], system[2:]
+    return (
+        any(map(_is_vector, pair))
+        and all(_is_vector(part) or _is_number(part) for part in pair)
+        and _is_number(third)
+        and len(step) < 2
+        and all(_is_number(dt) and np.real(dt) > 0 for dt in step)
+    )
+
+
 def system_keys(system: System, place: str) -> dict[str, Any]:
     """Give one linear system as the keys of a model."""
     keys = _keys(system, place)
@@ -89,16 +108,15 @@ def _keys(system: System, place: str) -> dict[str, Any]:
             else "tf": system
         }
     if isinstance(system, tuple) and len(system) in (3, 4, 5):
-        first, second, *rest = system
-        if (
-            _is_vector(first)
-            and _is_vector(second)
-            and len(rest) == 1
-            and np.isscalar(rest[0])
-        ):
+        if _may_be_a_function(system):
+            readings = (
+                "(zeros, poles, gain), (num, den, dt) or (A, B, C)"
+                if len(system) == 3
+                else "(zeros, poles, gain, dt) or (A, B, C, D)"
+            )
             raise InputError(
-                f"{place}: two vectors and a number may be (zeros, poles, gain), (num, den, dt) or "
-                "(A, B, C); give a system of SciPy or python-control, or matrices as lists of rows"
+                f"{place}: these vectors and numbers may be {readings}; "
+                "give a system of SciPy or python-control, or matrices as lists of rows"
             )
         return dict(zip((*"ABCD", "Ts"), system, strict=False))
     if isinstance(system, tuple) and len(system) == 2:
@@ -128,6 +146,20 @@ def _numbers(values: np.ndarray[Any, Any], place: str) -> Any:
         raise InputError(f"{place}: the entries must be real, but some are complex")
     # `tolist` goes by index, so the order in memory does not matter.
     return np.asarray(values.real, dtype=np.float64).tolist() if values.size else []
+
+
+def _with_matrices(keys: Mapping[Any, Any], place: str) -> Mapping[Any, Any]:
+    """Give a `tf` that is a state-space model with several ports as its matrices.
+
+    Over the characteristic polynomial, its entries would seem to cancel each other's modes.
+    """
+    system = keys.get("tf")
+    if not (is_system(system) and np.size(getattr(system, "D", 0)) > 1):
+        return keys
+    given = {str(key).lower() for key, item in keys.items() if item is not None}
+    if given & {*"abcde", "file", "ts", "dt"}:
+        return keys
+    return {**keys, "tf": None} | _keys(system, place)
 
 
 def plain(value: Any, place: str = "", depth: int = 0) -> Any:
@@ -170,7 +202,7 @@ def plain(value: Any, place: str = "", depth: int = 0) -> Any:
         check_order({str(key): item for key, item in value.items()}, place)
         return {
             str(key): plain(item, f"{place}.{key}" if place else str(key), depth + 1)
-            for key, item in value.items()
+            for key, item in _with_matrices(value, place).items()
             if item is not None
         }
     if hasattr(value, "__array__"):

@@ -195,6 +195,14 @@ def labelled(values: Any, rows: str, columns: str) -> Any:
         ),
         (lambda: Model(CART, weights={"output": Polynomial([2])}), "`num` or a `den`"),
         (lambda: dissipa.norm(([-1], [-2], 3)), "zeros, poles, gain"),
+        (lambda: Model(([-0.5], [1.2], 1, 0.1)), "zeros, poles, gain, dt"),
+        (lambda: Model(([], [1.2], 1, True)), "zeros, poles, gain, dt"),
+        (lambda: Model((-1, [1, -2.0], 0.1)), "num, den, dt"),
+        (lambda: Model((-1, [2, 3], 5)), "zeros, poles, gain"),
+        (
+            lambda: Model({"tf": ct.ss(np.eye(2), [[1], [0]], [[1, 0]], 0)}),
+            "an unstable pole cancels",
+        ),
         (lambda: three(latency=np.timedelta64(5, "ns")), "number of seconds"),
     ],
 )
@@ -244,3 +252,26 @@ def test_a_numbered_signal_is_never_another() -> None:
     model = Model(np.ones((3, 1)), outputs=["y.", "y_", "y__2"])
     labels = Problem({"a": model}).plant().output_labels
     assert labels[-3:] == ["a_y_", "a_y__3", "a_y__2"]
+
+
+@pytest.mark.parametrize(
+    "system",
+    [(-1, 1, 1), (-1, 1, 1, 0.0), ([-1], [1], 1, 0), ([-1], [1], [1]), ([[-1]], 1, 1)],
+)
+def test_a_tuple_that_can_only_be_matrices_is_read(system: Any) -> None:
+    assert Problem([system]).to_dict() == Problem([([[-1]], [[1]], [[1]])]).to_dict()
+
+
+def test_two_integrators_in_state_space_stay_two_as_a_tf() -> None:
+    matrices = (np.zeros((2, 2)), np.eye(2), np.eye(2), np.zeros((2, 2)))
+    as_tf = Problem([{"tf": scipy.signal.StateSpace(*matrices)}])
+    assert as_tf.to_dict() == Problem([matrices]).to_dict()
+
+
+@pytest.mark.filterwarnings("ignore::dissipa.FileWarning")
+@pytest.mark.parametrize("step", [0.1, 0.01, 0.001])
+def test_a_sampled_integrator_needs_feedback(step: float) -> None:
+    num, den, _ = scipy.signal.cont2discrete(([1], [1, 3, 2, 0]), step)
+    problem = Problem([{"tf": {"num": num[0], "den": den}, "Ts": step}])
+    (model,) = problem.to_dict()["models"].values()
+    assert max(abs(np.linalg.eigvals(model["A"]))) == 1

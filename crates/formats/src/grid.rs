@@ -50,6 +50,8 @@ pub(crate) struct Grid {
     /// The text file that it came from, and what that leaves open.
     pub file: Option<PathBuf>,
     pub doubts: Vec<Doubt>,
+    /// Whether that file has a number that is not zero, but too small for a double.
+    pub underflows: bool,
 }
 
 impl Grid {
@@ -62,6 +64,7 @@ impl Grid {
             labels: Default::default(),
             file: None,
             doubts: Vec::new(),
+            underflows: false,
         }
     }
 

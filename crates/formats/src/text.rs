@@ -130,6 +130,12 @@ pub(crate) fn spelt_number(text: &str) -> Option<f64> {
     })
 }
 
+/// Whether the text spells a number that is not zero, but too small for a double.
+pub(crate) fn underflows(text: &str) -> bool {
+    let mut mantissa = text.bytes().take_while(|c| !c.is_ascii_alphabetic());
+    mantissa.any(|c| matches!(c, b'1'..=b'9')) && spelt_number(text) == Some(0.0)
+}
+
 pub(crate) fn finite(value: f64) -> std::result::Result<f64, String> {
     match value.is_finite() {
         true => Ok(value),

@@ -45,7 +45,14 @@ pub(crate) struct Found {
 pub(crate) fn find(workspace: &Workspace, path: Option<&str>) -> Decoded<(Found, Vec<String>)> {
     let selected = workspace.select(path.unwrap_or(""))?;
     let datum = workspace.resolve(&selected);
-    if is_model(datum) {
+    let holds_model = || {
+        datum
+            .fields()
+            .iter()
+            .any(|(_, value)| is_model(workspace.resolve(value)))
+    };
+    // Loose variables called `z`, `p` and `k` may be anything, so a model beside them comes first.
+    if is_model(datum) && (is_evident_model(datum) || !holds_model()) {
         let saved = extract(workspace, datum)?;
         let others = unused(datum, &saved.saved);
         return Ok((saved, others));
@@ -57,11 +64,15 @@ pub(crate) fn find(workspace: &Workspace, path: Option<&str>) -> Decoded<(Found,
         [(_, only)] => {
             let only = workspace.resolve(only);
             let saved = extract(workspace, only)?;
+            let roots = zpk::names(datum);
+            let rival = roots
+                .map(|[z, p, k]| format!("`{z}`, `{p}` and `{k}` (which may be a second model)"));
             let others = others
                 .into_iter()
+                .filter(|(name, _)| !roots.is_some_and(|roots| roots.contains(&name.as_str())))
                 .map(mention)
-                .chain(unused(only, &saved.saved))
-                .collect();
+                .chain(unused(only, &saved.saved));
+            let others = rival.into_iter().chain(others).collect();
             Ok((saved, others))
         }
         [] => {
@@ -106,11 +117,12 @@ pub(crate) fn find_blocks(
     let (record, beside) = match inner[..] {
         _ if has_blocks(outer) => (outer, Vec::new()),
         [] => return Ok(None),
-        _ if is_model(outer) => return Ok(None),
+        _ if is_evident_model(outer) => return Ok(None),
         [(_, only)]
-            if !beside
-                .iter()
-                .any(|(_, value)| is_model(workspace.resolve(value))) =>
+            if !is_model(outer)
+                && !beside
+                    .iter()
+                    .any(|(_, value)| is_model(workspace.resolve(value))) =>
         {
             (workspace.resolve(only), beside)
         }
@@ -272,17 +284,25 @@ pub(super) fn matrix_of_object(
 }
 
 fn is_model(datum: &Datum) -> bool {
-    let has = |names: &[&str]| names.iter().all(|name| datum.field(name).is_some());
+    is_evident_model(datum)
+        || !matches!(datum, Datum::Record { class: Some(_), .. }) && zpk::names(datum).is_some()
+}
+
+fn has_state_space(datum: &Datum) -> bool {
+    let has = |names: &[&str; 3]| names.iter().all(|name| datum.field(name).is_some());
+    [["A", "B", "C"], ["a", "b", "c"]].iter().any(has)
+}
+
+/// Any model but loose zeros, poles and gains.
+fn is_evident_model(datum: &Datum) -> bool {
     match datum {
         Datum::Record {
             class: Some(class), ..
         } => matches!(class.as_str(), "ss" | "tf" | "zpk"),
         _ => {
-            has(&["A", "B", "C"])
-                || has(&["a", "b", "c"])
+            has_state_space(datum)
                 || has_fraction(datum)
-                || zpk::names(datum).is_some()
-                || (has(&["D"])
+                || (datum.field("D").is_some()
                     && datum
                         .fields()
                         .iter()
@@ -323,9 +343,20 @@ fn extract(workspace: &Workspace, model: &Datum) -> Decoded<Found> {
         delays,
         is_object: class.is_some(),
     };
-    let has_matrices = ["A", "a", "D"]
-        .iter()
-        .any(|name| data.field(name).is_some());
+    let matrix = ["A", "a", "D"]
+        .into_iter()
+        .find(|name| data.field(name).is_some());
+    let function = match zpk::names(data) {
+        _ if has_fraction(data) => Some("`num` and `den`".to_owned()),
+        names => names.map(|[z, p, k]| format!("`{z}`, `{p}` and `{k}`")),
+    };
+    if let (Some(matrix), Some(function), false) = (matrix, function, has_state_space(data)) {
+        return Err(format!(
+            "the model may be {function}, or `{matrix}` may be part of it; save the model with no other \
+             variables, or name its parts one by one, as in FILE:{matrix}"
+        ));
+    }
+    let has_matrices = matrix.is_some();
     if let (Some(num), Some(den), false) = (data.field("num"), data.field("den"), has_matrices) {
         return transfer(num, den).map(found);
     }

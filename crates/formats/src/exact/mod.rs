@@ -4,6 +4,7 @@
 //! that is exact until its last step needs no record of its error, not even in a saved design.
 
 mod algebraic;
+mod boundary;
 mod descriptor;
 mod functions;
 mod minimal;
@@ -16,6 +17,7 @@ mod realise;
 mod sections;
 
 pub(crate) use algebraic::eliminate;
+pub(crate) use boundary::settle;
 pub(crate) use descriptor::{SINGULAR, divide};
 pub(crate) use functions::{Function, pi, power};
 pub(crate) use number::{Number, Work};

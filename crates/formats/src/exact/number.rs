@@ -14,7 +14,7 @@ pub(super) const TRUSTED: f64 = 1e-38;
 /// The most bits of a fraction that is kept exact.
 const LONGEST: usize = 4096;
 /// A double tells apart all decimals of up to this many digits.
-const DIGITS: usize = 15;
+pub(super) const DIGITS: usize = 15;
 
 pub(super) type Float = FBig<HalfEven, 2>;
 
@@ -180,11 +180,17 @@ impl Number {
 pub(crate) struct Work {
     spent: usize,
     limit: usize,
+    /// Whether a number that is not zero was too small for a double, and became zero.
+    pub underflows: bool,
 }
 
 impl Work {
     pub fn new(limit: usize) -> Self {
-        Self { spent: 0, limit }
+        Self {
+            spent: 0,
+            limit,
+            underflows: false,
+        }
     }
 
     pub fn spent(&self) -> usize {

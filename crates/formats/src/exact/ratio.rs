@@ -206,9 +206,14 @@ impl Ratio {
             '/' => (a.times(d, work)?, b.times(c, work)?),
             _ if b.whole == d.whole => (a.whole.plus(&sign, &c.whole, work)?.into(), b.clone()),
             _ => {
-                // Or the degree of a sum of powers of `1/z` would be the sum of theirs.
                 let shared = b.whole.lowest_power().min(d.whole.lowest_power());
-                let (own, d) = (b.lowered(shared), d.lowered(shared));
+                let (mut own, mut d) = (b.lowered(shared), d.lowered(shared));
+                // Over any but the least common denominator, a pole would seem to cancel.
+                if own.whole.degree().min(d.whole.degree()) > 0 {
+                    let common = own.whole.common_factor(&d.whole, work)?;
+                    own.whole = own.whole.quotient(&common, work)?;
+                    d.whole = d.whole.quotient(&common, work)?;
+                }
                 let (one, other) = (
                     a.whole.times(&d.whole, work)?,
                     c.whole.times(&own.whole, work)?,

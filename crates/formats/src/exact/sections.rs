@@ -33,13 +33,17 @@ pub(super) struct Factored {
 /// The poles that cancel against zeros, with one of each conjugate pair.
 #[derive(Clone, Default)]
 pub(crate) struct Cancelled {
-    /// Those of which an entry keeps none.
-    pub lost: Vec<c64>,
-    /// Whether one of them is not stable. This is decided exactly.
+    pub stable: Vec<c64>,
+    /// Those that are not stable, and whose modes are lost.
+    pub unstable: Vec<c64>,
+    /// Whether there is such a one. This is decided exactly.
     pub loses_unstable: bool,
-    /// Repeated poles that are not stable, of which an entry keeps fewer.
-    pub fewer: Vec<c64>,
+    /// Those that are not stable, and that another entry of the same row or column keeps.
+    pub shared: Vec<c64>,
 }
+
+/// A computed root counts as stable if it is this far inside the boundary, as a share of its size.
+const PLAINLY_STABLE: f64 = 1e-9;
 
 /// A factor, about the point that its roots cluster near. In `z` that may be 1: rounding the powers
 /// of `z` itself would scatter the poles of a model that is sampled fast.
@@ -86,6 +90,11 @@ impl Section {
             .map(|root| root + self.centre)
             .collect()
     }
+}
+
+/// Those of a monic polynomial, roughly, and with one of each conjugate pair.
+pub(super) fn roots(monic: &Polynomial, plane: Plane, work: &mut Work) -> Computed<Vec<c64>> {
+    Ok(Section::new(monic.clone(), plane, work)?.roots())
 }
 
 /// A proper factor that can be found exactly: `s` or `z`, `z - 1`, the repeated roots, or the roots
@@ -147,12 +156,12 @@ fn coprime_basis(
     Ok(sections)
 }
 
-/// The entry, the factor that cancels in it, and the part of that whose roots are then no poles.
+/// The entry, and the factor that cancels in it.
 fn lowest_terms(
     ratio: &Ratio,
     plane: Plane,
     work: &mut Work,
-) -> Result<(Entry, [Polynomial; 2]), String> {
+) -> Result<(Entry, Polynomial), String> {
     let (top, bottom) = (&ratio.numerator.whole, &ratio.denominator.whole);
     if top.degree() > bottom.degree() {
         let advice = match plane {
@@ -166,14 +175,6 @@ fn lowest_terms(
     let (top, bottom) = (top.over(&bottom.leading(), work)?, bottom.monic(work)?);
     let common = bottom.common_factor(&top, work)?;
     let denominator = bottom.quotient(&common, work)?;
-    // A sum such as `1/s + 1/s^2` repeats a pole over its common denominator.
-    let mut lost = common.clone();
-    while lost.degree() > 0 {
-        match lost.common_factor(&denominator, work)? {
-            kept if kept.degree() > 0 => lost = lost.quotient(&kept, work)?,
-            _ => break,
-        }
-    }
     let (through, numerator) = top.quotient(&common, work)?.divide(&denominator, work)?;
     let entry = Entry {
         through: through.leading(),
@@ -181,7 +182,7 @@ fn lowest_terms(
         denominator,
         powers: Vec::new(),
     };
-    Ok((entry, [common, lost]))
+    Ok((entry, common))
 }
 
 /// How often each factor divides the polynomial.
@@ -201,41 +202,10 @@ fn powers(monic: &Polynomial, factors: &[Section], work: &mut Work) -> Computed<
         .ok_or(Failure::Precision)
 }
 
-impl Cancelled {
-    fn new(
-        removed: &[[Polynomial; 2]],
-        factors: &[Section],
-        plane: Plane,
-        work: &mut Work,
-    ) -> Computed<Self> {
-        let mut cancelled = Self {
-            loses_unstable: !plane.are_stable(removed.iter().map(|[_, lost]| lost), work)?,
-            ..Self::default()
-        };
-        for section in factors {
-            let mut divides = [false; 2];
-            for (k, part) in removed.iter().flatten().enumerate() {
-                divides[k % 2] |= match part.divide(&section.factor, work) {
-                    Err(Failure::Precision) => false,
-                    division => division?.1.is_zero(),
-                };
-            }
-            match divides {
-                [_, true] => cancelled.lost.extend(section.roots()),
-                [true, _] if plane.is_stable(&section.factor, work) != Ok(true) => {
-                    cancelled.fewer.extend(section.roots());
-                }
-                _ => {}
-            }
-        }
-        Ok(cancelled)
-    }
-}
-
 impl Factored {
     pub fn new(given: &Ratios, plane: Plane, work: &mut Work) -> Result<Self, String> {
         let (mut entries, mut known, mut removed) = (Vec::new(), Vec::new(), Vec::new());
-        for ratio in &given.entries {
+        for (place, ratio) in given.entries.iter().enumerate() {
             if let Some(through) = ratio.constant() {
                 entries.push(Entry {
                     through,
@@ -243,10 +213,10 @@ impl Factored {
                 });
                 continue;
             }
-            let (entry, [common, lost]) = lowest_terms(ratio, plane, work)?;
+            let (entry, common) = lowest_terms(ratio, plane, work)?;
             entries.push(entry);
             known.push(common.clone());
-            removed.extend((common.degree() > 0).then_some([common, lost]));
+            removed.extend((common.degree() > 0).then_some((place, common)));
             for factor in &ratio.denominator.factors {
                 known.push(factor.monic(work)?);
             }
@@ -255,14 +225,67 @@ impl Factored {
         for entry in entries.iter_mut().filter(|e| !e.numerator.is_zero()) {
             entry.powers = powers(&entry.denominator, &factors, work)?;
         }
-        Ok(Self {
-            cancelled: Cancelled::new(&removed, &factors, plane, work)?,
+        let mut factored = Self {
+            cancelled: Cancelled::default(),
             rows: given.rows,
             columns: given.columns,
             entries,
             factors,
             plane,
-        })
+        };
+        for (place, common) in removed {
+            factored.record(given, place, &common, work)?;
+        }
+        Ok(factored)
+    }
+
+    /// Sorts the roots of the factor that cancels in the entry at `place`.
+    fn record(
+        &mut self,
+        given: &Ratios,
+        place: usize,
+        common: &Polynomial,
+        work: &mut Work,
+    ) -> Computed<()> {
+        let (row, column, plane) = (place / self.columns, place % self.columns, self.plane);
+        let neighbours = (0..self.columns)
+            .map(|j| row * self.columns + j)
+            .chain((0..self.rows).map(|i| i * self.columns + column));
+        let power = |place: usize, k| self.entries[place].powers.get(k).map_or(0, |&p| p);
+        let written = |place: usize| &given.entries[place].denominator.whole;
+        let cancelled = &mut self.cancelled;
+        let counts = match powers(common, &self.factors, work) {
+            Err(Failure::Precision) => {
+                cancelled.loses_unstable |= !plane.is_stable(common, work)?;
+                return Ok(());
+            }
+            counts => counts?,
+        };
+        for (k, section) in self.factors.iter().enumerate() {
+            if counts[k] == 0 {
+                continue;
+            }
+            // Over a common denominator, an entry lists modes that only its neighbours show.
+            let keeps = |other: usize| {
+                power(other, k) >= power(place, k) + counts[k]
+                    && (power(place, k) > 0 || written(other) == written(place))
+            };
+            let mut roots = section.roots();
+            if plane.is_stable(&section.factor, work)? {
+                cancelled.stable.extend(roots);
+                continue;
+            }
+            roots.retain(|&root| {
+                root == c64::ZERO && plane == Plane::S || plane.excess(root) >= -PLAINLY_STABLE
+            });
+            if neighbours.clone().any(keeps) {
+                cancelled.shared.extend(roots);
+            } else {
+                cancelled.unstable.extend(roots);
+                cancelled.loses_unstable = true;
+            }
+        }
+        Ok(())
     }
 
     /// For each factor, a frequency amid its roots.

@@ -18,6 +18,15 @@ pub(crate) fn evaluate(text: &str) -> Parsed {
 
 /// The same, with its variable if it has one, and any sample time that it states.
 pub(crate) fn evaluate_transfer(text: &str) -> Parsed<(Literal, Option<Plane>, Timing)> {
+    parse(text).map(|(value, plane, timing, _)| (value, plane, timing))
+}
+
+/// Whether some number in an expression is zero only for being too small for a double.
+pub(crate) fn underflows(text: &str) -> bool {
+    parse(text).is_ok_and(|(.., work)| work.underflows)
+}
+
+fn parse(text: &str) -> Parsed<(Literal, Option<Plane>, Timing, Work)> {
     let text = without_blocks(&text::plain_lines(text))?;
     let text = text.trim_end().trim_end_matches(';');
     let mut parser = Parser {
@@ -29,13 +38,14 @@ pub(crate) fn evaluate_transfer(text: &str) -> Parsed<(Literal, Option<Plane>, T
         timing: Timing::Unstated,
     };
     let value = parser.sum().and_then(|value| match parser.peek() {
-        None => Ok((value, parser.plane, parser.timing)),
+        None => Ok(value),
         Some(_) => Err(parser.expected("an operator, such as `*`,")),
     });
-    value.map_err(|cause| {
+    let value = value.map_err(|cause| {
         let column = text[..text.len() - parser.rest.len()].chars().count() + 1;
         format!("{cause}, at character {column} of {}", quote(text))
-    })
+    })?;
+    Ok((value, parser.plane, parser.timing, parser.work))
 }
 
 /// The text with plain signs and spaces, and with its block comments blanked. Their marks, `%{`

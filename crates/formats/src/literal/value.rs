@@ -89,7 +89,11 @@ impl Entry {
                     .combine(operator, &other.ratio()?, work)
                     .map(Entry::from)
             }
-            _ => Entry::computed(work.combine(&self.number()?, operator, &other.number()?)?),
+            _ => {
+                let number = work.combine(&self.number()?, operator, &other.number()?)?;
+                work.underflows |= !number.is_zero() && number.rounded() == 0.0;
+                Entry::computed(number)
+            }
         }
     }
 }
@@ -135,6 +139,7 @@ impl Literal {
     pub(super) fn decimal(digits: &str, work: &mut Work) -> Parsed {
         let nearest = text::number(digits)?;
         work.spend(1 + (digits.len() / 16).saturating_pow(2))?;
+        work.underflows |= nearest == 0.0 && text::underflows(digits);
         let is_plain = nearest == 0.0 || Number::is_short(digits);
         match (!is_plain).then(|| Number::decimal(digits)).flatten() {
             Some(number) => Self::computed(number),
@@ -238,7 +243,11 @@ impl Literal {
                 x.entries[0].delay(work).map(Self::single)
             }
             ("sqrt", [x]) => Self::computed(Function::Sqrt.at(&x.only()?, work)?),
-            ("exp", [x]) => Self::computed(Function::Exp.at(&x.only()?, work)?),
+            ("exp", [x]) => {
+                let number = Function::Exp.at(&x.only()?, work)?;
+                work.underflows |= number.rounded() == 0.0;
+                Self::computed(number)
+            }
             ("log", [x]) => Self::computed(Function::Log.at(&x.only()?, work)?),
             ("sin", [x]) => Self::computed(Function::Sin.at(&x.only()?, work)?),
             ("cos", [x]) => Self::computed(Function::Cos.at(&x.only()?, work)?),
@@ -287,7 +296,10 @@ impl Literal {
         let exponent = exact.rounded();
         match &self.entries[..] {
             [Entry::Plain(_) | Entry::Number(_)] => {
-                Self::computed(exact::power(&self.only()?, &exact, work)?)
+                let base = self.only()?;
+                let number = exact::power(&base, &exact, work)?;
+                work.underflows |= !base.is_zero() && number.rounded() == 0.0;
+                Self::computed(number)
             }
             [_] if exponent.fract() == 0.0 => {
                 // The limit on the degree or on the work ends a long loop.

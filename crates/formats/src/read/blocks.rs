@@ -1,7 +1,7 @@
 //! A generalised plant by its blocks: `B1`, `B2`, `C1`, `C2` and the four `D`.
 
-use super::matrix;
 use super::outside::Outside;
+use super::{labels, matrix};
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::schema;
@@ -36,6 +36,7 @@ fn grid(matrix: &Matrix) -> Grid {
 
 fn given<'a>(table: &Table<'a>) -> Result<Option<(Vec<Part<'a>>, Timing)>> {
     if let Some(item) = table.get("file") {
+        table.exclusive("tf", &["file"])?;
         table.exclusive("file", &KEYS)?;
         let blamed = |(key, grid)| (key, item, grid);
         let found = Outside::in_table(table)?.blocks(&KEYS)?;
@@ -56,10 +57,9 @@ fn given<'a>(table: &Table<'a>) -> Result<Option<(Vec<Part<'a>>, Timing)>> {
         }
         Ok((key, item, matrix::grid(item)?))
     };
-    Ok(Some((
-        written.map(read).collect::<Result<_>>()?,
-        Timing::Unstated,
-    )))
+    let parts = written.map(read).collect::<Result<Vec<_>>>()?;
+    labels::check_blocks(table, &parts)?;
+    Ok(Some((parts, Timing::Unstated)))
 }
 
 /// `None` unless `table` is a `plant` that has blocks, written or in its file.
@@ -137,19 +137,31 @@ pub(super) fn joined<'a>(table: &Table<'a>) -> Result<Option<Joined<'a>>> {
     }))
 }
 
-/// Puts the blocks that a vertex gives into its system. `corner` is that of a plant that has blocks.
+/// Puts the blocks that a vertex gives into its system. `corner` is that of a plant that has blocks,
+/// where `B`, `C` and `D` stand for `B2`, `C2` and `D22`, as they do in the plant.
 pub(super) fn replace(
     vertex: &Table,
     system: &mut StateSpace,
     corner: Option<(usize, usize)>,
 ) -> Result<()> {
-    for (key, item) in KEYS[..BLOCKS]
-        .iter()
-        .filter_map(|&key| Some((key, vertex.get(key)?)))
-    {
+    const SHORT: [(&str, &str); 3] = [("B", "B2"), ("C", "C2"), ("D", "D22")];
+    let keys = if corner.is_some() {
+        &KEYS[..]
+    } else {
+        &KEYS[..BLOCKS]
+    };
+    let written = keys.iter().filter_map(|&key| Some((key, vertex.get(key)?)));
+    let parts = written.map(|(key, item)| Ok((key, item, matrix::grid(item)?)));
+    let parts = parts.collect::<Result<Vec<Part>>>()?;
+    labels::check_blocks(vertex, &parts)?;
+    for (mut key, item, grid) in parts {
         let (z, w) = corner.ok_or_else(|| {
             item.error("this goes only with a `plant` that is given by such blocks")
         })?;
+        if let Some((short, full)) = SHORT.into_iter().find(|(short, _)| *short == key) {
+            vertex.exclusive(full, &[short])?;
+            key = full;
+        }
         let part =
             |digit: u8, first: usize, all: usize| if digit == b'1' { 0..first } else { first..all };
         let (n, (p, m)) = (system.order(), system.d.shape());
@@ -159,12 +171,17 @@ pub(super) fn replace(
             [.., i, j] => (&mut system.d, part(i, z, p), part(j, w, m)),
             _ => continue,
         };
-        let given = matrix::sized(
-            item,
-            rows.len(),
-            columns.len(),
-            "the size of the nominal one",
-        )?;
+        let (p, m) = (rows.len(), columns.len());
+        let given =
+            match key.starts_with('D') && (grid.entries.is_empty() || grid.scalar() == Some(0.0)) {
+                true => matrix::scaled_identity(item, 0.0, p, m)?,
+                false => matrix::fit(
+                    item,
+                    &grid,
+                    (Some(p), Some(m)),
+                    &format!("{key}: the size of the nominal one"),
+                )?,
+            };
         matrix.get_mut(rows, columns).copy_from(given);
     }
     Ok(())

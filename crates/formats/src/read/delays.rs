@@ -3,25 +3,39 @@
 use super::transfer::{self, Cancelling};
 use crate::data::delays::Delays;
 use crate::error::Result;
-use crate::exact::{self, Number, Paths, Plane, PortDelays, Ratio, Ratios, Realisation};
+use crate::exact::{self, Number, Paths, Plane, PortDelays, Ratio, Ratios, Realisation, Work};
 use crate::tree::Item;
-use linalg::{Mat, c64};
+use linalg::{ComplexMatrix, Mat, c64};
 use lti::StateSpace;
 
 /// A mode is out of the inputs' reach if its rank test fails by this share.
 const UNREACHED: f64 = 1e-9;
 /// A pole this near the axis, as a share of the size of `A`, may be on it.
 const ON_AXIS: f64 = 1e-12;
+/// And it must fail by this much more than with independent copies, or the test is ill-conditioned.
+const CONTRAST: f64 = 1e-6;
+/// The test of one pole costs the cube of the order, and poles are tested until this is used up.
+/// A mode that is missed can only make the design fail.
+const TEST_COST: usize = 1 << 24;
+/// This much of that cost is one step against the limit on work.
+const COST_PER_STEP: usize = 16;
 
 /// Whether the copies of the inputs, which move together, leave an unstable mode beyond control.
 /// It is the rank test of Popov, Belevitch and Hautus.
-fn has_stranded_mode(system: &StateSpace, delays: &PortDelays) -> bool {
+fn has_stranded_mode(
+    system: &StateSpace,
+    delays: &PortDelays,
+    work: &mut Work,
+) -> std::result::Result<bool, String> {
     let (n, own) = (system.order(), system.inputs() - delays.copies.len());
     let size = system.a.norm_max().max(f64::MIN_POSITIVE);
     let mut poles = system.poles().unwrap_or_default();
     poles.retain(|pole| pole.re >= -ON_AXIS * size && pole.im >= 0.0);
     poles.dedup();
-    poles.into_iter().any(|pole| {
+    let cost = (n * n * (n + system.inputs())).max(1);
+    poles.truncate(TEST_COST / cost);
+    work.spend(poles.len() * cost / COST_PER_STEP)?;
+    Ok(poles.into_iter().any(|pole| {
         let shifted = |i, j| {
             if j < n {
                 c64::from(system.a[(i, j)]) - pole * f64::from(i == j)
@@ -49,9 +63,25 @@ fn has_stranded_mode(system: &StateSpace, delays: &PortDelays) -> bool {
                 .max(reach[i])
                 .max(f64::MIN_POSITIVE)
         };
-        let scaled = Mat::from_fn(n, n + own, |i, j| test[(i, j)] / scale(i));
-        linalg::singular_values(&scaled).is_ok_and(|values| values.iter().any(|&x| x < UNREACHED))
-    })
+        let scales = Vec::from_iter((0..n).map(scale));
+        let least = |test: &ComplexMatrix| {
+            let scaled = Mat::from_fn(n, test.ncols(), |i, j| test[(i, j)] / scales[i]);
+            let values = linalg::singular_values(&scaled).ok()?;
+            values.into_iter().reduce(f64::min)
+        };
+        let apart = |i, j| {
+            if j < n {
+                shifted(i, j)
+            } else {
+                system.b[(i, j - n)].into()
+            }
+        };
+        least(&test).is_some_and(|together| {
+            together < UNREACHED
+                && least(&Mat::from_fn(n, n + system.inputs(), apart))
+                    .is_some_and(|apart| together < CONTRAST * apart)
+        })
+    }))
 }
 
 /// The realisation of a transfer matrix, and the delays around it if it has any.
@@ -76,7 +106,9 @@ pub(super) fn realise(
     }
     for (ratios, delays) in transfer::converted(item, |work| paths.at_ports(work))? {
         let found = transfer::realise(item, &ratios, plane, cancelling)?;
-        if delays.copies.is_empty() || !has_stranded_mode(&found.system, &delays) {
+        if delays.copies.is_empty()
+            || !transfer::converted(item, |work| has_stranded_mode(&found.system, &delays, work))?
+        {
             return Ok((found, Some(delays)));
         }
     }

@@ -4,6 +4,7 @@ use crate::error::{Result, quote};
 use crate::grid::Grid;
 use crate::tree::{Item, Names, Table, loose};
 use dissipa::network::{Model, Problem};
+use std::collections::HashSet;
 
 /// An agent, and one of its signals if the label says which.
 type Place = (usize, Option<usize>);
@@ -124,13 +125,49 @@ pub(super) fn arrange(item: Item, h: &mut Grid, problem: &Problem, agents: &Name
     Ok(())
 }
 
+/// A key that lists names, and the matrices whose rows and whose columns go with them.
+type Group = (
+    &'static str,
+    &'static [&'static str],
+    &'static [&'static str],
+);
+
+const STATES: Group = (
+    "states",
+    &["A", "B", "B1", "B2", "E"],
+    &["A", "C", "C1", "C2", "E"],
+);
+
 /// Refuses labels that put a system's states, inputs or outputs in two different orders.
 pub(super) fn check_system(table: &Table, matrices: &[(&str, Item, Grid)]) -> Result<()> {
-    for (key, rows, columns) in [
-        ("states", "ABE", "ACE"),
-        ("inputs", "", "BD"),
-        ("outputs", "CD", ""),
-    ] {
+    let groups = [
+        STATES,
+        ("inputs", &[], &["B", "D"]),
+        ("outputs", &["C", "D"], &[]),
+    ];
+    check(table, matrices, &groups, false)
+}
+
+/// The same for a generalised plant in blocks.
+pub(super) fn check_blocks(table: &Table, matrices: &[(&str, Item, Grid)]) -> Result<()> {
+    let ports: [Group; 4] = [
+        ("inputs", &[], &["B1", "D11", "D21"]),
+        ("inputs", &[], &["B2", "B", "D12", "D22", "D"]),
+        ("outputs", &["C1", "D11", "D12"], &[]),
+        ("outputs", &["C2", "C", "D21", "D22", "D"], &[]),
+    ];
+    check(table, matrices, &[STATES], false)?;
+    check(table, matrices, &ports, true)
+}
+
+/// If `is_partial`, a group's key also names the signals of other groups.
+fn check(
+    table: &Table,
+    matrices: &[(&str, Item, Grid)],
+    groups: &[Group],
+    is_partial: bool,
+) -> Result<()> {
+    for &(key, rows, columns) in groups {
         let mut lists = Vec::new();
         for (name, item, grid) in matrices {
             for (side, owners, labels) in [
@@ -143,7 +180,12 @@ pub(super) fn check_system(table: &Table, matrices: &[(&str, Item, Grid)]) -> Re
             }
         }
         let given = table.get(key).filter(|_| !lists.is_empty());
-        let names = given.and_then(|item| item.each(Item::text).ok());
+        let mut names = given.and_then(|item| item.each(Item::text).ok());
+        if let Some(names) = names.as_mut().filter(|_| is_partial) {
+            let labels = lists.iter().flat_map(|(.., labels)| *labels);
+            let own: HashSet<_> = labels.map(|label| loose(label)).collect();
+            names.retain(|name| own.contains(&loose(name)));
+        }
         lists.extend(
             given
                 .zip(names.as_deref())

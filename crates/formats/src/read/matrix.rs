@@ -65,6 +65,15 @@ pub(super) fn unrounded(item: Item) -> Result<Option<Vec<Number>>> {
     }))
 }
 
+/// Whether a number in `item`, which was read as `grid`, is zero only for being too small.
+pub(super) fn underflows(item: Item, grid: &Grid) -> bool {
+    match item.value() {
+        Value::List(_) => item.list().into_iter().any(|part| underflows(part, grid)),
+        Value::Text(text) if !Outside::is_named_by(item) => literal::underflows(text),
+        _ => grid.underflows,
+    }
+}
+
 /// As [`vector`], before rounding.
 pub(super) fn exact_vector(item: Item) -> Result<Vec<Number>> {
     let rounded = vector(item)?.into_iter().map(Number::written);

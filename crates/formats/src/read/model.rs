@@ -134,7 +134,7 @@ fn uncertainty(
     table.optional("vertices", |list| list.at_most(VERTICES, "vertices"))?;
     let vertices = table.each("vertices", |item| {
         let table = item.table(&schema::VERTEX)?;
-        let mut vertex = system::vertex(&table, nominal)?;
+        let mut vertex = system::vertex(&table, nominal, corner.is_some())?;
         blocks::replace(&table, &mut vertex, corner).map(|()| vertex)
     })?;
     Ok(if vertices.is_empty() {

@@ -18,7 +18,15 @@ pub(super) fn plant(table: &Table, rules: &ControllerRules) -> Result<Model> {
             return Err(item.error("the blocks `B1` and `C1` fix this already; remove it"));
         }
         (Some(_), None) => Some((table.need("nmeas")?.count()?, table.need("ncon")?.count()?)),
-        (None, corner) => corner.map(|(z, w)| (dynamics.outputs() - z, dynamics.inputs() - w)),
+        (None, None) => None,
+        (None, Some((z, w))) => {
+            let counts = (dynamics.outputs().checked_sub(z)).zip(dynamics.inputs().checked_sub(w));
+            let place = table.get("nonlinearities").or(table.get("delays"));
+            Some(counts.ok_or_else(|| place.unwrap_or(table.item).error(
+                "each copy or nonlinearity takes one of the last columns of B2, and each nonlinearity \
+                 one of the last rows of C2; there are too few",
+            ))?)
+        }
     };
     let Some((measurements, controls)) = counts else {
         return model::completed(Model::new("plant", dynamics), names, table, rules);

@@ -188,14 +188,16 @@ fn read(
     }
 }
 
-/// `nominal`, with the matrices that `table` gives in place of its own.
-pub(super) fn vertex(table: &Table, nominal: &StateSpace) -> Result<StateSpace> {
+/// `nominal`, with the matrices that `table` gives in place of its own. `in_blocks` leaves all but `A`
+/// to [`blocks::replace`].
+pub(super) fn vertex(table: &Table, nominal: &StateSpace, in_blocks: bool) -> Result<StateSpace> {
     if let Some(item) = table.get("file").or(table.get("variable")) {
         let given = dependent(table, Some(nominal.outputs()), Some(nominal.inputs()))?;
         return given.require_own_states(item).map(|()| given.system);
     }
     time::settle(table, Timing::Unstated, nominal.order() == 0, true)?;
-    let parts = Parts::written(table)?;
+    let mut parts = Parts::written(table)?;
+    parts.parts.retain(|(key, ..)| !in_blocks || *key == "A");
     let part = |key, own: &Matrix| match parts.get(key) {
         Some(_) if key == "D" => parts.feedthrough(own.nrows(), own.ncols()),
         Some(_) => parts.fit(
@@ -267,7 +269,11 @@ impl<'a> Parts<'a> {
         let d = self.feedthrough(c.nrows(), b.ncols())?;
         let mut system = self.whole.check(StateSpace::new(a, b, c, d))?;
         let mut converted = false;
-        if let Some((item, _)) = self.filled("E") {
+        if let Some((item, grid)) = self.filled("E") {
+            // As a zero it could make a state algebraic, and hide its mode.
+            if self.is_written && matrix::underflows(item, grid) {
+                return Err(item.error("an entry is too small for a double, but not zero; write 0, or change the units"));
+            }
             let e = self.fit("E", n, n, "states by states, in E dx/dt = A x + B u")?;
             converted = e != Mat::<f64>::identity(e.nrows(), e.nrows());
             if converted {

@@ -156,12 +156,14 @@ fn spelt(poles: &[c64], plane: Plane) -> String {
         0.0 => short(pole.re).to_string(),
         _ => format!("{} ± {}j", short(pole.re), short(pole.im)),
     });
+    let mut seen = std::collections::HashSet::new();
+    let each = each.filter(|pole| seen.insert(pole.clone()));
     let variable = if plane == Plane::S { 's' } else { 'z' };
     format!("{variable} = {}", listed(&Vec::from_iter(each)))
 }
 
 fn report(item: Item, cancelled: &Cancelled, plane: Plane, cancelling: Cancelling) -> Result<()> {
-    let lost = spelt(&cancelled.lost, plane);
+    let lost = spelt(&cancelled.unstable, plane);
     match (cancelling, cancelled.loses_unstable) {
         (Cancelling::IfStable, true) => {
             return Err(item.error(format!(
@@ -173,15 +175,16 @@ fn report(item: Item, cancelled: &Cancelled, plane: Plane, cancelling: Cancellin
             "a pole that is not stable cancels against a zero ({lost}); this is the norm of what is left, \
              and a system that really has that mode is not internally stable"
         )),
-        (Cancelling::Noted, false) if !cancelled.lost.is_empty() => {
+        (Cancelling::Noted, false) if !cancelled.stable.is_empty() => {
+            let lost = spelt(&cancelled.stable, plane);
             item.note(format!("a stable pole cancels against a zero ({lost})"));
         }
         _ => {}
     }
-    if !cancelled.fewer.is_empty() {
+    if !cancelled.shared.is_empty() {
         item.note(format!(
-            "a repeated pole that is not stable cancels in part ({}), and the modes that cancel are left out",
-            spelt(&cancelled.fewer, plane)
+            "a pole that is not stable cancels in one entry ({}), and is taken as the mode that another entry of its row or column keeps",
+            spelt(&cancelled.shared, plane)
         ));
     }
     Ok(())
@@ -200,7 +203,17 @@ pub(super) fn realise(
         )));
     }
     item.reserve(order + given.rows, order + given.columns)?;
-    let found = converted(item, |work| exact::realise(given, plane, work))?;
+    let (given, settled) = converted(item, |work| exact::settle(given, plane, work))?;
+    for (what, places) in [("pole", &settled.poles), ("zero", &settled.zeros)] {
+        if !places.is_empty() {
+            item.note(format!(
+                "a {what} is on the boundary of stability but for the last digits of the coefficients ({}); \
+                 it is taken to be there, and so not to be stable",
+                spelt(places, plane)
+            ));
+        }
+    }
+    let found = converted(item, |work| exact::realise(&given, plane, work))?;
     report(item, &found.cancelled, plane, cancelling).map(|()| found)
 }
 

@@ -144,7 +144,10 @@ impl<'a> Parser<'a> {
             "null" => Value::Null,
             "true" => Value::Bool(true),
             "false" => Value::Bool(false),
-            _ => Value::Number(spelt_number(word).ok_or_else(|| self.expected("a value"))?),
+            _ => Value::number(
+                spelt_number(word).ok_or_else(|| self.expected("a value"))?,
+                word,
+            ),
         };
         self.offset += word.len();
         Ok(value)

@@ -34,6 +34,16 @@ pub(crate) enum Value {
     Table(Vec<Entry>),
 }
 
+impl Value {
+    /// The number that `text` spells. One that underflows stays a text, so that a reader can tell.
+    fn number(value: f64, text: &str) -> Self {
+        match value == 0.0 && text::underflows(text) {
+            true => Self::Text(text.into()),
+            false => Self::Number(value),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Entry {
     pub key: String,

@@ -300,7 +300,9 @@ impl<'a> Parser<'a> {
                 let whole = i64::from_str_radix(&text, radix.value());
                 whole.ok().map(|n| Value::Number(n as f64))
             }
-            ScalarKind::Integer(_) | ScalarKind::Float => text.parse().ok().map(Value::Number),
+            ScalarKind::Integer(_) | ScalarKind::Float => {
+                text.parse().ok().map(|x| Value::number(x, &text))
+            }
         };
         value.ok_or_else(|| self.fault(offset, "this is not a number; an expression needs quotes"))
     }

@@ -1,6 +1,7 @@
 //! Reading and writing files.
 
 mod binary;
+mod boundary;
 mod csv;
 mod discrete;
 mod edge_lists;

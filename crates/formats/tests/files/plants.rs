@@ -1,8 +1,9 @@
 //! A network that is given as one `plant`.
 
-use crate::{parse, refused, reread};
+use crate::{noted, parse, refused, reread};
 use dissipa::analysis::{generalised_plant, nominal_plants};
 use dissipa::network::Problem;
+use dissipa_formats::Reader;
 use lti::TimeBase;
 
 /// The plant in `forms.mat:blocks`.
@@ -92,6 +93,60 @@ fn a_vertex_replaces_blocks() {
         serde_json::json!([[1.0, 0.0, 0.0], [0.0, 1.0, 2.0]])
     );
     assert_eq!(vertex["D"][2], serde_json::json!([3.0, 1.0, 0.0]));
+}
+
+#[test]
+fn a_vertex_has_the_short_names_of_blocks() {
+    let with = |vertex: &str| format!("{BLOCKS}D22 = 0.1\nuncertainty.vertices = [{{{vertex}}}]");
+    for (short, full) in [
+        ("D = 0", "D22 = [[0]]"),
+        (
+            "B = [0, 2], C = [1, 1], D = 3",
+            "B2 = [0, 2], C2 = [1, 1], D22 = 3",
+        ),
+        ("D21 = 0", "D21 = [0, 0]"),
+    ] {
+        assert_eq!(reread(&with(short)), reread(&with(full)), "{short}");
+    }
+    refused(parse(&with("D = 0, D22 = 1")), "do not go together");
+}
+
+#[test]
+fn the_labels_of_blocks_must_agree() {
+    let files = [
+        ("A.csv", ",p,q\np,1,0\nq,0,-1\n"),
+        ("B.csv", ",u,v\np,1,0\nq,0,2\n"),
+        ("states.csv", ",u,v\nq,0,2\np,1,0\n"),
+        ("controls.csv", ",v,u\ncost,1,2\n"),
+    ];
+    let read = |keys: &str| {
+        let text = format!("[plant]\nA = 'A.csv'\nB1 = [1, 1]\nC1 = [1, 1]\nC2 = [1, 0]\n{keys}");
+        noted(&text, &files, |reader: &Reader, path| reader.problem(path)).0
+    };
+    read("B2 = 'B.csv'\ninputs = ['w', 'u', 'v']").unwrap();
+    for keys in [
+        "B2 = 'states.csv'",
+        "B2 = 'B.csv'\nD12 = 'controls.csv'",
+        "B2 = 'B.csv'\ninputs = ['w', 'v', 'u']",
+        "B2 = 'B.csv'\nstates = ['q', 'p']",
+    ] {
+        refused(read(keys), "use one order in both");
+    }
+}
+
+#[test]
+fn what_does_not_fit_the_blocks_is_refused() {
+    for keys in [
+        "delays = {copies = [0, 0], input = 0.1}",
+        "delays = {copies = [0, 0, 0, 0, 0], input = 0.1}",
+        "nonlinearities = [{sector = [0, 1]}, {sector = [0, 1]}]",
+    ] {
+        refused(parse(&format!("{BLOCKS}{keys}")), "there are too few");
+    }
+    refused(
+        parse("plant = {file = 'library.mat', tf = '1/(s - 1)'}"),
+        "do not go together",
+    );
 }
 
 #[test]

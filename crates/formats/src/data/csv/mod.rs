@@ -94,6 +94,10 @@ fn read(text: &str, path: &Path, hints: Hints, notes: &Notes) -> std::result::Re
     let mut grid = Grid::new(layout.body.len(), layout.columns.len(), entries);
     // NumPy writes a vector as a column, whatever it stands for.
     grid.flat = grid.rows.min(grid.columns) == 1;
+    let mut words = source
+        .text
+        .split(|c: char| !c.is_alphanumeric() && !"+-.".contains(c));
+    grid.underflows = grid.entries.contains(&0.0) && words.any(crate::text::underflows);
     grid.labels = labels(&layout, &source.heading);
     let mut passed = passed_over(&layout);
     passed.extend(source.summary());
