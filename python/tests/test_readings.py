@@ -1,5 +1,6 @@
 """An object is read as its maker meant it, or refused with the ambiguity named."""
 
+import warnings
 from typing import Any
 
 import control as ct
@@ -200,7 +201,7 @@ def labelled(values: Any, rows: str, columns: str) -> Any:
         (lambda: Model((-1, [1, -2.0], 0.1)), "num, den, dt"),
         (lambda: Model((-1, [2, 3], 5)), "zeros, poles, gain"),
         (
-            lambda: Model({"tf": ct.ss(np.eye(2), [[1], [0]], [[1, 0]], 0)}),
+            lambda: Problem([{"tf": ct.ss(np.eye(2), [[1], [0]], [[1, 0]], 0)}]),
             "an unstable pole cancels",
         ),
         (lambda: three(latency=np.timedelta64(5, "ns")), "number of seconds"),
@@ -268,10 +269,12 @@ def test_two_integrators_in_state_space_stay_two_as_a_tf() -> None:
     assert as_tf.to_dict() == Problem([matrices]).to_dict()
 
 
-@pytest.mark.filterwarnings("ignore::dissipa.FileWarning")
 @pytest.mark.parametrize("step", [0.1, 0.01, 0.001])
 def test_a_sampled_integrator_needs_feedback(step: float) -> None:
     num, den, _ = scipy.signal.cont2discrete(([1], [1, 3, 2, 0]), step)
-    problem = Problem([{"tf": {"num": num[0], "den": den}, "Ts": step}])
+    # Whether there is a note depends on the last digits.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dissipa.FileWarning)
+        problem = Problem([{"tf": {"num": num[0], "den": den}, "Ts": step}])
     (model,) = problem.to_dict()["models"].values()
     assert max(abs(np.linalg.eigvals(model["A"]))) == 1

@@ -208,7 +208,7 @@ pub(super) fn realise(
         if !places.is_empty() {
             item.note(format!(
                 "a {what} is on the boundary of stability but for the last digits of the coefficients ({}); \
-                 it is taken to be there, and so not to be stable",
+                 it is taken to be on it",
                 spelt(places, plane)
             ));
         }
