@@ -149,12 +149,12 @@ def _numbers(values: np.ndarray[Any, Any], place: str) -> Any:
 
 
 def _with_matrices(keys: Mapping[Any, Any], place: str) -> Mapping[Any, Any]:
-    """Give a `tf` that is a state-space model with several ports as its matrices.
+    """Give a `tf` that is a state-space model as its matrices.
 
-    Over the characteristic polynomial, its entries would seem to cancel each other's modes.
+    Over the characteristic polynomial, its hidden modes would cancel, or seem to.
     """
     system = keys.get("tf")
-    if not (is_system(system) and np.size(getattr(system, "D", 0)) > 1):
+    if not (is_system(system) and hasattr(system, "A")):
         return keys
     given = {str(key).lower() for key, item in keys.items() if item is not None}
     if given & {*"abcde", "file", "ts", "dt"}:

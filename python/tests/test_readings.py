@@ -200,10 +200,6 @@ def labelled(values: Any, rows: str, columns: str) -> Any:
         (lambda: Model(([], [1.2], 1, True)), "zeros, poles, gain, dt"),
         (lambda: Model((-1, [1, -2.0], 0.1)), "num, den, dt"),
         (lambda: Model((-1, [2, 3], 5)), "zeros, poles, gain"),
-        (
-            lambda: Problem([{"tf": ct.ss(np.eye(2), [[1], [0]], [[1, 0]], 0)}]),
-            "an unstable pole cancels",
-        ),
         (lambda: three(latency=np.timedelta64(5, "ns")), "number of seconds"),
     ],
 )
@@ -278,3 +274,9 @@ def test_a_sampled_integrator_needs_feedback(step: float) -> None:
         problem = Problem([{"tf": {"num": num[0], "den": den}, "Ts": step}])
     (model,) = problem.to_dict()["models"].values()
     assert max(abs(np.linalg.eigvals(model["A"]))) == 1
+
+
+def test_a_state_space_model_given_as_tf_keeps_its_hidden_mode() -> None:
+    problem = Problem([{"tf": ct.ss(np.eye(2), [[1], [0]], [[1, 0]], 0)}])
+    with pytest.raises(dissipa.Error, match="no actuator"):
+        dissipa.design(problem, max_links=0)

@@ -282,9 +282,7 @@ fn a_singular_plant_gets_a_design_with_or_without_feedthrough_and_requirements()
 
 #[test]
 fn an_integrator_that_the_cost_has_no_use_for_gets_a_note() {
-    let problem = parsed(
-        "controller.structure = 'pi'\nplant = { tf = '1/(s - 1)' }",
-    );
+    let problem = parsed("controller.structure = 'pi'\nplant = { tf = '1/(s - 1)' }");
     let (outcome, _) = attempt(&problem, &settings(Budget::MaxLinks(0))).unwrap();
     assert!(gains(outcome.design.design(), 0).integral[(0, 0)] < 1e-2);
     assert!(outcome.notes.concat().contains("nearly zero"));

@@ -38,7 +38,7 @@ pub(crate) struct Cancelled {
     pub unstable: Vec<c64>,
     /// Whether there is such a one. This is decided exactly.
     pub loses_unstable: bool,
-    /// Those that are not stable, and that another entry of the same row or column keeps.
+    /// Those that are not stable, and that their entry or another of its row or column keeps.
     pub shared: Vec<c64>,
 }
 
@@ -278,7 +278,9 @@ impl Factored {
             roots.retain(|&root| {
                 root == c64::ZERO && plane == Plane::S || plane.excess(root) >= -PLAINLY_STABLE
             });
-            if neighbours.clone().any(keeps) {
+            // A sum such as `1/s + 1/s^2` comes from other programs as one fraction, `(s^2 + s)/s^3`.
+            let is_one_fraction = given.entries[place].denominator.factors.len() == 1;
+            if neighbours.clone().any(keeps) || is_one_fraction && power(place, k) > 0 {
                 cancelled.shared.extend(roots);
             } else {
                 cancelled.unstable.extend(roots);

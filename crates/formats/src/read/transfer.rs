@@ -183,7 +183,7 @@ fn report(item: Item, cancelled: &Cancelled, plane: Plane, cancelling: Cancellin
     }
     if !cancelled.shared.is_empty() {
         item.note(format!(
-            "a pole that is not stable cancels in one entry ({}), and is taken as the mode that another entry of its row or column keeps",
+            "a pole that is not stable cancels in one entry ({}), and is taken as the mode that is left there, or in another entry of its row or column",
             spelt(&cancelled.shared, plane)
         ));
     }
