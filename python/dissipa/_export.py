@@ -52,6 +52,8 @@ class CExport:
         proviso: The design's. Where it is not `None`, the loop is stable only within it.
         proved: Whether the loop that the code closes is proved stable, as opposed to checked.
         guarantee: What is proved of that loop, in words.
+        for_next_sample: Whether each command must be kept for the next sample.
+        timing: When to apply each command, in words.
     """
 
     files: tuple[Path, ...]
@@ -61,6 +63,8 @@ class CExport:
     coverage: tuple[str, ...] = ()
     proved: bool = False
     guarantee: str = ""
+    for_next_sample: bool = False
+    timing: str = ""
 
 
 def export_c(
@@ -98,7 +102,7 @@ def export_c(
         None if sample_time is None else real("sample_time", sample_time, positive=True)
     )
     single = one_of("precision", precision, ("double", "float")) == "float"
-    files, checks, warnings, coverage, proof = patiently(
+    files, checks, warnings, coverage, terms = patiently(
         lambda: _native.export_c(native, step, single, one_sample_delay, prefix, ranges)
     )
     path = make_folder(folder)
@@ -107,7 +111,7 @@ def export_c(
     written = tuple(path / name for name, _ in files)
     loops = tuple(SampledCheck(*check) for check in checks)
     return CExport(
-        written, loops, tuple(warnings), design.proviso, tuple(coverage), *proof
+        written, loops, tuple(warnings), design.proviso, tuple(coverage), *terms
     )
 
 

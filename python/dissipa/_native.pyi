@@ -85,7 +85,7 @@ def export_c(
     list[tuple[str, float, float]],
     list[str],
     list[str],
-    tuple[bool, str],
+    tuple[bool, str, bool, str],
 ]: ...
 
 @final

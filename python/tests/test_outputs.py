@@ -103,6 +103,8 @@ def test_the_c_code_is_that_of_the_command(gentle: Design, tmp_path: Path) -> No
     theirs = {path.name: path.read_bytes() for path in (tmp_path / "theirs").iterdir()}
     assert {path.name: path.read_bytes() for path in code.files} == theirs
     assert code.checks[0].continuous == pytest.approx(gentle.nominal)
+    assert code.for_next_sample
+    assert "for the next sample" in code.timing
     assert [line.split(":")[0] for line in code.coverage] == ["Covered", "Not covered"]
 
 

@@ -111,12 +111,12 @@ impl Code<'_> {
             .map(|(name, size)| format!("    {real} {name}[{size}] = {{0}};\n"))
             .collect();
         body += &self.gather("u", LinkKind::Measurement);
-        if source.is_ahead {
+        if source.is_ahead() {
             body += &self.advance();
         }
         body += &self.unwind();
         body += &self.add("y", "c", &local.c, "state->x");
-        if !source.is_ahead {
+        if !source.is_ahead() {
             body += &self.add("y", "d", &local.d, "u");
             body += &self.advance();
         } else if local.order() == 0 && local.inputs() > 0 {
@@ -162,14 +162,14 @@ impl Source<'_> {
         let own = &self.actuators[agent];
         let lines = [
             Some("u = sum of hm * readings"),
-            self.is_ahead.then_some(advance),
+            self.is_ahead().then_some(advance),
             own.anti_windup.as_ref().map(|_| "x += back * cut"),
-            Some(if self.is_ahead {
+            Some(if self.is_ahead() {
                 "proposal = c x"
             } else {
                 "proposal = c x + d u"
             }),
-            (!self.is_ahead).then_some(advance),
+            (!self.is_ahead()).then_some(advance),
             Some(match own.is_limited() {
                 true => "command = sum of hc * proposals, kept within its limits",
                 false => "command = sum of hc * proposals",

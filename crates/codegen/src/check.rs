@@ -5,6 +5,7 @@ use crate::options::{Error, Options, SHORTEST_SAMPLE};
 use crate::sampled::controller::discretise;
 use crate::sampled::{SampledLoop, is_overflow};
 use crate::summary;
+use crate::timing::Timing;
 use dissipa::analysis::{self, AnalysisError, Search, WorstCase};
 use dissipa::certificate::{Design, Unproved, prove_sampled};
 use dissipa::network::{ControllerNetwork, Dynamics, NormKind, Plant, Problem};
@@ -256,7 +257,7 @@ pub(crate) fn loops(
 }
 
 /// Checks a sample time, and refuses one at which an admissible loop is or may be unstable.
-pub(crate) fn check(design: &Design, options: &Options) -> Result<Report, Error> {
+pub(crate) fn check(design: &Design, options: &Options, timing: Timing) -> Result<Report, Error> {
     let (design, mut warnings) = (&posed(design), Vec::new());
     let Some(plants) = analysis::nominal_plants(&design.problem) else {
         return Ok(Report {
@@ -327,7 +328,7 @@ pub(crate) fn check(design: &Design, options: &Options) -> Result<Report, Error>
         is_proved: proof.is_ok(),
         guarantee: summary::guarantee(design, proof),
         checks,
-        coverage: summary::coverage(design, options, &finding),
+        coverage: summary::coverage(design, options, timing, &finding),
         warnings,
     })
 }

@@ -81,7 +81,7 @@ impl Source<'_> {
         let rows = self.respond(&readings)?;
         let [demands, commands] = rows
             .each_ref()
-            .map(|rows| &rows[usize::from(self.is_ahead)..][..SAMPLES]);
+            .map(|rows| &rows[usize::from(self.is_ahead())..][..SAMPLES]);
         let size = |row: &Vec<f64>| row.iter().fold(0.0, |most, x| x.abs().max(most));
         let first = demands.iter().take(4).map(size).fold(0.0, f64::max);
         let count = demands

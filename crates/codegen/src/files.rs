@@ -1,11 +1,11 @@
 //! The folder of an export, and the files that all agents share.
 
 use crate::check::{Check, Report};
-use crate::discrete::works_ahead;
 use crate::options::{Error, Options, Precision};
 use crate::sampled::controller::{discretise, messages, rounded};
 use crate::sampled::latency_samples;
 use crate::syntax::{cell, comment, fingerprint, literal, quoted, stems};
+use crate::timing::Timing;
 use dissipa::certificate::Design;
 use dissipa::network::{ControllerNetwork, Edge, LinkKind, Problem, Saturation};
 
@@ -18,8 +18,7 @@ pub(crate) struct Source<'a> {
     pub options: &'a Options,
     /// One per agent, from [`actuators`].
     pub actuators: Vec<Saturation>,
-    /// See [`works_ahead`].
-    pub is_ahead: bool,
+    pub timing: Timing,
     /// One per agent.
     pub stems: Vec<String>,
     /// Tells this export from any other.
@@ -55,10 +54,10 @@ impl<'a> Source<'a> {
         let network = discretise(&design.controller, problem.time_base, options)?;
         let names = Vec::from_iter(problem.agents.iter().map(|agent| agent.name.as_str()));
         let tracked = Vec::from_iter(problem.agent_models().map(|model| &model.tracked));
-        let is_ahead = works_ahead(design)?;
+        let timing = Timing::new(problem, &design.controller, options)?;
         let traits = (
             tracked,
-            is_ahead,
+            timing,
             problem.links.may_fail,
             problem.links.latency,
         );
@@ -69,7 +68,7 @@ impl<'a> Source<'a> {
             network,
             options,
             actuators: actuators(design, options)?,
-            is_ahead,
+            timing,
             stems: stems(&names),
         })
     }
@@ -77,6 +76,10 @@ impl<'a> Source<'a> {
     /// Whether the code has each `A` of the design itself, as opposed to its increment.
     pub fn is_verbatim(&self) -> bool {
         self.problem.time_base.is_discrete() && self.options.precision == Precision::Double
+    }
+
+    pub fn is_ahead(&self) -> bool {
+        self.timing == Timing::Ahead
     }
 
     pub fn has_limits(&self) -> bool {
@@ -150,13 +153,13 @@ impl<'a> Source<'a> {
 
     /// The greatest age of a message, in samples.
     fn oldest(&self) -> usize {
-        latency_samples(self.problem.links.latency, self.options.sample_time)
+        latency_samples(self.problem, self.options.sample_time)
     }
 
     /// The order of the calls in one sample.
     fn steps(&self) -> String {
         let steps = [
-            self.is_ahead.then_some(
+            self.is_ahead().then_some(
                 "Put the command from the last sample on the actuators; at first, zero.",
             ),
             Some(match self.has_set_points() {
@@ -165,10 +168,13 @@ impl<'a> Source<'a> {
                 }
                 false => "Read the sensors.",
             }),
+            (self.timing == Timing::Late).then_some(
+                "Only then put the command from the last sample on the actuators; at first, zero.",
+            ),
             Some("FIRST EXCHANGE: send the readings along the measurement links."),
             Some("Call the agent's _update, which gives its proposal."),
             Some("SECOND EXCHANGE: send the proposal along the command links."),
-            Some(match self.is_ahead {
+            Some(match self.timing.is_for_next_sample() {
                 true => "Call the agent's _actuate, and keep its result for the next sample.",
                 false => "Call the agent's _actuate, and hold its result on the actuators.",
             }),
@@ -181,20 +187,14 @@ impl<'a> Source<'a> {
         lines.collect::<Vec<_>>().join("\n")
     }
 
-    fn timing(&self) -> String {
-        let actuators = match (
-            self.problem.time_base.is_discrete(),
-            self.options.one_sample_delay,
-        ) {
-            _ if self.is_ahead => "The design allows a whole sample for these steps.",
-            (true, _) => {
-                "The design takes each command to reach its actuator at the instant of the measurement."
+    fn deadlines(&self) -> String {
+        let actuators = match self.timing {
+            Timing::AtOnce => {
+                "Each command is taken to reach its actuator at the instant of the measurement."
             }
-            (false, true) => {
-                "The check took each command to reach its actuator at the next sample. Keep it until then."
-            }
-            (false, false) => {
-                "The check took each command to reach its actuator at the instant of the measurement."
+            Timing::Late | Timing::Ahead => {
+                "A whole sample is left for computing. Keep to the order of steps 1 and 2: with \
+                 feedthrough in the plant, the other order closes another loop, which may be unstable."
             }
         };
         let [age, missing] = ["MESSAGE_AGE", "MISSING"].map(|name| self.constant(name));
@@ -213,6 +213,18 @@ impl<'a> Source<'a> {
             ),
             _ => format!("{actuators} Both exchanges must finish within the sample."),
         }
+    }
+
+    /// The constants with which firmware can check that it has the right order.
+    fn order(&self) -> String {
+        format!(
+            "/* 1 if each command is for the next sample, and 0 if it is applied at once. */\n#define {} {}\n\n\
+             /* 1 if the actuators change before the sensors are read, and 0 if after. */\n#define {} {}\n\n",
+            self.constant("FOR_NEXT_SAMPLE"),
+            u8::from(self.timing.is_for_next_sample()),
+            self.constant("APPLY_BEFORE_READING"),
+            u8::from(self.is_ahead()),
+        )
     }
 
     /// The constants that tell a message to use from one to drop.
@@ -249,7 +261,7 @@ impl<'a> Source<'a> {
                  included: apply a command as it is.",
                 self.symbol("links")
             ),
-            self.timing(),
+            self.deadlines(),
             report.guarantee.clone(),
         ];
         about.extend(proviso.map(|proviso| format!("The design's certificate holds {proviso}.")));
@@ -266,7 +278,7 @@ impl<'a> Source<'a> {
         let (guard, real) = (self.constant("CONFIG_H"), self.real());
         let text = format!(
             "{}#ifndef {guard}\n#define {guard}\n\ntypedef {} {real};\n\n/* In seconds. */\n#define {} {}\n\n\
-             {}/* Agents that work together must agree on this. */\n#define {} {:#010x}UL\n\n#endif\n",
+             {}{}/* Agents that work together must agree on this. */\n#define {} {:#010x}UL\n\n#endif\n",
             comment(&about),
             if precision == Precision::Float {
                 "float"
@@ -275,6 +287,7 @@ impl<'a> Source<'a> {
             },
             self.constant("SAMPLE_TIME"),
             literal(sample_time, precision),
+            self.order(),
             if self.may_fail() {
                 self.ages()
             } else {

@@ -209,10 +209,11 @@ impl Source<'_> {
             "{sizes}/* The controller's memory. The caller owns it. */\ntypedef struct {{\n    {member}\n}} {}_state;\n\n{}{}\
              /* Puts the controller at rest. Call it before the first sample. */\n{init};\n\n\
              /* Call it once per sample, after the first exchange. It advances the state. */\n{update};\n\n\
-             /* Call it after the second exchange. It gives the values for the actuators. */\n{actuate};\n\n",
+             /* Call it after the second exchange. It gives the values for the actuators.\n   {} */\n{actuate};\n\n",
             self.symbol(stem),
             self.inbox(LinkKind::Measurement, agent),
             self.inbox(LinkKind::Command, agent),
+            self.timing.sentence(),
         )
     }
 }

@@ -12,6 +12,7 @@ mod options;
 mod sampled;
 mod summary;
 mod syntax;
+mod timing;
 
 pub use check::Check;
 pub use options::{Error, Options, Precision};
@@ -36,20 +37,27 @@ pub struct Export {
     pub is_proved: bool,
     /// What is proved of that loop, in words.
     pub guarantee: String,
+    /// In seconds. For a design in discrete time it is the design's own.
+    pub sample_time: f64,
+    /// Whether the code's commands must be kept for the next sample, as opposed to applied at once.
+    pub is_for_next_sample: bool,
+    /// When to apply them, in words.
+    pub timing: String,
 }
 
 /// Writes the controllers in C. It refuses a sample time at which an admissible loop is unstable.
 pub fn export_c(certified: &CertifiedDesign, options: &Options) -> Result<Export, Error> {
     let design = certified.design();
-    options.validate(&design.problem)?;
+    let options = &options.accepted(&design.problem)?;
     let source = files::Source::new(design, options)?;
     let mut report = match design.problem.time_base.is_discrete() {
-        true => discrete::check(design, options)?,
-        false => check::check(design, options)?,
+        true => discrete::check(design, options, source.timing)?,
+        false => check::check(design, options, source.timing)?,
     };
     report
         .warnings
         .splice(..0, summary::pole_warnings(&source)?);
+    report.warnings.extend(summary::limit_at_zero(&source));
     report.coverage.extend(summary::saturation(&source));
     Ok(Export {
         files: source.files(&report, certified.proviso())?,
@@ -58,5 +66,8 @@ pub fn export_c(certified: &CertifiedDesign, options: &Options) -> Result<Export
         coverage: report.coverage,
         is_proved: report.is_proved,
         guarantee: report.guarantee,
+        sample_time: options.sample_time,
+        is_for_next_sample: source.timing.is_for_next_sample(),
+        timing: source.timing.sentence().into(),
     })
 }

@@ -185,7 +185,7 @@ impl Source<'_> {
             "void {own}_step(\n    {own}_state *state,\n    {inputs},\n    {real} *commands)"
         );
         let (members, resets) = self.network_state();
-        let due = if self.is_ahead {
+        let due = if self.timing.is_for_next_sample() {
             " The commands are for the next sample."
         } else {
             ""

@@ -47,7 +47,8 @@ impl Options {
         }
     }
 
-    pub(crate) fn validate(&self, problem: &Problem) -> Result<(), Error> {
+    /// These options if they fit the problem, with a discrete problem's own sample time to the last bit.
+    pub(crate) fn accepted(&self, problem: &Problem) -> Result<Self, Error> {
         if !(SHORTEST_SAMPLE..=1e9).contains(&self.sample_time) {
             return Err(Error::Option(
                 "the sample time must be from 1e-9 to 1e9 seconds",
@@ -68,7 +69,7 @@ impl Options {
             ));
         }
         let Some(own) = problem.time_base.sample_time() else {
-            return Ok(());
+            return Ok(self.clone());
         };
         if (self.sample_time - own).abs() > SAME * own {
             return Err(Error::Setting(format!(
@@ -76,17 +77,24 @@ impl Options {
                 self.sample_time
             )));
         }
-        let is_prompt = |agent: usize| {
-            !problem.rules(agent).computing_delay && !problem.model(agent).actuated.is_empty()
-        };
-        match self.one_sample_delay && (0..problem.agents.len()).any(is_prompt) {
+        match self.one_sample_delay && !has_computing_delay(problem) {
             true => Err(Error::Option(
                 "in discrete time a delay of one sample must be part of the design; set \
                  `controller.computing_delay = true` in the problem",
             )),
-            false => Ok(()),
+            false => Ok(Self {
+                sample_time: own,
+                ..self.clone()
+            }),
         }
     }
+}
+
+/// Whether the design leaves a sample for computing at every agent that has an actuator.
+pub(crate) fn has_computing_delay(problem: &Problem) -> bool {
+    (0..problem.agents.len()).all(|agent| {
+        problem.rules(agent).computing_delay || problem.model(agent).actuated.is_empty()
+    })
 }
 
 /// Why there is no code.
@@ -128,8 +136,9 @@ pub enum Error {
     Setting(String),
     /// In discrete time, readings and commands of one sample depend on each other.
     #[error(
-        "the readings depend on the commands of the same sample, and those on the readings, so no code \
-         can close the loop that was proved; design with `controller.computing_delay = true`"
+        "the readings can depend on the commands of the same sample, through feedthrough, and the \
+         commands on the readings, so no code can close the loop that was proved (a delay does not help, as it may be zero); \
+         design with `controller.computing_delay = true` for every agent"
     )]
     AlgebraicLoop,
     /// A design in discrete time does not survive the rounding of its coefficients.

@@ -5,6 +5,7 @@ use crate::files::Source;
 use crate::options::{Error, Options, Precision};
 use crate::sampled::latency_samples;
 use crate::syntax::quoted;
+use crate::timing::Timing;
 use dissipa::certificate::{Design, Unproved};
 use dissipa::network::Dynamics;
 use linalg::mul;
@@ -19,7 +20,15 @@ const GROWING: f64 = 1e-9;
 const FEWEST_ULPS: f64 = 1e3;
 
 /// What no judgement of a linear loop covers.
-const HARDWARE: &str = "jitter, quantisation, the rounding of the code's arithmetic, and any time in which an actuator saturates";
+fn hardware(timing: Timing) -> String {
+    let computing = match timing {
+        Timing::AtOnce => "computing time, ",
+        Timing::Late | Timing::Ahead => "",
+    };
+    format!(
+        "{computing}jitter, quantisation, the rounding of the code's arithmetic, and any time in which an actuator saturates"
+    )
+}
 
 /// "The controller of" the first of these agents, with the number of the others.
 fn controllers_of(agents: &[&str]) -> Option<String> {
@@ -119,6 +128,26 @@ fn anti_windups_clash(source: &Source) -> Result<bool, Error> {
     Ok(growing(&stuck)? > growing(&free)?)
 }
 
+/// A warning of limits that leave no range about the operating point in which the loop is linear.
+pub(crate) fn limit_at_zero(source: &Source) -> Option<String> {
+    let mut names = (source.actuators.iter().enumerate()).flat_map(|(agent, own)| {
+        let ranges = own.ranges.iter().zip(source.actuator_names(agent));
+        ranges
+            .filter(|&(&(low, high), _)| low == 0.0 || high == 0.0)
+            .map(move |(_, input)| format!("{}.{input}", source.problem.agents[agent].name))
+    });
+    let first = quoted(&names.next()?);
+    let others = match names.count() {
+        0 => String::new(),
+        count => format!(", like {count} more,"),
+    };
+    Some(format!(
+        "The actuator {first}{others} has a limit at zero, so arbitrarily small signals saturate it, and \
+         nothing is proved even near the operating point. Limits are deviations from that point: choose \
+         one that lies strictly between them."
+    ))
+}
+
 /// What the code does at its limits, and what is left of the proof there.
 pub(crate) fn saturation(source: &Source) -> Option<String> {
     let times = source.actuators.iter().filter_map(|own| {
@@ -171,7 +200,7 @@ pub(crate) fn guarantee(design: &Design, proof: Result<(), Unproved>) -> String 
 }
 
 /// What was covered and what was not, for a design in discrete time.
-pub(crate) fn discrete_coverage(design: &Design, is_proved: bool) -> Vec<String> {
+pub(crate) fn discrete_coverage(design: &Design, timing: Timing, is_proved: bool) -> Vec<String> {
     let may_fail = design.problem.links.may_fail;
     let (covered, gaps) = match is_proved {
         true if may_fail || design.links == 0 => ("all that the certificate covers", ""),
@@ -188,15 +217,20 @@ pub(crate) fn discrete_coverage(design: &Design, is_proved: bool) -> Vec<String>
     };
     vec![
         format!("Covered: {covered}{outages}."),
-        format!("Not covered: {gaps}{HARDWARE}."),
+        format!("Not covered: {gaps}{}.", hardware(timing)),
     ]
 }
 
 /// What was covered and what was not, given the weakest finding among the parameters checked.
-pub(crate) fn coverage(design: &Design, options: &Options, finding: &Finding) -> Vec<String> {
+pub(crate) fn coverage(
+    design: &Design,
+    options: &Options,
+    timing: Timing,
+    finding: &Finding,
+) -> Vec<String> {
     let problem = &design.problem;
     let mut ranges = Vec::new();
-    let oldest = latency_samples(problem.links.latency, options.sample_time);
+    let oldest = latency_samples(problem, options.sample_time);
     if oldest > 0 && !design.controller.links().is_empty() {
         ranges.push(format!(
             "each message's own age from 0 to {oldest} in whole samples"
@@ -250,6 +284,6 @@ pub(crate) fn coverage(design: &Design, options: &Options, finding: &Finding) ->
         }
         false => "lost messages".into(),
     }));
-    gaps.push(HARDWARE.into());
+    gaps.push(hardware(timing));
     vec![covered, format!("Not covered: {}.", gaps.join("; "))]
 }

@@ -39,13 +39,13 @@ impl Limits {
 }
 
 /// Each file's name and text, each check's case and two norms, the warnings, the coverage, and
-/// whether the loop is proved stable, with the sentence that says so.
+/// whether the loop is proved stable and the commands are for the next sample, each with its sentence.
 type Code = (
     Vec<(String, String)>,
     Vec<(&'static str, f64, f64)>,
     Vec<String>,
     Vec<String>,
-    (bool, String),
+    (bool, String, bool, String),
 );
 
 #[pyfunction]
@@ -77,7 +77,12 @@ pub(crate) fn export_c(
             checks.collect(),
             export.warnings,
             export.coverage,
-            (export.is_proved, export.guarantee),
+            (
+                export.is_proved,
+                export.guarantee,
+                export.is_for_next_sample,
+                export.timing,
+            ),
         ))
     })
 }

@@ -53,7 +53,7 @@ fn check_folder(folder: &Path) -> Result<()> {
     }
 }
 
-fn describe(certified: &CertifiedDesign, export: &Export, options: &codegen::Options) -> Answer {
+fn describe(certified: &CertifiedDesign, export: &Export) -> Answer {
     let names: Vec<_> = export.files.iter().map(|(name, _)| name).collect();
     let checks = export
         .checks
@@ -65,19 +65,17 @@ fn describe(certified: &CertifiedDesign, export: &Export, options: &codegen::Opt
             "certified": true,
             "proved": export.is_proved,
             "guarantee": export.guarantee,
-            "sample_time": options.sample_time,
+            "sample_time": export.sample_time,
+            "for_next_sample": export.is_for_next_sample,
+            "timing": export.timing,
             "checks": checks.collect::<Vec<_>>(),
             "coverage": export.coverage,
             "warnings": export.warnings,
             "files": names,
         }),
     );
-    let late = if options.one_sample_delay {
-        ", with commands one sample late"
-    } else {
-        ""
-    };
-    answer.row("Sample time", format!("{} s{late}", options.sample_time));
+    answer.row("Sample time", format!("{} s", export.sample_time));
+    answer.row("Timing", &export.timing);
     for check in &export.checks {
         let (sampled, continuous) = (figure(check.sampled), figure(check.continuous));
         answer.row(
@@ -144,7 +142,7 @@ impl Options {
         for (name, _) in &export.files {
             std::fs::rename(drafts.path().join(name), folder.join(name)).map_err(unwritable)?;
         }
-        let mut answer = describe(&certified, &export, &options);
+        let mut answer = describe(&certified, &export);
         summary::limits(&certified, &mut answer);
         summary::written(&mut answer, folder);
         Ok(answer)

@@ -227,6 +227,8 @@ fn every_output_follows_a_plant_in_discrete_time_with_set_points() {
         desk.read("code/dissipa_config.h")
             .contains("DISSIPA_MESSAGE_AGE")
     );
+    assert_eq!(export["for_next_sample"], true);
+    desk.expect("export d.json --to c -o code", 0, "for the next sample");
     desk.expect(
         "export d.json --to c -o code --sample-time 0.1",
         2,

@@ -83,7 +83,7 @@ impl Family {
                 });
             }
         };
-        let oldest = latency_samples(problem.links.latency, sample_time) as f64;
+        let oldest = latency_samples(problem, sample_time) as f64;
         for (kind, edge) in messages(&network) {
             let [from, to] = [edge.from, edge.to].map(|agent| &problem.agents[agent].name);
             let name = match kind {

@@ -11,6 +11,7 @@ pub(crate) use held::held;
 pub(crate) use norm::MOST_QUEUED;
 
 use crate::options::{Error, Options};
+use crate::timing::Timing;
 use controller::{discretise, stepping, whole_controller};
 use dissipa::analysis;
 use dissipa::network::{ControllerNetwork, Plant, Problem};
@@ -30,11 +31,13 @@ impl SampledLoop {
         plants: &[Plant],
         options: &Options,
     ) -> Result<Self, Error> {
-        options.validate(problem)?;
+        let options = &options.accepted(problem)?;
         let problem = &*problem.with_leaky_weights();
         // With no frequencies, this only checks that everything fits.
         analysis::singular_values(problem, network, plants, &[])?;
-        let age = latency_samples(problem.links.latency, options.sample_time);
+        // A loop that no code can close is refused, as by the export.
+        Timing::new(problem, network, options)?;
+        let age = latency_samples(problem, options.sample_time);
         let network = discretise(network, problem.time_base, options)?;
         if problem.time_base.is_discrete() {
             let closed = analysis::discrete_loop(problem, &stepping(network), plants)?;
@@ -65,8 +68,13 @@ impl SampledLoop {
 }
 
 /// The greatest age of a message when it is used.
-pub(crate) fn latency_samples(latency: f64, sample_time: f64) -> usize {
-    let samples = (latency / sample_time * (1.0 - 1e-12)).ceil();
+pub(crate) fn latency_samples(problem: &Problem, sample_time: f64) -> usize {
+    let latency = problem.links.latency;
+    let samples = match problem.time_base.sample_time() {
+        // As the verifier counts them: one more would be an age that the certificate does not cover.
+        Some(own) => (latency / own).round(),
+        None => (latency / sample_time * (1.0 - 1e-12)).ceil(),
+    };
     samples.min(paths::LONGEST_LAG) as usize
 }
 

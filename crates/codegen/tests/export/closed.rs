@@ -9,9 +9,9 @@ use linalg::Mat;
 use simulate::{ClosedLoop, Kind, Parameters, Scenario, Signal, Trace};
 
 /// What happens to a loop: one row per sample, from rest.
-struct Run {
+pub(crate) struct Run {
     /// The first entry of `w`.
-    disturbance: Vec<f64>,
+    pub disturbance: Vec<f64>,
     /// Every set-point.
     set_point: Vec<f64>,
     /// Whether every message of that sample is lost.
@@ -19,7 +19,7 @@ struct Run {
 }
 
 impl Run {
-    fn quiet(samples: usize) -> Self {
+    pub fn quiet(samples: usize) -> Self {
         Self {
             disturbance: vec![0.0; samples],
             set_point: vec![0.0; samples],
@@ -28,7 +28,7 @@ impl Run {
     }
 
     /// The sensors' values and then the commands at each sample, with the compiled code in the loop.
-    fn compiled(&self, design: &CertifiedDesign, options: &Options) -> Vec<Vec<f64>> {
+    pub fn compiled(&self, design: &CertifiedDesign, options: &Options) -> Vec<Vec<f64>> {
         let Export { mut files, .. } = export_c(design, options).unwrap();
         assert_eq!(
             run(&files).unwrap().status.code(),
@@ -58,11 +58,9 @@ impl Run {
                 String::new()
             }
         };
-        let is_ahead = header.contains("for the next sample");
         // A proposal that is sent ahead is lost if its link is down when it is due.
         let outages = format!(
-            "for (int i = 0; i < (int)sizeof state.down; ++i) state.down[i] = script[(k + ({} && i >= {})) % {}][2] > 0;",
-            u8::from(is_ahead),
+            "for (int i = 0; i < (int)sizeof state.down; ++i) state.down[i] = script[(k + (DISSIPA_APPLY_BEFORE_READING && i >= {})) % {}][2] > 0;",
             file(&mut files, "dissipa_links.csv")
                 .matches("\n1,")
                 .count(),
@@ -75,8 +73,10 @@ enum {{ N = {n}, M = DISSIPA_NETWORK_ACTUATORS, P = DISSIPA_NETWORK_SENSORS, W =
 {plant}{script}
 static double now[N + W + M], next[N + Z + P];
 static dissipa_real sensors[P], commands[M], wanted[P];
-static void evaluate(void) {{
+static void apply(void) {{
     for (int i = 0; i < M; ++i) now[N + W + i] = (double)commands[i];
+}}
+static void evaluate(void) {{
     for (int i = 0; i < N + Z + P; ++i) {{
         next[i] = 0;
         for (int j = 0; j < N + W + M; ++j) next[i] += plant[i][j] * now[j];
@@ -87,12 +87,15 @@ int main(void) {{
     dissipa_network_init(&state);
     for (int k = 0; k < {samples}; ++k) {{
         now[N] = script[k][0];
+        if (DISSIPA_APPLY_BEFORE_READING) apply();
         evaluate();
         for (int i = 0; i < P; ++i) sensors[i] = (dissipa_real)next[N + Z + i];
         for (int i = 0; i < P; ++i) wanted[i] = (dissipa_real)script[k][1];
+        if (DISSIPA_FOR_NEXT_SAMPLE) apply();
         {outages}
         dissipa_network_step(&state, sensors, {set_points}commands);
-        if (!{ahead}) evaluate();
+        if (!DISSIPA_FOR_NEXT_SAMPLE) apply();
+        evaluate();
         for (int i = 0; i < P; ++i) printf("%.17g ", (double)sensors[i]);
         for (int i = 0; i < M; ++i) printf("%.17g ", now[N + W + i]);
         printf("\n");
@@ -112,7 +115,6 @@ int main(void) {{
             samples = self.down.len(),
             outages = only("down[", &outages),
             set_points = only("set_points", "wanted, "),
-            ahead = u8::from(is_ahead),
         );
         let printed = String::from_utf8(run(&files).unwrap().stdout).unwrap();
         let row = |line: &str| {
@@ -160,7 +162,7 @@ int main(void) {{
     }
 
     /// The largest difference between the two, after checking that the loop did move.
-    fn difference(&self, design: &CertifiedDesign, options: &Options) -> f64 {
+    pub fn difference(&self, design: &CertifiedDesign, options: &Options) -> f64 {
         let (rows, trace) = (
             self.compiled(design, options),
             self.simulated(design, options),
@@ -399,6 +401,22 @@ fn a_discrete_design_is_exported_only_as_the_loop_that_was_proved() {
         export_c(&tanks("", 0.1), &Options::new(0.1)),
         Err(Error::AlgebraicLoop)
     );
+}
+
+#[test]
+fn a_limit_at_zero_gets_a_warning() {
+    let design = tanks("", 0.0);
+    for (limit, words) in [
+        (("", 0.0, 5.0), Some("\"a.u[0]\", like 1 more, has")),
+        (("b", -5.0, 0.0), Some("\"b.u[0]\" has")),
+        (("", -1e-3, 5.0), None),
+    ] {
+        let mut options = Options::new(0.1);
+        options.limits.ranges = vec![(limit.0.into(), limit.1, limit.2)];
+        let warnings = export_c(&design, &options).unwrap().warnings.concat();
+        assert_eq!(warnings.contains("a limit at zero"), words.is_some());
+        assert!(warnings.contains(words.unwrap_or("")), "{warnings}");
+    }
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod names;
 mod proof;
 mod random;
 mod sampling;
+mod timing;
 
 use dissipa::analysis;
 use dissipa::certificate::{Certificate, CertifiedDesign, Design, Dissipation, Proof, verify};
