@@ -30,9 +30,14 @@ impl Candidate {
     /// `None` if a loop is unstable, or a controller breaks its limits.
     pub fn new(space: &Space, gain: Matrix, mut peaks: Vec<Peaks>) -> Option<Self> {
         space.margins.on_controllers(&space.wiring, &gain)?;
+        let closed = space.open.close(&gain)?.performance();
+        // Feedthrough can cancel a controller's huge entries in the loop, but not their rounding.
+        let largest = |m: &Matrix, n: usize| (0..n).fold(0.0, |most, k| m[(k, k)].abs().max(most));
+        let is_plain = largest(&gain, space.wiring.states.total())
+            <= TUNING.most_cancellation * largest(&closed.a, closed.order());
         Some(Self {
             norm: costs::confirmed(space, &mut peaks, &gain)?,
-            provable: is_provable(&space.open.close(&gain)?.performance()),
+            provable: is_plain && is_provable(&closed),
             gain,
             peaks,
             descent: None,

@@ -71,7 +71,9 @@ pub(super) struct Tuning {
     /// That on an algebraic loop begins at this return difference. Near zero the loop's gain is
     /// unbounded although the controller's is not.
     pub least_return_difference: f64,
-    /// The factors by which these are tightened, until stability can be proved.
+    /// How many times a controller's `A` may exceed the closed loop's, which loses as many digits.
+    pub most_cancellation: f64,
+    /// The factors by which the penalties are tightened, until stability can be proved.
     pub tightenings: [f64; 3],
     /// The share of a Lyapunov inequality's margin that rounding may take.
     pub rounding_share: f64,
@@ -196,6 +198,7 @@ pub(super) const TUNING: Tuning = Tuning {
     least_decay: 1e-4,
     greatest_speed: 1e3,
     least_return_difference: 1e-2,
+    most_cancellation: 1e3,
     tightenings: [1.0, 30.0, 1e3],
     rounding_share: 1e-2,
     pole_limit_share: 0.999,
