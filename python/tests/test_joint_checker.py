@@ -163,7 +163,7 @@ def lower_the_bound(design: Table) -> None:
 
 
 def change_a_controller(design: Table) -> None:
-    design["controllers"][0]["D"][0][0] = 1e3
+    design["controllers"][1]["D"][0][0] = 1e3
 
 
 @pytest.mark.parametrize(
