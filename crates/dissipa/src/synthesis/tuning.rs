@@ -21,6 +21,8 @@ pub(crate) struct Tuning {
     pub most_blocks_to_drop: usize,
     /// That start ends once this many links have proved to be needed, since each failure is a long search.
     pub most_needed_links: usize,
+    /// In a loop of more states, the work allowed for stabilising buys only a few hundred evaluations.
+    pub most_for_dynamic_start: usize,
 
     // The central path.
     /// The most rounds of steps at one gap.
@@ -139,6 +141,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     hopeless_gap: 0.02,
     most_blocks_to_drop: 120,
     most_needed_links: 6,
+    most_for_dynamic_start: 200,
 
     most_rounds: 40,
     patience: 3,

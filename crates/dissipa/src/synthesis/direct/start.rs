@@ -9,6 +9,8 @@ use crate::synthesis::job::Job;
 use crate::synthesis::nonsmooth;
 use crate::synthesis::outcome::SynthesisError;
 use crate::synthesis::settings::Budget;
+use crate::synthesis::tuning::TUNING;
+use lti::StateSpace;
 use std::sync::Arc;
 
 /// A point, with the space that it lies in.
@@ -71,6 +73,43 @@ pub(super) fn near<'a>(
         let controller = guess::balanced(space, controller.clone());
         stability::joint(space, job.run, controller, Freedom::Design)
     })
+}
+
+/// Controllers that stabilise the nominal loop. Static gains are far cheaper to search, so they come
+/// first in a large loop, and otherwise second.
+fn stabilised(job: &Job, space: &Space) -> Vec<ControllerNetwork> {
+    let (problem, seed) = (job.problem, job.settings.seed);
+    let weak = guess::weak(space, seed);
+    let own: usize = weak.controllers.iter().map(StateSpace::order).sum();
+    let dynamic = || nonsmooth::stabilise(problem, &weak, job.run, seed);
+    if own == 0 || (0..space.agents()).any(|agent| problem.rules(agent).is_structured()) {
+        return dynamic();
+    }
+    let simple = || {
+        let gains = weak
+            .controllers
+            .iter()
+            .map(|k| StateSpace::gain(k.d.clone()));
+        let found = nonsmooth::stabilise(
+            problem,
+            &ControllerNetwork::decentralised(gains.collect()),
+            job.run,
+            seed,
+        );
+        found
+            .iter()
+            .map(|found| guess::adapted(space, Budget::MaxLinks(0), found))
+            .collect()
+    };
+    let states = own
+        + problem
+            .agent_models()
+            .map(|model| model.dynamics.order())
+            .sum::<usize>();
+    let mut searches: [&dyn Fn() -> Vec<ControllerNetwork>; 2] = [&dynamic, &simple];
+    searches.rotate_left(usize::from(states > TUNING.most_for_dynamic_start));
+    let mut results = searches.into_iter().map(|search| search());
+    results.find(|found| !found.is_empty()).unwrap_or_default()
 }
 
 /// Where a start comes from.
@@ -154,8 +193,7 @@ impl<'a> Starts<'a> {
                 )
             }),
             Origin::Stabilised => {
-                let found =
-                    nonsmooth::stabilise(job.problem, &guess::weak(&space, seed), job.run, seed);
+                let found = stabilised(job, &space);
                 let mut starts = found.into_iter().map(|controller| self.at(controller));
                 let first = starts.next()?;
                 first.or_else(|obstacle| starts.find(Result::is_ok).unwrap_or(Err(obstacle)))
