@@ -159,7 +159,7 @@ class Agent:
         results = role("image", x) + own["controller_output"]
         connect(self.sums, results, gains, x + own["controller_input"])
         self.controller_rows = gains[:order]
-        self.measured, self.tracked = f, tracked
+        self.actuated, self.measured, self.tracked = e.T, f, tracked
         self.w: list[Key] = []
         self.z: list[Key] = []
 
@@ -190,15 +190,18 @@ class Agent:
         require(is_own and not any(map(np.any, rows.values())), "a link is integrated")
         return self.own[states[0]]
 
+    def weights(self, kind: str) -> list[float | Table]:
+        """The weights of one kind, as given or by default."""
+        usual = np.ones(len(self.signals[WEIGHTED[kind]]))
+        usual -= self.tracked.sum(axis=0) if kind == "output" else 0
+        return list(self.model.get("weights", {}).get(kind, usual.tolist()))
+
     def weigh(self, design: Table) -> None:
         """Adds the weights, `w` and `z`."""
         for kind, where in WEIGHTED.items():
             signals = self.signals[where]
-            usual = np.ones(len(signals))
-            usual -= self.tracked.sum(axis=0) if kind == "output" else 0
-            weights = self.model.get("weights", {}).get(kind, usual)
             for index, (signal, weight) in enumerate(
-                zip(signals, weights, strict=True)
+                zip(signals, self.weights(kind), strict=True)
             ):
                 if not (gains := realise(weight)).size:
                     continue
@@ -337,6 +340,37 @@ def link_forms(part: Part, problem: Table) -> Iterator[Matrix]:
         yield form
 
 
+def check_interior(stated: Table, agent: Agent, problem: Table) -> None:
+    """Checks that an agent has the signals, weights and own coupling that a contract is for."""
+    edges = problem.get("coupling", {}).get("edges", [])
+    own = [e["gain"] for e in edges if e["from"] == e["to"] == agent.name]
+    found: Table = {
+        "inputs": len(agent.signals["input"]),
+        "outputs": len(agent.signals["output"]),
+        "actuated": np.nonzero(agent.actuated)[1].tolist(),
+        "measured": np.nonzero(agent.measured)[1].tolist(),
+        "tracked": np.nonzero(agent.tracked)[1].tolist(),
+        "weights": {k: agent.weights(k) for k in WEIGHTED if agent.weights(k)},
+        "coupling": [gain for gain in own if np.any(gain)],
+        "Ts": agent.step,
+    }
+    for key, value in found.items():
+        same = (value or None) == (stated.get(key) or None)
+        require(same, f"`{key}` of {agent.name} is not that of the contract")
+
+
+def check_stand_in(design: Table, agent: Agent) -> None:
+    """Checks that an unseen agent has the gain zero, between own blocks that are identities."""
+    (entry,) = (c for c in design["controllers"] if c["agent"] == agent.name)
+    is_plain = not agent.own and not np.any(entry.get("D", []))
+    for kind in ("measurement", "command"):
+        edges, size = design[f"{kind}_links"], len(agent.signals[ENDS[kind][0]])
+        own = [e["gain"] for e in edges if e["from"] == e["to"] == agent.name]
+        identity = [np.eye(size).tolist()] if size else []
+        is_plain &= [gain for gain in own if np.any(gain)] == identity
+    require(is_plain, f"the controller of {agent.name} is part of its contract")
+
+
 def check_terms(terms: Table, component: Table, part: Part) -> None:
     """Checks that a component is one agent, with the ports, filters and supply of a contract."""
     require(len(component["agents"]) == 1, "a contract is for one agent")
@@ -430,6 +464,8 @@ def check_proof(design: Table, proof: Table, gain: float, met: Table | None) -> 
         parts.append(Part(entries[members[0].name], y, role("port", u), poles))
         if unseen := [a.model["contract"] for a in members if "contract" in a.model]:
             check_terms(unseen[0], component, parts[-1])
+            check_interior(unseen[0]["interior"], members[0], problem)
+            check_stand_in(design, members[0])
             is_covered = gain == 0 or gain >= unseen[0].get("gain", np.inf)
             require(is_covered and met is None, "the contract does not cover the claim")
             continue
@@ -437,6 +473,7 @@ def check_proof(design: Table, proof: Table, gain: float, met: Table | None) -> 
             positive(form, f"the inequality of {component['agents']}")
     if met is not None:
         check_terms(met, components[0], parts[-1])
+        check_interior(met["interior"], members[0], problem)
         return
 
     outputs = [key for part in parts for key in part.y + part.y_f]

@@ -73,6 +73,16 @@ class Reply(_File):
         """Whether it shows neither the model nor the controller."""
         return "design" not in self.to_dict()
 
+    @property
+    def proviso(self) -> str | None:
+        """What "the contract is met" is limited to; `None` for signals of any size."""
+        return patiently(lambda: _native.conditions(self._text))[0]
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Sentences on what the proof takes unproved; if concealed, on what is vouched for."""
+        return tuple(patiently(lambda: _native.conditions(self._text))[1])
+
     def concealed(self) -> Reply:
         """Give the reply without its model, its controller and its proof, once they are verified.
 
@@ -110,7 +120,8 @@ def contract(design: Design | FilePath, agent: object) -> Contract:
     """Give what an agent, with its controller, must satisfy for a design to keep its guarantee.
 
     Any number of agents may be replaced at once by others that meet their contracts.
-    `certify(design, slack=0.25)` first makes room for agents that differ more.
+    `certify(design, slack=0.25)` first makes room for agents that differ more. It also rounds the
+    filter poles, which can otherwise tell the other agents' rates and weights exactly.
 
     Raises:
         InputError: There is no such agent, or it has no supply of its own.
@@ -129,6 +140,8 @@ def meet(
     threads: int | None = None,
 ) -> Reply:
     """Design a controller with which your model meets a contract, or check one as it is.
+
+    It is met within the reply's `proviso` and `assumptions`.
 
     Args:
         contract: The contract, or its file.
@@ -164,8 +177,8 @@ def accept(
 ) -> Design:
     """Give the design with each replying agent replaced, and the same certified bound.
 
-    A reply that shows its model is verified in full. A concealed one becomes an assumption of the
-    design, and its `proviso` says so.
+    A reply that shows its model is verified in full, apart from any supply rates that it states. A
+    concealed one becomes an assumption of the design, and its `proviso` says so.
 
     Raises:
         CertificateError: A reply's proof fails, or it answers another contract.

@@ -55,10 +55,11 @@ def test_a_contract_goes_to_the_vendor_and_back(tmp_path: Path) -> None:
         dissipa.meet(terms, LAG, ct.tf([5], [1]))
 
     dissipa.meet(terms, ct.tf([2, 11], [2, 12, 11])).save(tmp_path / "reply.json")
+    reply = dissipa.Reply.load(tmp_path / "reply.json")
+    assert reply.proviso is None and "operating point" in reply.assumptions[-1]
+    assert "word" in str(reply.concealed().proviso)
     shown = dissipa.accept(network, tmp_path / "reply.json")
-    unseen = dissipa.accept(
-        network, dissipa.Reply.load(tmp_path / "reply.json").concealed()
-    )
+    unseen = dissipa.accept(network, reply.concealed())
     assert shown.certified_bound == unseen.certified_bound == network.certified_bound
     assert shown.proviso is None and "unseen" in str(unseen.proviso)
     with pytest.raises(dissipa.InputError, match="contract"):

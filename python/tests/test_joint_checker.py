@@ -213,5 +213,16 @@ def test_both_judge_a_reply_and_an_unseen_agent(written: str, tmp_path: Path) ->
     design = dissipa.accept(network, reply.concealed()).to_dict()
     for ran in judge(design, tmp_path):
         assert ran.returncode == 0, ran.stdout + ran.stderr
+    # Nothing inside the component may differ from what its owner gave its word for.
+    coupled, weighted, turned = (json.loads(json.dumps(design)) for _ in range(3))
+    model = weighted["problem"]["models"]["b"]
+    gain = np.full((len(model["inputs"]), len(model["outputs"])), 1000).tolist()
+    edge = {"from": "b", "to": "b", "gain": gain}
+    coupled["problem"].setdefault("coupling", {"edges": []})["edges"].append(edge)
+    model.setdefault("weights", {})["output"] = [1000] * len(model["outputs"])
+    (own,) = (e for e in turned["command_links"] if e["from"] == e["to"] == "b")
+    own["gain"][0][0] = -1
+    for edited in (coupled, weighted, turned):
+        assert_rejected(edited, tmp_path, "contract")
     design["certificate"]["agents"][1]["Q"][0][0] -= 1
     assert_rejected(design, tmp_path, "contract")

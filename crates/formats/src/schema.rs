@@ -188,6 +188,8 @@ const PROBLEM_SECTIONS: &[&Section] = &[
     &INDICES,
     &TERMS,
     &OWN_PORT,
+    &INTERIOR,
+    &AT_REST,
     &NONLINEARITY,
     &DELAYS,
     &STATE_DELAY,
@@ -320,6 +322,23 @@ sections! {
         "R: matrix: Inputs by inputs",
         "gain: number: The network's certified bound",
         "level: number: The storage up to which the inequality holds",
+        "interior!: interior: What the inequality is stated for; the problem must agree",
+        "at_rest: [at_rest]: The ports' values at the network's operating point, where they are known",
+    ];
+    INTERIOR "interior" [
+        "inputs!: integer: The number of inputs",
+        "outputs!: integer: The number of outputs",
+        "actuated: [integer]: The places of the actuated inputs, from 0",
+        "measured: [integer]: The places of the measured outputs",
+        "tracked: [integer]: The places of the tracked outputs",
+        "weights: weights: The weights of the cost",
+        "coupling: [matrix]: The nonzero blocks of H from the agent to itself",
+        "Ts: number: The sample time, in discrete time",
+    ];
+    AT_REST "at_rest" [
+        "signal!: string: input or output",
+        "index!: integer: Its place in that vector, from 0",
+        "value!: number: Its value at rest",
     ];
     OWN_PORT "own_port" [
         "signal!: string: input, output, reading, controller_input, controller_output or command",

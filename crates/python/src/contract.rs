@@ -55,3 +55,22 @@ pub(crate) fn conceal(py: Python, reply: String) -> PyResult<String> {
         Ok(formats::reply_json(&reply))
     })
 }
+
+/// The proviso and the assumptions under which a reply meets its contract.
+#[pyfunction]
+pub(crate) fn conditions(
+    py: Python,
+    reply: String,
+) -> PyResult<(Option<&'static str>, Vec<String>)> {
+    detached(py, None, || {
+        let reply = parse_reply(&reply)?;
+        let Some(design) = reply.design else {
+            return Ok((
+                Some("only on its owner's word"),
+                vec![reply.contract.statement()],
+            ));
+        };
+        let met = certificate::verify_reply(&reply.contract, design).map_err(errors::rejected)?;
+        Ok((met.proviso(), met.assumptions()))
+    })
+}

@@ -87,7 +87,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         command,
-        contract::{conceal, issue, read_contract, read_reply},
+        contract::{conceal, conditions, issue, read_contract, read_reply},
         design::{Design, Draft},
         export::{export_c, page},
         knee, norm,

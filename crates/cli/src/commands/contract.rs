@@ -6,7 +6,7 @@ use crate::failure::{Failure, Result};
 use crate::options::LimitOptions;
 use crate::watch::Watch;
 use crate::{paths, summary};
-use dissipa::network::Contract;
+use dissipa::network::{Contract, Dynamics};
 use dissipa::synthesis::{self, SynthesisError};
 use serde_json::json;
 use std::path::PathBuf;
@@ -95,12 +95,27 @@ fn describe(contract: &Contract) -> Answer {
     answer
 }
 
+/// What a contract's filter poles tell its reader of the other agents.
+fn revealed(contract: &Contract) -> Option<&'static str> {
+    let poles = &contract.terms().filter_poles;
+    let is_rounded = poles.iter().all(|pole| pole.log2().fract() == 0.0);
+    (!poles.is_empty()).then_some(match is_rounded {
+        true => "the filter poles may tell the other agents' mean rate and their weights' poles, to within a factor of 2",
+        false => "the filter poles may tell the other agents' mean rate and their weights' poles exactly; \
+                  `dissipa certify --slack 0.25` rounds them",
+    })
+}
+
 impl Issue {
     pub fn run(&self) -> Result<Answer> {
         paths::check_output(&self.output, &self.design)?;
         let contract = synthesis::contract(&read_verified(&self.design)?, &self.agent)?;
         formats::write_atomic(&self.output, formats::contract_json(&contract).as_bytes())?;
-        let mut answer = describe(&contract);
+        let (mut answer, revealed) = (describe(&contract), revealed(&contract));
+        revealed
+            .into_iter()
+            .for_each(|words| answer.row("Reveals", words));
+        answer.json["reveals"] = revealed.into();
         summary::written(&mut answer, &self.output);
         Ok(answer)
     }
@@ -132,7 +147,17 @@ impl Meet {
         let (met, mut answer) = (met.map_err(refused)?, describe(&contract));
         formats::write_atomic(&self.output, formats::reply_json(&met.reply()).as_bytes())?;
         let least = met.margins().least();
-        answer.row("Contract", format!("met (least margin {least:.1e})"));
+        let scope = met
+            .proviso()
+            .map_or(String::new(), |words| format!(", {words}"));
+        answer.row("Contract", format!("met{scope} (least margin {least:.1e})"));
+        let sentences = met.assumptions();
+        sentences
+            .iter()
+            .for_each(|sentence| answer.row("Assumption", sentence));
+        answer.json["assumptions"] = sentences.into();
+        answer.json["proviso"] = met.proviso().into();
+        answer.json["level"] = met.contract().terms().level.into();
         (answer.json["met"], answer.json["margin"]) = (true.into(), least.into());
         summary::run(&mut answer, &watch, None, &[]);
         summary::written(&mut answer, &self.output);
@@ -140,6 +165,10 @@ impl Meet {
             let reply = met.concealed_reply().map_err(Failure::no_result)?;
             formats::write_atomic(path, formats::reply_json(&reply).as_bytes())?;
             answer.row("Concealed", path.display());
+            answer.row(
+                "",
+                "It does not list these assumptions: you vouch for them.",
+            );
             answer.json["concealed"] = path.to_string_lossy().into();
         }
         Ok(answer)
@@ -167,14 +196,21 @@ impl Accept {
         let mut answer = summary::design(&outcome.design, None);
         let mut accepted = Vec::new();
         for reply in &replies {
-            let (agent, is_shown) = (reply.contract.agent(), reply.design.is_some());
-            let how = if is_shown {
-                "verified in full"
-            } else {
-                "unseen, on its owner's word"
+            let agent = reply.contract.agent();
+            let (how, is_verified) = match reply
+                .design
+                .as_ref()
+                .map(|own| &own.problem.model(0).dynamics)
+            {
+                None => ("unseen, on its owner's word", false),
+                Some(Dynamics::Supply(_)) => (
+                    "its proof holds, but its supply rates are on its owner's word",
+                    false,
+                ),
+                Some(_) => ("verified in full", true),
             };
             answer.row("Accepted", format!("{agent}: {how}"));
-            accepted.push(json!({"agent": agent, "verified": is_shown}));
+            accepted.push(json!({"agent": agent, "verified": is_verified}));
         }
         answer.json["accepted"] = accepted.into();
         summary::run(&mut answer, &watch, outcome.stopped, &outcome.notes);

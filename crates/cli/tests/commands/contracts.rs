@@ -214,6 +214,33 @@ fn only_the_problem_can_say_that_an_agent_is_unseen() {
         "not that of the contract",
     );
     refused(&|f| f["controllers"][0]["D"] = 1.into(), "the gain zero");
+    // Nothing inside the component may differ from what the owner gave its word for.
+    let own = json!({"from": "a", "to": "a", "gain": 1000});
+    let inside = "coupling to itself or sample time are not those of the contract";
+    refused(
+        &|f| {
+            f["problem"]["coupling"]["edges"]
+                .as_array_mut()
+                .unwrap()
+                .push(own.clone())
+        },
+        inside,
+    );
+    refused(
+        &|f| f["problem"]["models"]["a"]["weights"]["output"] = 1000.into(),
+        inside,
+    );
+    refused(
+        &|f| f["problem"]["models"]["a"]["tracked"] = json!(["y[0]"]),
+        inside,
+    );
+    for links in ["measurement_links", "command_links"] {
+        let turned = |f: &mut Value| {
+            let mut edges = f[links].as_array_mut().unwrap().iter_mut();
+            edges.find(|edge| edge["to"] == "a").unwrap()["gain"] = (-1).into();
+        };
+        refused(&turned, "must be identities");
+    }
     let mut file = desk.read_json("new.json");
     file["problem"]["models"]["a"] = lag(poles[0], 1.0);
     desk.write("edited.json", file.to_string());
@@ -233,7 +260,42 @@ fn a_new_converter_joins_the_microgrid_and_brings_its_ranges() {
     desk.json("design grid.toml -o tight.json");
     let grid = desk.json("certify tight.json --slack 0.1 -o grid.json");
     desk.json("contract grid.json --agent north -o north.json");
-    desk.json("meet north.json new.toml -o open.json --concealed shut.json");
+    let met = desk.json("meet north.json new.toml -o open.json --concealed shut.json");
+    assert_eq!(met["proviso"], "only within the certificate's region");
+    assert!(met["level"].as_f64().unwrap() > 0.0);
+    for words in ["stay in their ranges", "operating point"] {
+        assert!(met["assumptions"].to_string().contains(words));
+    }
+    assert!(!desk.read("north.json").contains("while V ≤"));
+    assert!(
+        ["open.json", "shut.json"]
+            .iter()
+            .all(|name| desk.read(name).contains("while V ≤"))
+    );
+
+    desk.write("high.toml", desk.read("new.toml").replace("48", "50"));
+    desk.expect(
+        "meet north.json high.toml -o high.json",
+        2,
+        "`voltage` rests at 50, but in the network at 48",
+    );
+    for (place, value) in [
+        (
+            "/contract/models/north/outputs",
+            json!(["current", "voltage"]),
+        ),
+        ("/contract/models/north/contract/at_rest", json!([])),
+        ("/contract/controller/order", json!(7)),
+    ] {
+        let mut file = desk.read_json("shut.json");
+        *file.pointer_mut(place).unwrap() = value;
+        desk.write("edited.json", file.to_string());
+        desk.expect(
+            "accept grid.json edited.json -o new.json",
+            1,
+            "another contract",
+        );
+    }
     let [open, shut] = ["open", "shut"]
         .map(|name| desk.json(&format!("accept grid.json {name}.json -o new.json")));
     assert_eq!(open["certified_bound"], grid["certified_bound"]);
@@ -309,4 +371,66 @@ fn the_ends_of_a_chain_with_delays_have_ports_one_way_only() {
         desk.json("verify new.json")["certified_bound"],
         made["certified_bound"]
     );
+}
+
+/// Writes two coupled agents as `net.json`, and the contract of the first as `a.json`.
+fn pair(desk: &Desk, first: &Value, second: &Value) -> Value {
+    let problem = json!({
+        "objective": "certified",
+        "models": {"a": first, "b": second},
+        "agents": (["a", "b"].map(|name| json!({"name": name, "model": name}))),
+        "coupling": {"H": [[0, 0.3], [0.3, 0]]},
+    });
+    desk.write("pair.json", problem.to_string());
+    desk.json(
+        "design pair.json --max-links 0 --filter-poles auto --worst-bound never -o tight.json",
+    );
+    desk.json("certify tight.json --slack 0.5 --worst-bound never -o net.json");
+    desk.json("contract net.json --agent a -o a.json")
+}
+
+#[test]
+fn filter_poles_are_rounded_with_slack_and_said_to_reveal_without() {
+    let (desk, mut secret) = (Desk::new(), lag(-17.123, 10.0));
+    secret["weights"] = json!({"output": {"num": [1, 0.5], "den": [1, 0.0731415]}});
+    let rounded = pair(&desk, &lag(-1.0, 1.0), &secret);
+    let poles = rounded["filter_poles"].as_array().unwrap();
+    assert!(poles.contains(&json!(0.0625)), "{poles:?}");
+    assert!(
+        poles
+            .iter()
+            .all(|pole| pole.as_f64().unwrap().log2().fract() == 0.0)
+    );
+    desk.expect(
+        "contract tight.json --agent a -o exact.json",
+        0,
+        "poles exactly",
+    );
+}
+
+#[test]
+fn supply_rates_in_a_reply_are_on_the_owners_word() {
+    let desk = Desk::new();
+    pair(&desk, &lag(-1.0, 1.0), &lag(-2.0, 1.0));
+    reply(
+        &desk,
+        "a",
+        &json!({"inputs": ["u"], "outputs": ["y"], "supply": [{"gain": 0.01}]}),
+    );
+    let command = "accept net.json a-open.json -o new.json";
+    desk.expect(command, 0, "its supply rates are on its owner's word");
+    let accepted = desk.json(command);
+    assert_eq!(accepted["accepted"][0]["verified"], false);
+    assert!(accepted["notes"].to_string().contains("operating point"));
+}
+
+#[test]
+fn rules_for_entries_keep_their_order_under_a_model_of_another() {
+    let desk = Desk::new();
+    let upper = json!({"A": [[-0.1, "free"], ["free", -0.1]]});
+    let first = json!({"A": [[-1, 1], [0, -3]], "B": [[0], [1]], "C": [[1, 0]], "controller": {"upper": upper}});
+    pair(&desk, &first, &lag(-2.0, 1.0));
+    reply(&desk, "a", &json!({"A": -5, "B": 0.5, "C": 1}));
+    desk.json("accept net.json a-open.json -o new.json");
+    desk.json("accept new.json a-shut.json -o again.json");
 }

@@ -205,3 +205,27 @@ fn an_agent_may_come_back_with_other_ports() {
     );
     assert_eq!(changed(&desk), ["a3"]);
 }
+
+#[test]
+fn a_model_that_gains_a_delayed_copy_of_its_input_is_new() {
+    let desk = Desk::new();
+    let with = |late: Value| {
+        let models = json!({"wild": late, "calm": {"A": -2, "B": 1, "C": 1}});
+        line(&[0, 1], &json!({"models": models}))
+    };
+    desk.write(
+        "one.json",
+        with(json!({"A": -1, "B": 1, "C": 1, "delays": {"input": [0.1]}})),
+    );
+    let delays = json!({"input": [0.1, 0.2], "copies": [0]});
+    desk.write(
+        "two.json",
+        with(json!({"A": -1, "B": [[1, 0.2]], "C": 1, "D": [[0, 0]], "delays": delays})),
+    );
+    let options = "--max-links 0 --worst-bound never";
+    desk.json(&format!("design one.json {options} -o old.json"));
+    desk.json(&format!(
+        "design two.json --start old.json --retune new {options} -o new.json"
+    ));
+    assert!(!changed(&desk).contains(&"a1".into()));
+}

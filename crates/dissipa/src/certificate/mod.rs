@@ -11,9 +11,9 @@ pub use design::{
 pub(crate) use verify::bands::{Channel, Lft, Set, check_band, middle, real_centre};
 pub use verify::{CertifiedDesign, Component, Margin, Margins, Region, Rejection, verify};
 pub use verify::{MetContract, Reply, verify_reply};
+pub(crate) use verify::{OPERATING_POINT, check_certificate, check_controllers, verify_measuring};
 #[doc(hidden)]
 pub use verify::{Unproved, prove_sampled};
-pub(crate) use verify::{check_certificate, check_controllers, verify_measuring};
 
 #[cfg(test)]
 mod tests;

@@ -3,8 +3,13 @@
 use super::checks::{Checked, InvalidProblem, at_most, invalid, positive, require, shaped};
 use super::interconnection::Bus;
 use super::kinds::SupplyAgent;
-use super::{Dynamics, Model, Problem, limits};
+use super::{Dynamics, Model, Problem, Weights, limits};
 use linalg::Matrix;
+
+/// Two values at rest are the same if they differ by at most this part, or by `REST_FLOOR`.
+const SAME_REST: f64 = 1e-6;
+/// A value that should be zero comes out of Newton's method as rounding.
+const REST_FLOOR: f64 = 1e-9;
 
 /// One of an agent's vectors of signals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,6 +55,54 @@ impl SignalKind {
     }
 }
 
+/// What a problem states of an agent's component, apart from its dynamics. A proof at the ports
+/// holds for these alone.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Interior {
+    /// The numbers of inputs and of outputs. They are compared first, since faer's `==` panics on
+    /// matrices that differ only in their columns.
+    pub sizes: (usize, usize),
+    /// As in [`Model`].
+    pub actuated: Vec<usize>,
+    /// As in [`Model`].
+    pub measured: Vec<usize>,
+    /// As in [`Model`].
+    pub tracked: Vec<usize>,
+    /// As in [`Model`].
+    pub weights: Weights,
+    /// The nonzero blocks of `H` from the agent to itself.
+    pub coupling: Vec<Matrix>,
+    /// In seconds; `None` in continuous time.
+    pub sample_time: Option<f64>,
+}
+
+impl Interior {
+    /// That of a model in continuous time, with no coupling to itself.
+    pub fn new(model: &Model) -> Self {
+        Self {
+            sizes: (model.inputs.len(), model.outputs.len()),
+            actuated: model.actuated.clone(),
+            measured: model.measured.clone(),
+            tracked: model.tracked.clone(),
+            weights: model.weights.clone(),
+            coupling: Vec::new(),
+            sample_time: None,
+        }
+    }
+
+    /// That of one agent of a problem.
+    pub(crate) fn of(problem: &Problem, agent: usize) -> Self {
+        let edges = problem.coupling.iter();
+        let own = edges.filter(|e| (e.from, e.to) == (agent, agent) && !e.is_zero());
+        Self {
+            coupling: own.map(|edge| edge.gain.clone()).collect(),
+            sample_time: problem.time_base.sample_time(),
+            ..Self::new(problem.model(agent))
+        }
+    }
+}
+
 /// The inequality `s(ports) + gain² w'w - z'z > dV/dt`, for some storage `V ≥ 0` of an agent with
 /// its controller, its weights and its coupling to itself.
 #[derive(Clone, Debug, PartialEq)]
@@ -71,6 +124,10 @@ pub struct ContractTerms {
     pub gain: Option<f64>,
     /// If the agent's model has ranges: the inequality holds only while `V` is at most this.
     pub level: Option<f64>,
+    /// What the inequality is stated for.
+    pub interior: Interior,
+    /// The network's operating point: the value at rest of each port for which it is known.
+    pub at_rest: Vec<((SignalKind, usize), f64)>,
 }
 
 impl ContractTerms {
@@ -79,6 +136,7 @@ impl ContractTerms {
         filter_poles: Vec<f64>,
         [outputs, inputs]: [Vec<(SignalKind, usize)>; 2],
         [q, s, r]: [Matrix; 3],
+        interior: Interior,
     ) -> Self {
         Self {
             filter_poles,
@@ -89,7 +147,21 @@ impl ContractTerms {
             r,
             gain: None,
             level: None,
+            interior,
+            at_rest: Vec::new(),
         }
+    }
+
+    /// The first port that rests elsewhere among `others`, with its value here and there.
+    pub(crate) fn moved_rest(
+        &self,
+        others: &[((SignalKind, usize), f64)],
+    ) -> Option<((SignalKind, usize), f64, f64)> {
+        self.at_rest.iter().find_map(|&(port, ours)| {
+            let &(_, theirs) = others.iter().find(|other| other.0 == port)?;
+            let is_same = (ours - theirs).abs() <= SAME_REST * ours.abs() + REST_FLOOR;
+            (!is_same).then_some((port, ours, theirs))
+        })
     }
 
     /// `place` is the key path of the model, whose signals have been checked.
@@ -122,6 +194,19 @@ impl ContractTerms {
                 )?;
             }
         }
+        for (k, &((kind, index), value)) in self.at_rest.iter().enumerate() {
+            require(
+                matches!(kind, SignalKind::Input | SignalKind::Output)
+                    && index < kind.place(model).1
+                    && value.is_finite(),
+                format_args!("{}[{k}]", key("at_rest")),
+                "must be a finite value of an input or an output of the model",
+            )?;
+        }
+        for gain in &self.interior.coupling {
+            let place = key("interior.coupling");
+            shaped(place, gain, self.interior.sizes, "inputs by outputs")?;
+        }
         let [outputs, inputs] = [&self.outputs, &self.inputs].map(|p| p.len() * (1 + poles.len()));
         let meaning = "the ports, with a copy per filter pole";
         shaped(key("Q"), &self.q, (outputs, outputs), meaning)?;
@@ -137,6 +222,29 @@ impl Model {
             Dynamics::Supply(agent) => agent.contract.as_deref(),
             _ => None,
         }
+    }
+
+    /// The values at rest, as far as this model states them, of the ports by which it is coupled to
+    /// others. An actuated input has none, since its controller's offset takes up any difference.
+    pub(crate) fn at_rest(&self, terms: &ContractTerms) -> Vec<((SignalKind, usize), f64)> {
+        let values = match &self.dynamics {
+            Dynamics::Equations(agent) => agent.ports_at_rest(),
+            _ => {
+                return self
+                    .contract()
+                    .map_or(Vec::new(), |own| own.at_rest.clone());
+            }
+        };
+        let value = |&(kind, index): &(SignalKind, usize)| {
+            let values = match kind {
+                SignalKind::Input if !self.actuated.contains(&index) => &values[0],
+                SignalKind::Output => &values[1],
+                _ => return None,
+            };
+            Some(((kind, index), *values.get(index)?))
+        };
+        let ports = terms.outputs.iter().chain(&terms.inputs);
+        ports.filter_map(value).collect()
     }
 
     /// The same signals and weights, with nothing but these terms known of what joins them.
@@ -162,6 +270,12 @@ impl Model {
     }
 }
 
+/// Whether signals are not those wanted, in their order. They may have new names.
+pub(crate) fn are_moved(wanted: &[String], given: &[String]) -> bool {
+    let is_moved = |(a, b): (&String, &String)| a != b && wanted.contains(b);
+    wanted.len() != given.len() || wanted.iter().zip(given).any(is_moved)
+}
+
 /// One agent's place in a network: its signals, its weights and its terms. It has no other agent's.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Contract(Problem);
@@ -180,7 +294,13 @@ impl Contract {
             "models",
             "a contract's rules belong in its own `controller`",
         )?;
-        Ok(Self(problem))
+        let contract = Self(problem);
+        require(
+            contract.terms().interior == Interior::of(&contract.0, 0),
+            "models",
+            "the signals, weights, coupling or sample time are not those in `contract.interior`",
+        )?;
+        Ok(contract)
     }
 
     /// The agent on its own, with the network's rules for its controller.
@@ -212,8 +332,13 @@ impl Contract {
             Some(gain) => format!(" + {gain}² w'w - z'z"),
             None => String::new(),
         };
+        let limit = match self.terms().level {
+            Some(level) => format!(", while V ≤ {level:e}"),
+            None => String::new(),
+        };
         format!(
-            "With its controller, agent `{}` has a storage V ≥ 0 for which dV/dt < s(ports){rest}.",
+            "With its controller, agent `{}` has a storage V ≥ 0 for which dV/dt < s(ports){rest}{limit}. \
+             The signals are deviations from the network's operating point.",
             self.agent()
         )
     }
@@ -252,9 +377,8 @@ impl Contract {
                 &model.measured,
             ),
         ] {
-            let is_moved = |(a, b): (&String, &String)| a != b && wanted.contains(b);
             require(
-                wanted.len() == given.len() && !wanted.iter().zip(given).any(is_moved),
+                !are_moved(wanted, given),
                 format_args!("{place}.{key}"),
                 format_args!("the contract has the {key} {wanted:?}, in this order"),
             )?;
@@ -264,6 +388,15 @@ impl Contract {
                 format_args!("{place}.{ports_key}"),
                 format_args!("must be {names:?}, as in the contract"),
             )?;
+        }
+        let terms = self.terms();
+        if let Some(((kind, index), wanted, given)) = terms.moved_rest(&model.at_rest(terms)) {
+            let name = match kind {
+                SignalKind::Input => &model.inputs[index],
+                _ => &model.outputs[index],
+            };
+            let cause = format!("`{name}` rests at {given}, but in the network at {wanted}");
+            return Err(invalid(place, cause));
         }
         let mut problem = self.0.clone();
         problem.models[0] = own.around(model);

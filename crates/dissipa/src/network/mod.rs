@@ -31,7 +31,8 @@ pub(crate) mod restriction;
 mod validate;
 
 pub use checks::InvalidProblem;
-pub use contract::{Contract, ContractTerms, SignalKind};
+pub(crate) use contract::are_moved;
+pub use contract::{Contract, ContractTerms, Interior, SignalKind};
 pub use controller::{ControllerNetwork, LinkKind};
 pub use division::Share;
 pub use kinds::{Dynamics, LinearAgent, Uncertainty};

@@ -133,7 +133,27 @@ impl<'a> Job<'a> {
                 poles.push(speed);
             }
         }
-        poles
+        self.discreet(poles)
+    }
+
+    /// The poles as they are, or the nearest powers of two in a certificate that is meant for
+    /// contracts. Exact ones would tell each vendor the rates and weights of the other agents.
+    fn discreet(&self, poles: Vec<f64>) -> Vec<f64> {
+        if self.settings.slack.is_none() {
+            return poles;
+        }
+        let step = self.original().problem.time_base.sample_time();
+        let mut rounded = Vec::new();
+        for pole in poles {
+            let near = pole.log2().round().exp2();
+            // A sampled filter's pole must not be raised above the sample rate.
+            let is_too_fast = near > pole && step.is_some_and(|step| near * step > 1.0);
+            let near = if is_too_fast { near / 2.0 } else { near };
+            if !rounded.contains(&near) {
+                rounded.push(near);
+            }
+        }
+        rounded
     }
 
     /// The sets of filter poles to try, in order. `known` are those of an earlier certificate.
@@ -141,7 +161,9 @@ impl<'a> Job<'a> {
         match (&self.settings.filter_poles, known) {
             (FilterPoles::Given(poles), _) => vec![poles.clone()],
             (FilterPoles::Auto, _) => vec![self.automatic_poles()],
-            (_, Some(known)) if !known.filter_poles.is_empty() => vec![known.filter_poles.clone()],
+            (_, Some(known)) if !known.filter_poles.is_empty() => {
+                vec![self.discreet(known.filter_poles.clone())]
+            }
             // A constant supply cannot tell a short delay from a long one.
             (_, None)
                 if self.problem.links.latency > 0.0

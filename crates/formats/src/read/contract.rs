@@ -1,6 +1,6 @@
 //! Contracts, and the replies to them.
 
-use super::{check_format, design, matrix, problem, time};
+use super::{check_format, design, matrix, problem, time, weights};
 use crate::error::Result;
 use crate::schema;
 use crate::timing::Timing;
@@ -8,8 +8,39 @@ use crate::tree::{Item, Table};
 use dissipa::certificate::Reply;
 use dissipa::network::kinds::SupplyAgent;
 use dissipa::network::limits::{FILTER_POLES, SIGNALS};
-use dissipa::network::{Contract, ContractTerms};
+use dissipa::network::{Contract, ContractTerms, Dynamics, Interior, Model, SignalKind};
 use linalg::Mat;
+
+fn port(table: &Table) -> Result<(SignalKind, usize)> {
+    let kind = table.need("signal")?.keyword(&schema::SIGNAL_KINDS)?;
+    Ok((kind, table.need("index")?.count()?))
+}
+
+fn interior(item: Item) -> Result<Interior> {
+    let table = item.table(&schema::INTERIOR)?;
+    let size = |key| match table.need(key)?.count()? {
+        count if count <= SIGNALS => Ok(count),
+        _ => Err(table.need(key)?.error(format!("may be at most {SIGNALS}"))),
+    };
+    let places = |key| {
+        table.optional(key, |list| list.at_most(SIGNALS, "signals"))?;
+        table.each(key, Item::count)
+    };
+    let (inputs, outputs) = (size("inputs")?, size("outputs")?);
+    let dynamics = Dynamics::Supply(SupplyAgent::new(inputs, outputs, Vec::new()));
+    let model = Model::new("", dynamics)
+        .with_ports(places("actuated")?, places("measured")?)
+        .with_tracking(places("tracked")?);
+    let mut interior = Interior::new(&model);
+    if let Some(item) = table.get("weights") {
+        weights::replace(item, &[&model], std::slice::from_mut(&mut interior.weights))?;
+    }
+    interior.coupling = table.each("coupling", |gain| {
+        matrix::sized(gain, inputs, outputs, "inputs by outputs")
+    })?;
+    interior.sample_time = table.optional("Ts", Item::number)?;
+    Ok(interior)
+}
 
 /// The dynamics of a model that has the key `contract`, with these numbers of named signals.
 pub(super) fn unseen(
@@ -43,11 +74,7 @@ pub(super) fn unseen(
         .unwrap_or_default();
     let ports = |key| {
         table.optional(key, |list| list.at_most(3 * SIGNALS, "ports"))?;
-        table.each(key, |item| {
-            let port = item.table(&schema::OWN_PORT)?;
-            let kind = port.need("signal")?.keyword(&schema::SIGNAL_KINDS)?;
-            Ok((kind, port.need("index")?.count()?))
-        })
+        table.each(key, |item| port(&item.table(&schema::OWN_PORT)?))
     };
     let ports = [ports("outputs")?, ports("inputs")?];
     let [p, m] = [0, 1].map(|side| ports[side].len() * (1 + poles.len()));
@@ -61,7 +88,12 @@ pub(super) fn unseen(
         ),
     };
     let supply = [part("Q", p, p)?, part("S", p, m)?, part("R", m, m)?];
-    let mut terms = ContractTerms::new(poles, ports, supply);
+    let mut terms = ContractTerms::new(poles, ports, supply, interior(table.need("interior")?)?);
+    table.optional("at_rest", |list| list.at_most(2 * SIGNALS, "ports"))?;
+    terms.at_rest = table.each("at_rest", |item| {
+        let entry = item.table(&schema::AT_REST)?;
+        Ok((port(&entry)?, entry.need("value")?.number()?))
+    })?;
     terms.gain = table.optional("gain", Item::number)?;
     terms.level = table.optional("level", Item::number)?;
     let mut agent = SupplyAgent::new(inputs, outputs, Vec::new());

@@ -165,7 +165,7 @@ fn requirements(problem: &Problem) -> Value {
     out
 }
 
-fn weight(weight: &Weight) -> Value {
+pub(super) fn weight(weight: &Weight) -> Value {
     match weight {
         Weight::Constant(gain) => json!(gain),
         Weight::Transfer {

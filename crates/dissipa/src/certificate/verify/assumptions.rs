@@ -6,8 +6,13 @@ use crate::network::kinds::{Characteristic, EquationAgent, Input, Move, Nonlinea
 use crate::network::{Dynamics, Model, Problem, Weight};
 use std::collections::BTreeSet;
 
+/// What no proof about deviations can show of an agent that is replaced.
+pub(crate) const OPERATING_POINT: &str = "An agent under a contract is assumed to rest at the network's \
+    operating point. The values at rest of its ports are compared only where the contract and its \
+    equations both state them.";
+
 /// Three digits that are never above `value`, so that a printed guarantee still holds.
-fn at_most(value: f64) -> String {
+pub(super) fn at_most(value: f64) -> String {
     format!("{:.2e}", value * 0.994)
 }
 
@@ -126,8 +131,8 @@ fn of_model(model: &Model) -> Vec<String> {
     let Model { name, dynamics, .. } = model;
     match dynamics {
         _ if model.contract().is_some() => vec![format!(
-            "Model `{name}` is assumed to meet its contract and to start at rest: nothing here proves \
-             that. Its controller is not in this design, where the gain zero stands in for it."
+            "Model `{name}` is assumed to meet its contract and to start at rest, at the network's \
+             operating point: nothing here proves that. Its controller is not in this design, where the gain zero stands in for it."
         )],
         Dynamics::Linear(_) => Vec::new(),
         Dynamics::Supply(_) => {

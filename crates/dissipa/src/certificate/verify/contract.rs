@@ -2,15 +2,17 @@
 
 use super::network::Loop;
 use super::verdict::{Judged, Margins, Rejection};
-use super::{assumptions, joint, region, rules, structure};
+use super::{Region, assumptions, joint, region, rules, structure};
 use crate::certificate::{Design, Dissipation, JointComponent, Port};
-use crate::network::{Contract, ContractTerms, Dynamics, Problem, SignalKind};
+use crate::network::{
+    Contract, ContractTerms, ControllerNetwork, Dynamics, Interior, Problem, SignalKind,
+};
 use linalg::Matrix;
 
-/// Checks that a component is one agent with exactly the ports, filters and supply of the terms.
+/// Checks that a component is one agent with exactly the interior, ports, filters and supply of the terms.
 fn check_terms(
     terms: &ContractTerms,
-    poles: &[f64],
+    system: Loop,
     (component, entry): (&JointComponent, &Dissipation),
     place: &str,
 ) -> Judged {
@@ -23,11 +25,13 @@ fn check_terms(
         |a: &Matrix, b: &Matrix| is_empty(a) && is_empty(b) || a.shape() == b.shape() && a == b;
     let cause = if component.agents.len() != 1 {
         "an agent under a contract must be a component on its own"
+    } else if terms.interior != Interior::of(system.problem, component.agents[0]) {
+        "the agent's signals, weights, coupling to itself or sample time are not those of the contract"
     } else if !same_ports(&component.outputs, &terms.outputs)
         || !same_ports(&component.inputs, &terms.inputs)
     {
         "the ports are not those of the contract"
-    } else if poles != terms.filter_poles {
+    } else if system.poles != terms.filter_poles {
         "the filter poles are not those of the contract"
     } else if !(same(&entry.q, &terms.q) && same(&entry.s, &terms.s) && same(&entry.r, &terms.r)) {
         "the supply is not that of the contract"
@@ -35,6 +39,18 @@ fn check_terms(
         return Ok(());
     };
     Err(Rejection::claim(place, cause))
+}
+
+/// Whether an agent's own blocks of `Hm` and `Hc` are identities, which leave its controller as it is.
+fn has_plain_blocks(network: &ControllerNetwork, agent: usize) -> bool {
+    let blocks = |network: &ControllerNetwork| {
+        [&network.measurement_links, &network.command_links].map(|edges| {
+            let nonzero = edges.iter().filter(|edge| !edge.is_zero());
+            nonzero.cloned().collect::<Vec<_>>()
+        })
+    };
+    let own = network.restricted(&[agent]);
+    blocks(&own) == blocks(&ControllerNetwork::decentralised(own.controllers.clone()))
 }
 
 /// Whether a component's inequality is assumed and not proved. It is only if the problem states a
@@ -49,7 +65,7 @@ pub(super) fn is_assumed(
     let Some(terms) = agents.find_map(|&agent| system.problem.model(agent).contract()) else {
         return Ok(false);
     };
-    check_terms(terms, system.poles, (component, entry), place)?;
+    check_terms(terms, system, (component, entry), place)?;
     let controller = &system.controller.controllers[component.agents[0]];
     let cause = if gain.is_some_and(|gain| terms.gain.is_none_or(|least| gain < least)) {
         "the contract does not cover a certified bound as low as this"
@@ -57,6 +73,8 @@ pub(super) fn is_assumed(
         "an agent that is known by its contract has no storage, multipliers or cuts here"
     } else if controller.order() > 0 || controller.d.norm_max() > 0.0 {
         "the controller is part of the contract, so the one in the design must be the gain zero"
+    } else if !has_plain_blocks(system.controller, component.agents[0]) {
+        "the agent's own blocks of `Hm` and `Hc` are part of the contract, so those in the design must be identities"
     } else {
         return Ok(true);
     };
@@ -98,12 +116,12 @@ pub struct MetContract {
     contract: Contract,
     design: Design,
     margins: Margins,
-    /// The storage below which the states stay in their ranges, if they have any.
-    level: Option<f64>,
+    /// Only its level counts, since the rest of it leaves out what the ports bring in.
+    region: Option<Region>,
 }
 
 impl MetContract {
-    /// The contract.
+    /// The contract, with the level up to which it is met if the model has ranges.
     pub fn contract(&self) -> &Contract {
         &self.contract
     }
@@ -118,6 +136,36 @@ impl MetContract {
         &self.margins
     }
 
+    /// The inputs with a range. Only the network's proof can keep them in it.
+    fn ranged_inputs(&self) -> Vec<(usize, usize)> {
+        let Dynamics::Equations(agent) = &self.design.problem.model(0).dynamics else {
+            return Vec::new();
+        };
+        let ranged = (0..agent.inputs.len()).filter(|&k| agent.inputs[k].range.is_some());
+        ranged.map(|k| (0, k)).collect()
+    }
+
+    /// What "the contract is met" is limited to, in words that can follow it. `None` if it is met for
+    /// signals of any size.
+    pub fn proviso(&self) -> Option<&'static str> {
+        let (problem, region) = (&self.design.problem, self.region.as_ref());
+        assumptions::proviso(problem, region, &self.ranged_inputs())
+    }
+
+    /// Sentences on what the proof takes from the agent's owner unproved, and on its region.
+    pub fn assumptions(&self) -> Vec<String> {
+        let mut sentences = assumptions::sentences(&self.design, None, &self.ranged_inputs());
+        sentences.extend(self.contract.terms().level.map(|level| {
+            format!(
+                "The contract is met only while the states stay in their ranges. They do in the \
+                 region V ≤ {}, to which the network's certificate is then limited.",
+                assumptions::at_most(level)
+            )
+        }));
+        sentences.push(assumptions::OPERATING_POINT.into());
+        sentences
+    }
+
     /// The reply that can be verified in full.
     pub fn reply(&self) -> Reply {
         Reply::new(self.contract.clone(), Some(self.design.clone()))
@@ -127,9 +175,7 @@ impl MetContract {
     /// proof rests on a limit that the contract cannot state.
     pub fn concealed_reply(&self) -> Result<Reply, Rejection> {
         let (problem, model) = (&self.design.problem, self.design.problem.model(0));
-        let has_ranged_inputs = matches!(&model.dynamics, Dynamics::Equations(agent)
-            if agent.inputs.iter().any(|input| input.range.is_some()));
-        if has_ranged_inputs || assumptions::proviso(problem, None, &[]).is_some() {
+        if assumptions::proviso(problem, None, &self.ranged_inputs()).is_some() {
             let cause = "it cannot be concealed, since the network's proof would have to know the \
                          ranges of its inputs or its narrowed sectors";
             return Err(Rejection::claim(
@@ -137,9 +183,7 @@ impl MetContract {
                 cause,
             ));
         }
-        let mut terms = self.contract.terms().clone();
-        terms.level = self.level;
-        Ok(Reply::new(self.contract.with_terms(terms), None))
+        Ok(Reply::new(self.contract.clone(), None))
     }
 }
 
@@ -148,7 +192,8 @@ pub fn verify_reply(contract: &Contract, design: Design) -> Result<MetContract, 
     let (problem, controller, terms) = (&design.problem, &design.controller, contract.terms());
     problem.validate()?;
     if !contract.is_filled_by(problem) {
-        let cause = "its agent, signals, weights or coupling are not those of the contract";
+        let cause =
+            "its agent, signals, weights, coupling or values at rest are not those of the contract";
         return Err(Rejection::claim("problem", cause));
     }
     structure::check_shapes(problem, controller)?;
@@ -176,17 +221,21 @@ pub fn verify_reply(contract: &Contract, design: Design) -> Result<MetContract, 
         margins.extend(joint::prove_open(system, components, proof, bound)?);
         check_terms(
             terms,
-            poles,
+            system,
             (&components[0], &proof.agents[0]),
             "certificate",
         )?;
     }
     rules::check_rules(contract.problem(), controller)?;
-    let level = region::region(system, certificate, terms.gain)?.map(|region| region.level);
+    let (region, mut terms) = (
+        region::region(system, certificate, terms.gain)?,
+        terms.clone(),
+    );
+    terms.level = region.as_ref().map(|region| region.level);
     Ok(MetContract {
-        contract: contract.clone(),
+        contract: contract.with_terms(terms),
         design,
         margins: Margins(margins),
-        level,
+        region,
     })
 }

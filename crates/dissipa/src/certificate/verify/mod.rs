@@ -27,6 +27,7 @@ mod stated;
 mod structure;
 mod verdict;
 
+pub(crate) use assumptions::OPERATING_POINT;
 pub use contract::{MetContract, Reply, verify_reply};
 pub(super) use lure::TERMS;
 pub use region::Region;

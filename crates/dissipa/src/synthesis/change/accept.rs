@@ -2,7 +2,9 @@
 
 use super::issue::{issued, own_component, with_contracts};
 use crate::certificate::{self, Certificate, CertifiedDesign, Design, Dissipation, Port, Reply};
-use crate::network::{Contract, ControllerNetwork, Edge, Model, NormKind, Objective, Problem};
+use crate::network::{
+    Contract, ControllerNetwork, Edge, Model, NormKind, Objective, Problem, Structure, are_moved,
+};
 use crate::synthesis::job::{Job, Proved};
 use crate::synthesis::{Observer, Outcome, Settings, SynthesisError, bands, execute_one};
 use linalg::Matrix;
@@ -11,7 +13,7 @@ use lti::StateSpace;
 /// Another machine rounds the shares of the slack differently, by at most this part of a supply.
 const ROUNDING: f64 = 1e-6;
 
-/// Whether a reply's contract is the one that was issued. Its owner adds the level, if any.
+/// Whether a reply's contract is the one that was issued, but for rounding and for its level.
 fn is_same(issued: &Contract, answered: &Contract) -> bool {
     let (ours, theirs) = (issued.terms(), answered.terms());
     let pairs = [
@@ -26,21 +28,38 @@ fn is_same(issued: &Contract, answered: &Contract) -> bool {
     let is_near = |(a, b): &(&Matrix, &Matrix)| {
         a.shape() == b.shape() && linalg::max_abs(&(*a - *b)) <= ROUNDING * size
     };
+    // An earlier reply may have stated other values at rest, within their tolerance, or none.
+    let is_stated = |&(port, _): &(_, f64)| theirs.at_rest.iter().any(|other| other.0 == port);
+    let rests_alike =
+        ours.at_rest.iter().all(is_stated) && ours.moved_rest(&theirs.at_rest).is_none();
     let mut terms = theirs.clone();
     (terms.q, terms.s, terms.r, terms.level) =
         (ours.q.clone(), ours.s.clone(), ours.r.clone(), None);
-    let (mut ours, mut theirs) = (
-        issued.problem().clone(),
+    terms.at_rest.clone_from(&ours.at_rest);
+    let (ours, mut theirs) = (
+        issued.problem(),
         answered.with_terms(terms).problem().clone(),
     );
     theirs.name.clone_from(&ours.name);
-    // An earlier reply may have brought its own order, and its own names for the signals.
-    theirs.controller.order = ours.controller.order;
-    for model in ours.models.iter_mut().chain(&mut theirs.models) {
-        model.inputs.fill(String::new());
-        model.outputs.fill(String::new());
+    // A PI or PID controller has no use for an order, and a file then leaves it out.
+    if ours.controller.structure != Structure::Free {
+        theirs.controller.order = ours.controller.order;
     }
-    pairs.iter().all(is_near) && ours == theirs
+    // An earlier reply may have brought its own names for the signals.
+    let (wanted, given) = (ours.model(0), &mut theirs.models[0]);
+    if are_moved(&wanted.inputs, &given.inputs) || are_moved(&wanted.outputs, &given.outputs) {
+        return false;
+    }
+    given.inputs.clone_from(&wanted.inputs);
+    given.outputs.clone_from(&wanted.outputs);
+    rests_alike && pairs.iter().all(is_near) && *ours == theirs
+}
+
+/// The issued contract, with the supply as the reply has rounded it and with the reply's level.
+fn agreed(issued: &Contract, answered: &Contract) -> Contract {
+    let (mut terms, theirs) = (issued.terms().clone(), answered.terms().clone());
+    (terms.q, terms.s, terms.r, terms.level) = (theirs.q, theirs.s, theirs.r, theirs.level);
+    issued.with_terms(terms)
 }
 
 /// Gives an agent a model of its own, under a name that no other has.
@@ -103,11 +122,13 @@ fn put_in(
         SynthesisError::NotFound(format!("the reply for agent {name:?} is refused: {reason}"))
     };
     let (agent, component) = own_component(design, certificate, name)?;
-    if !is_same(&issued(design, certificate, name)?, contract) {
+    let issued = issued(design, certificate, name)?;
+    if !is_same(&issued, contract) {
         return Err(refuse(
             "it answers another contract than this design has for it".into(),
         ));
     }
+    let contract = &agreed(&issued, contract);
     let met = own
         .clone()
         .map(|own| certificate::verify_reply(contract, own));
@@ -119,6 +140,14 @@ fn put_in(
         Some((own, proof)) => {
             let mut model = own.problem.model(0).clone();
             model.controller = design.problem.model(agent).controller.clone();
+            // Rules for single entries presume the contract's order, whatever that of the new model.
+            let (rules, order) = (
+                design.problem.rules(agent),
+                contract.problem().controller.order,
+            );
+            if rules.order != order {
+                model.controller.insert(rules.clone()).order = order;
+            }
             replace_model(design, agent, model);
             replace_controller(&mut design.controller, agent, &own.controller);
             let bound = proof
@@ -136,7 +165,8 @@ fn put_in(
             }
             let (model, terms) = (contract.problem().model(0), contract.terms().clone());
             let zero = Matrix::zeros(model.actuated.len(), model.measured.len());
-            design.controller.controllers[agent] = StateSpace::gain(zero);
+            let stand_in = ControllerNetwork::decentralised(vec![StateSpace::gain(zero)]);
+            replace_controller(&mut design.controller, agent, &stand_in);
             let mut model = model.clone();
             let rules = &contract.problem().controller;
             model.controller = Some(rules.clone()).filter(|own| *own != design.problem.controller);
@@ -160,8 +190,8 @@ fn put_in(
 
 /// The design with each replying agent replaced, and with the same certified bound.
 ///
-/// A reply that shows its model is verified in full. One that does not becomes an assumption of the
-/// design. Of `settings`, the worst bound, the time limit, the seed and the threads count.
+/// A reply that shows its model is verified in full, apart from any supply rates that it states. One
+/// that does not becomes an assumption of the design. Of `settings`, the worst bound, the time limit, the seed and the threads count.
 pub fn accept(
     design: &CertifiedDesign,
     replies: &[Reply],
@@ -192,6 +222,7 @@ pub fn accept(
     };
     let gain = design.performance.certified_bound;
     execute_one(&design.problem, &settings, observer, |job: &Job| {
+        job.run.note(certificate::OPERATING_POINT.into());
         let proved = |_: &ControllerNetwork| Ok(Proved { certificate, gain });
         let accepted = job.finish(design.controller.clone(), proved, &[])?;
         Ok(bands::bounded(job, accepted, false))

@@ -1,8 +1,8 @@
 //! An agent's contract: its supply, widened by a share of the network inequality's slack.
 
 use super::ports::{Ports, Row, add_form, has_one_supply_each};
-use crate::certificate::{Certificate, CertifiedDesign, Design, JointComponent, Port};
-use crate::network::{Contract, ContractTerms, Structure};
+use crate::certificate::{self, Certificate, CertifiedDesign, Design, JointComponent, Port};
+use crate::network::{Contract, ContractTerms, Interior, Structure};
 use crate::synthesis::SynthesisError;
 use linalg::{Cholesky, Matrix, symmetric_part};
 use std::collections::BTreeMap;
@@ -134,7 +134,9 @@ pub(super) fn issued(
         certificate.filter_poles.clone(),
         [&layout.outputs, &layout.inputs].map(ports),
         [&entry.q, &entry.s, &entry.r].map(Matrix::clone),
+        Interior::of(&design.problem, agent),
     );
+    terms.at_rest = design.problem.model(agent).at_rest(&terms);
     terms.gain = design.performance.certified_bound;
     let mut problem = design.problem.restricted(&[agent]);
     problem.models[0] = problem.models[0].under(name, terms);
@@ -157,5 +159,17 @@ pub(super) fn issued(
 /// That holds for any number of agents at once, also with contracts from the designs that
 /// [`accept`](super::accept) makes of this one.
 pub fn contract(design: &CertifiedDesign, agent: &str) -> Result<Contract, SynthesisError> {
-    issued(design.design(), &with_contracts(design)?, agent)
+    let (widened, design) = (with_contracts(design)?, design.design());
+    let contract = issued(design, &widened, agent)?;
+    // The shares were found in floating point, and a vendor is about to rely on them.
+    let gain = design.performance.certified_bound;
+    certificate::check_certificate(&design.problem, &design.controller, &widened, gain).map_err(
+        |rejection| {
+            SynthesisError::Settings(format!(
+                "the certificate does not hold with its slack shared out ({rejection}); \
+             `dissipa certify --slack 0.25` makes more"
+            ))
+        },
+    )?;
+    Ok(contract)
 }

@@ -26,11 +26,12 @@ pub(super) struct Change {
 fn is_same(one: &Model, other: &Model) -> bool {
     // Sizes come first, since faer's `==` panics on matrices that differ only in their columns.
     let sizes = |model: &Model| {
-        let loops = match &model.dynamics {
+        let further_inputs = match &model.dynamics {
             Dynamics::Sector(agent) => agent.nonlinearities.len(),
+            Dynamics::Delayed(agent) => agent.copied_inputs.len(),
             _ => 0,
         };
-        (model.inputs.len(), model.outputs.len(), loops)
+        (model.inputs.len(), model.outputs.len(), further_inputs)
     };
     let mut renamed = other.clone();
     renamed.name.clone_from(&one.name);

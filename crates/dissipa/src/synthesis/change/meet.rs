@@ -99,7 +99,7 @@ fn first_met(
         }
         (Some(_), Some(gain)) if least > gain * (1.0 + INSIDE) => format!(
             "the dissipation inequality of the bound, s + γ² w'w - z'z - dV/dt > 0, fails for \
-             γ = {gain:.6}; the network would stay stable, but with a bound of {least:.6}"
+             γ = {gain:.6}; the search, unverified, came no lower than γ = {least:.6}"
         ),
         (Some(rejection), _) => rejection.to_string(),
     })

@@ -215,6 +215,14 @@ impl Equations {
             .all(|rest| self.miss(rest, widths).is_none())
     }
 
+    /// The values of the inputs and of the outputs at the equilibrium for these parameters.
+    pub(super) fn ports_at_rest(&self, parameters: &[f64]) -> [Vec<f64>; 2] {
+        let rest = [parameters, &self.equilibrium(parameters)].concat();
+        let outputs = self.resting[self.order..].iter().map(|e| e.value(&rest));
+        let inputs = &rest[parameters.len() + self.order..];
+        [inputs.to_vec(), outputs.collect()]
+    }
+
     /// The values of the states, then of the inputs, at the equilibrium for these parameters. Where
     /// the stated one is only a guess, they are refined.
     pub fn equilibrium(&self, parameters: &[f64]) -> Vec<f64> {

@@ -207,6 +207,12 @@ impl EquationAgent {
         self.compile().map(|e| e.moving_ports()).unwrap_or_default()
     }
 
+    /// The values at rest of the inputs and of the outputs, at the nominal parameters.
+    pub(crate) fn ports_at_rest(&self) -> [Vec<f64>; 2] {
+        let at_rest = |equations: Equations| equations.ports_at_rest(&self.nominal_parameters());
+        self.compile().map(at_rest).unwrap_or_default()
+    }
+
     pub(super) fn nominal(&self) -> Option<Plant> {
         Some(self.compile().ok()?.plant(&self.nominal_parameters()))
     }
