@@ -188,7 +188,7 @@ class Agent:
         rows = {e["from"]: reading @ np.array(e["gain"]) for e in blocks}
         is_own = np.array_equal(rows.pop(self.name, []), reading)
         require(is_own and not any(map(np.any, rows.values())), "a link is integrated")
-        return self.own[states[0]]
+        return self.own[int(states[0])]
 
     def weights(self, kind: str) -> list[float | Table]:
         """The weights of one kind, as given or by default."""
