@@ -193,5 +193,6 @@ def test_a_problem_survives_pickle_file_and_dict(tmp_path: Path) -> None:
 def test_a_model_takes_every_key_of_the_schema_that_is_not_a_system() -> None:
     keys = set(dissipa.schema()["definitions"]["model"]["properties"])
     of_system = {*"ABCDE", "tf", "file", "variable", "Ts", "dt", "uncertainty"}
-    assert keys - of_system <= set(Model.__init__.__annotations__)
+    # Only `accept` writes `contract`.
+    assert keys - of_system - {"contract"} <= set(Model.__init__.__annotations__)
     assert "delays" in keys

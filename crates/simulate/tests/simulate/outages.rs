@@ -51,7 +51,7 @@ fn random_outages_keep_a_design_that_allows_them_within_its_bound() {
         ),
     ] {
         let problem = problem(&format!(
-            "objective = 'certified'
+            "objective = 'worst-case'
              agents = [{{name = 'a', model = 'calm'}}, {{name = 'b', model = 'wild'}}]
              models.calm = {{{calm}, C = 1, uncertainty.relative.B = 0.1}}
              models.wild = {{{wild}, C = 1}}
