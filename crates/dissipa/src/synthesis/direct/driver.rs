@@ -1,5 +1,6 @@
 //! The direct method from settings to verified designs: start, centre, add links, polish, prove.
 
+use super::budget::allowance;
 use super::continuation::Continuation;
 use super::finish::{Candidate, finish, unchanged_start};
 use super::front::follow;
@@ -35,6 +36,18 @@ fn sparsest<'a>(job: &'a Job) -> Result<Sparsest<'a>, SynthesisError> {
     let searched = (!is_single && !centred.as_ref().is_ok_and(is_close))
         .then(|| exact::optimum(job, centred.as_ref().ok().map(Search::point)))
         .flatten();
+    // A large loop has more peaks than its samples can follow, so Newton steps seldom improve on
+    // that search there. They are then needed only to add links.
+    let is_last = |found: &&Candidate| {
+        found.space.schedule().large
+            && allowance(job.settings.budget, &found.point).1 == 0
+            && !centred
+                .as_ref()
+                .is_ok_and(|search| search.cost() <= found.cost)
+    };
+    if let Some(found) = searched.as_ref().filter(is_last) {
+        return Ok(Sparsest::Final(found.clone().into()));
+    }
     let recentred = (searched.iter())
         .filter(|found| {
             !centred
