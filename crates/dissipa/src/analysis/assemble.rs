@@ -135,6 +135,7 @@ fn lag(delay: f64, (time, order): Lags) -> Result<StateSpace, lti::Error> {
 /// The layout of a problem, once it is known to be valid.
 pub(super) fn checked_layout(problem: &Problem) -> Result<Layout, AnalysisError> {
     problem.validate()?;
+    problem.validate_dense()?;
     Ok(Layout::new(problem))
 }
 
@@ -172,7 +173,10 @@ pub(super) fn check_edge(
     AnalysisError::expect_shape(part, edge.gain.shape(), shape(edge.to, edge.from))
 }
 
-fn check_network(problem: &Problem, network: &ControllerNetwork) -> Result<(), AnalysisError> {
+pub(super) fn check_network(
+    problem: &Problem,
+    network: &ControllerNetwork,
+) -> Result<(), AnalysisError> {
     check_count(
         "the list of controllers",
         network.controllers.len(),

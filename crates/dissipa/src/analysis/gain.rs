@@ -3,6 +3,7 @@
 use super::assemble::{Loop, check_plants, checked_layout};
 use super::{AnalysisError, Controller, Norm};
 use crate::network::controller_response::ControllerResponse;
+use crate::network::layout::Layout;
 use crate::network::response::{ClosedResponse, OpenLoop};
 use crate::network::{Plant, Problem};
 use linalg::{c64, parallel_map};
@@ -106,7 +107,11 @@ pub fn singular_values<'a>(
     plants: &[Plant],
     frequencies: &[f64],
 ) -> Result<Vec<Vec<f64>>, AnalysisError> {
-    let layout = checked_layout(problem)?;
+    // With no frequencies this only checks the sizes, which needs no dense matrix.
+    let layout = match frequencies.is_empty() && !problem.time_base.is_discrete() {
+        true => problem.validate().map(|()| Layout::new(problem))?,
+        false => checked_layout(problem)?,
+    };
     check_plants(problem, plants)?;
     if frequencies.iter().any(|omega| omega.is_nan()) {
         return Err(AnalysisError::mismatch("a frequency", "is not a number"));

@@ -1,14 +1,15 @@
 //! The search for the worst loop within the uncertainty.
 
 use super::ascent::{Choice, Landscape, Spaces};
-use super::assemble::{Loop, checked_layout};
+use super::assemble::Loop;
 use super::gain::ROUGH;
 use super::monte_carlo::generator;
 use super::space::Space;
 use super::survey::Survey;
 use super::sweep::Sweep;
 use super::tours::{MOST_CORNERS, MOST_MOVES, MOST_RIVALS, RIVAL, WORTHWHILE, highest};
-use super::{AnalysisError, Controller, Norm};
+use super::{AnalysisError, Controller, Norm, large};
+use crate::network::layout::Layout;
 use crate::network::{NormKind, Plant, Problem};
 use linalg::parallel_map;
 
@@ -264,16 +265,25 @@ impl Landscape<'_> {
 /// It covers constant parameters: vertices and their hull, relative errors, sector slopes, delays
 /// from zero to their bounds, and the parameters of a linearisation. The links' latency is tried at
 /// its bound, at half of it and at zero. No combinations are listed, so the true worst may be higher.
+/// A loop that [`estimate`](super::estimate) covers is searched at its corners alone.
 pub fn worst_case<'a>(
     problem: &Problem,
     controller: impl Into<Controller<'a>>,
     search: &Search,
 ) -> Result<WorstCase, AnalysisError> {
-    let layout = checked_layout(problem)?;
+    problem.validate()?;
+    let (layout, controller) = (Layout::new(problem), controller.into());
     let (closed, spaces) = (
-        Loop::new(problem, &layout, controller.into())?,
+        Loop::new(problem, &layout, controller)?,
         Spaces::new(problem)?,
     );
+    if let Controller::Network(network) = controller
+        && large::is_large(problem, network)
+        && let Some(worst) = large::worst_corner(problem, network, &spaces, search.seed)
+    {
+        return Ok(described(&spaces, worst, 0.0));
+    }
+    problem.validate_dense()?;
     let with_latency = |latency: f64| {
         Landscape {
             closed: Loop { latency, ..closed },
@@ -293,7 +303,11 @@ pub fn worst_case<'a>(
             (worst, latency) = (found, shorter);
         }
     }
-    Ok(WorstCase {
+    Ok(described(&spaces, worst, latency))
+}
+
+fn described(spaces: &Spaces, worst: Choice, latency: f64) -> WorstCase {
+    WorstCase {
         norm: worst.peak.value,
         frequency: worst.peak.frequency,
         parameters: spaces
@@ -308,5 +322,5 @@ pub fn worst_case<'a>(
             .collect(),
         plants: worst.plants,
         latency,
-    })
+    }
 }

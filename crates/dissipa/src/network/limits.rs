@@ -1,14 +1,20 @@
 //! The largest problems that are accepted.
 
 /// Agents in a network, and models in a problem.
-pub const AGENTS: usize = 2_000;
+pub const AGENTS: usize = 100_000;
 /// States of one agent or one controller.
 pub const STATES: usize = 500;
 /// Inputs of one agent, and likewise outputs.
 pub const SIGNALS: usize = 200;
 /// States of all agents together, and likewise of all controllers.
-pub const TOTAL_STATES: usize = 10_000;
+pub const NETWORK_STATES: usize = 1_000_000;
 /// Inputs of all agents together, and likewise outputs.
+pub const NETWORK_SIGNALS: usize = 500_000;
+/// Entries of one sparse factor.
+pub const FACTOR_ENTRIES: usize = 150_000_000;
+/// As [`NETWORK_STATES`], for the methods and figures that hold the loop in dense matrices.
+pub const TOTAL_STATES: usize = 10_000;
+/// As [`NETWORK_SIGNALS`], likewise.
 pub const TOTAL_SIGNALS: usize = 5_000;
 /// Vertices of one model.
 pub const VERTICES: usize = 1_024;
@@ -20,7 +26,7 @@ pub const UNCERTAIN_ENTRIES: usize = 1_024;
 pub const WEIGHT_ORDER: usize = 20;
 /// Filter poles of a certificate.
 pub const FILTER_POLES: usize = 16;
-/// The order of the network inequality.
+/// The order of an inequality that is factored densely.
 pub const INEQUALITY_ORDER: usize = 20_000;
 /// Frequency bands of a certificate.
 pub const BANDS: usize = 10_000;

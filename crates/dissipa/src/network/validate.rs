@@ -98,6 +98,32 @@ impl Problem {
         )
     }
 
+    /// Checks that the loop of a valid problem fits in dense matrices.
+    pub(crate) fn validate_dense(&self) -> Checked {
+        let total = |size: fn(&Model) -> usize| self.agent_models().map(size).sum();
+        let controllers = (0..self.agents.len()).map(|i| self.controller_order(i));
+        for (count, limit, what) in [
+            (
+                total(|m| m.dynamics.order()),
+                limits::TOTAL_STATES,
+                "states",
+            ),
+            (
+                controllers.sum::<usize>(),
+                limits::TOTAL_STATES,
+                "controller states",
+            ),
+            (total(|m| m.inputs.len()), limits::TOTAL_SIGNALS, "inputs"),
+            (total(|m| m.outputs.len()), limits::TOTAL_SIGNALS, "outputs"),
+        ] {
+            let cause = format_args!(
+                "has {count} {what} in all, and this needs dense matrices, whose limit is {limit}"
+            );
+            require(count <= limit, "agents", cause)?;
+        }
+        Ok(())
+    }
+
     fn validate_agents(&self) -> Checked {
         require(
             !self.agents.is_empty(),
@@ -137,19 +163,19 @@ impl Problem {
         at_most(
             "agents",
             total(|m| m.dynamics.order()),
-            limits::TOTAL_STATES,
+            limits::NETWORK_STATES,
             "states in all",
         )?;
         at_most(
             "agents",
             total(|m| m.inputs.len()),
-            limits::TOTAL_SIGNALS,
+            limits::NETWORK_SIGNALS,
             "inputs in all",
         )?;
         at_most(
             "agents",
             total(|m| m.outputs.len()),
-            limits::TOTAL_SIGNALS,
+            limits::NETWORK_SIGNALS,
             "outputs in all",
         )
     }

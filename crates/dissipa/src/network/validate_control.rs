@@ -223,7 +223,7 @@ impl Problem {
         at_most(
             "controller.order",
             total,
-            limits::TOTAL_STATES,
+            limits::NETWORK_STATES,
             "states in all",
         )
     }

@@ -50,6 +50,9 @@ impl<'a> Job<'a> {
         problem.validate()?;
         let objective = settings.objective.unwrap_or(problem.objective());
         settings.check(problem, objective)?;
+        if settings.is_paper() {
+            problem.validate_dense()?;
+        }
         Ok(Self {
             problem,
             settings,

@@ -10,6 +10,7 @@ mod formulation;
 mod image;
 mod interior;
 mod job;
+mod large;
 mod nonsmooth;
 mod outcome;
 pub mod overbounding;
@@ -50,7 +51,9 @@ fn execute<T: Send>(
 }
 
 fn warn_if_degenerate(job: &Job, design: &CertifiedDesign) {
-    if let Some(warning) = degenerate::warning(job.problem, design.design()) {
+    if !design.is_nominal_estimated()
+        && let Some(warning) = degenerate::warning(job.problem, design.design())
+    {
         job.run.note(warning);
     }
 }
@@ -85,14 +88,15 @@ pub fn design(
     let (earlier, settings) = (&settings.start, &*change::matched(problem, settings)?);
     if let Some(earlier) = earlier.as_ref().filter(|_| settings.retune != Retune::All) {
         return execute_one(problem, settings, observer, |job| {
+            problem.validate_dense()?;
             change::retune(job, earlier).map(|design| bands::bounded(job, design, true))
         });
     }
     execute_one(problem, settings, observer, |job| match &settings.method {
-        Method::Direct => match problem.links.max_degraded {
+        Method::Direct => large::design(job, || match problem.links.max_degraded {
             Some(limit) => change::design_degraded(job, limit),
             None => image::in_continuous_time(job, direct::design),
-        }
+        })
         .map(|design| bands::bounded(job, design, true)),
         Method::Overbounding(options) => overbounding::design(job, options),
     })
@@ -111,7 +115,7 @@ pub fn sweep(
     let settings = &*change::matched(problem, settings)?;
     let ((knee, designs), stopped, notes) = execute(problem, settings, observer, |job| {
         let designs = match &settings.method {
-            Method::Direct => image::in_continuous_time(job, direct::sweep),
+            Method::Direct => large::sweep(job, || image::in_continuous_time(job, direct::sweep)),
             Method::Overbounding(options) => overbounding::sweep(job, options),
         }?;
         if problem.links.max_degraded.is_some() {
@@ -150,7 +154,7 @@ pub fn certify(
         &design.problem,
         settings,
         observer,
-        |job| match direct::certify(job, design) {
+        |job| match large::certify(job, design, || direct::certify(job, design)) {
             Ok(certified) => Ok(bands::bounded(job, certified, false)),
             Err(SynthesisError::NotFound(reason)) if settings.slack.is_none() => {
                 bands::certify(job, &design.controller, reason)

@@ -11,17 +11,22 @@
 
 use super::ball::Ball;
 use super::rows::{Form, Row, Rows};
+use super::sparse_factor;
+use super::verdict::{Judged, Rejection};
+use crate::network::limits;
 use linalg::{Cholesky, Mat, Matrix, Op};
 
 /// Smaller entries, against a diagonal near 1, are moved into the error: they would only
 /// breed subnormal numbers, which are slow.
-const NEGLIGIBLE: f64 = 1e-60;
+pub(super) const NEGLIGIBLE: f64 = 1e-60;
 /// Up to this order plain loops are faster than a matrix product's kernels.
 const LOOPED: usize = 12;
 /// Up to this order the margin comes from all eigenvalues, and beyond it by inverse iteration.
 const SMALL: usize = 200;
 /// Up to this order a margin near the rounding level is decided in ball arithmetic.
 const REFINED: usize = 800;
+/// A product of the sparse residual takes as long as this many of the dense kernels.
+const SPARSE_SLOWDOWN: f64 = 30.0;
 
 /// The least eigenvalue at unit diagonal: `Ok` only if the form is proved positive definite.
 pub(super) type Verdict = Result<f64, f64>;
@@ -31,7 +36,38 @@ pub(super) fn positive(form: &Form, order: usize) -> Verdict {
     positive_triangle(form.lower_triangle(order), f64::INFINITY)
 }
 
-/// Likewise from the lower triangle. A margin above `enough` may be given as `enough`.
+/// Likewise for a network inequality. Where it is too large for a second attempt anyway, its
+/// factor is sparse.
+pub(super) fn positive_network(form: &Form, order: usize) -> Judged<Verdict> {
+    if order <= REFINED {
+        return Ok(positive(form, order));
+    }
+    let is_dense_allowed = order <= limits::INEQUALITY_ORDER;
+    let too_large = || {
+        let (dense, sparse) = (limits::INEQUALITY_ORDER, limits::FACTOR_ENTRIES);
+        let cause = format!(
+            "the network inequality has order {order}; above {dense} its factor may have at most {sparse} entries"
+        );
+        Rejection::malformed("certificate", cause)
+    };
+    if !is_dense_allowed && form.products() > limits::FACTOR_ENTRIES {
+        return Err(too_large());
+    }
+    let mut lower = form.lower_triangle(order).0;
+    let pays = |pattern: &sparse::Pattern| {
+        !is_dense_allowed || SPARSE_SLOWDOWN * pattern.work() < (order as f64).powi(3)
+    };
+    match sparse_factor::pattern(&lower).filter(pays) {
+        Some(pattern) => Ok(match equilibrate(&mut lower) {
+            Some(()) => sparse_factor::decide(&lower, &pattern),
+            None => Err(-1.0),
+        }),
+        None if is_dense_allowed => Ok(decide(lower, f64::INFINITY, true)),
+        None => Err(too_large()),
+    }
+}
+
+/// As [`positive`], from the lower triangle. A margin above `enough` may be given as `enough`.
 pub(super) fn positive_triangle(lower: Rows, enough: f64) -> Verdict {
     decide(lower.0, enough, true)
 }
@@ -76,7 +112,7 @@ fn decide(mut lower: Vec<Row>, enough: f64, may_refine: bool) -> Verdict {
     Err(estimate.min(0.0))
 }
 
-fn diagonal(lower: &[Row], i: usize) -> f64 {
+pub(super) fn diagonal(lower: &[Row], i: usize) -> f64 {
     let last = lower[i].last().filter(|entry| entry.0 == i);
     last.map_or(0.0, |entry| entry.1.centre())
 }

@@ -7,6 +7,8 @@ use crate::network::{ControllerNetwork, NormKind, Problem};
 
 /// A claimed norm may differ from the recomputed one by this factor.
 const SLACK: f64 = 1.0 + 1e-5;
+/// Up to this many states, the exact norm settles a claim that is above the estimate.
+const MOST_DISPUTED_STATES: usize = 3_000;
 
 pub(super) fn check_counts(design: &Design) -> Judged {
     for (place, claimed, found) in [
@@ -59,6 +61,20 @@ pub(super) fn check_requirements(problem: &Problem, controller: &ControllerNetwo
                 cause,
             ))
         })
+}
+
+/// As [`nominal_norm`] for a large loop that is known to be stable, from below. `None` if the norm
+/// must be computed exactly: for a small loop, or where that may bear out a higher `claim`.
+pub(super) fn estimated_norm(
+    problem: &Problem,
+    controller: &ControllerNetwork,
+    claim: Option<f64>,
+) -> Option<(f64, f64)> {
+    analysis::large::is_large(problem, controller).then_some(())?;
+    let peak = analysis::large::nominal_peak(problem, controller)?;
+    let is_disputed = claim.is_some_and(|claim| claim > peak.value * SLACK)
+        && analysis::large::loop_states(problem, controller) <= MOST_DISPUTED_STATES;
+    (!is_disputed).then_some((peak.value, peak.frequency))
 }
 
 /// The nominal norm and its peak frequency, if every agent has a linear model.

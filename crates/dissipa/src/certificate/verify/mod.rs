@@ -23,6 +23,7 @@ mod region;
 mod rows;
 mod rules;
 mod sampled;
+mod sparse_factor;
 mod stated;
 mod structure;
 mod verdict;
@@ -44,6 +45,7 @@ pub struct CertifiedDesign {
     design: Design,
     margins: Margins,
     peak_frequency: Option<f64>,
+    is_nominal_estimated: bool,
     region: Option<Region>,
     /// The inputs, as `(agent, input)`, that are only assumed to stay in their ranges.
     assumed_inputs: Vec<(usize, usize)>,
@@ -69,6 +71,12 @@ impl CertifiedDesign {
     /// under the H2 norm.
     pub fn peak_frequency(&self) -> Option<f64> {
         self.peak_frequency
+    }
+
+    /// Whether the loop is so large that its nominal norm is the highest peak that a sweep found:
+    /// a lower estimate.
+    pub fn is_nominal_estimated(&self) -> bool {
+        self.is_nominal_estimated
     }
 
     /// Where the certificate can be relied on; `None` if no agent has a box, so everywhere.
@@ -231,7 +239,12 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
     };
     let assumed_inputs = ranges::assumed_inputs(problem)?;
 
-    let norm = figures::nominal_norm(problem, controller, measuring.unwrap_or_default())?;
+    let claim = performance.nominal.filter(|_| measuring.is_none());
+    let estimate = figures::estimated_norm(problem, controller, claim);
+    let norm = match estimate {
+        Some(_) => estimate,
+        None => figures::nominal_norm(problem, controller, measuring.unwrap_or_default())?,
+    };
     let (nominal, peak_frequency) = norm.unzip();
     let peak_frequency = peak_frequency.filter(|_| problem.norm == NormKind::HInfinity);
     figures::check_requirements(problem, controller)?;
@@ -248,6 +261,7 @@ fn judge(mut design: Design, measuring: Option<&[f64]>) -> Result<CertifiedDesig
         design,
         margins,
         peak_frequency,
+        is_nominal_estimated: estimate.is_some(),
         region,
         assumed_inputs,
     })

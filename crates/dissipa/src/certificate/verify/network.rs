@@ -4,12 +4,12 @@
 //! also `w`, its filtered copies, and the states of the weights.
 
 use super::ball::Ball;
-use super::definite::{positive, positive_matrix};
+use super::definite::{positive_matrix, positive_network};
 use super::rows::{Form, Row, Rows, Variables};
 use super::structure::{listed, ports, symmetric};
-use super::verdict::{Judged, Ledger, Rejection};
+use super::verdict::{Judged, Ledger};
 use crate::certificate::{Bound, Proof};
-use crate::network::{ControllerNetwork, LinkKind, Problem, Weight, Weights, limits};
+use crate::network::{ControllerNetwork, LinkKind, Problem, Weight, Weights};
 use linalg::Matrix;
 use std::collections::BTreeMap;
 
@@ -333,18 +333,12 @@ impl Loop<'_> {
         if let Some((bound, _)) = gain {
             self.charge(bound, &copies, &mut assembly)?;
         }
-        let (order, limit) = (assembly.variables.0, limits::INEQUALITY_ORDER);
-        if order > limit {
-            let cause = format!("the network inequality has order {order}; the limit is {limit}");
-            return Err(Rejection::malformed("certificate", cause));
-        }
         for (k, supply) in supplies.iter().enumerate() {
             let outputs = copies.iter().map(|copy| &copy.outputs[k]);
             let signals = Rows::stack(outputs.chain(copies.iter().map(|copy| &copy.inputs[k])));
             assembly.form.add_square(-1.0, supply, &signals);
         }
-        assembly
-            .ledger
-            .record("the network inequality", positive(&assembly.form, order))
+        let verdict = positive_network(&assembly.form, assembly.variables.0)?;
+        assembly.ledger.record("the network inequality", verdict)
     }
 }

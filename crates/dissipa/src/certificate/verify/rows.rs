@@ -187,6 +187,12 @@ impl Form {
         }
     }
 
+    /// How many products its matrix is the sum of.
+    pub fn products(&self) -> usize {
+        let pairs = self.left.iter().zip(&self.right);
+        pairs.map(|(left, right)| left.len() * right.len()).sum()
+    }
+
     /// The lower triangle of twice the form's symmetric matrix.
     pub fn lower_triangle(&self, order: usize) -> Rows {
         let all = self.left.iter().chain(&self.right);
@@ -198,14 +204,20 @@ impl Form {
         }
         sources.sort_by_key(|source| source.0);
         let (mut sums, mut triangle) = (vec![Ball::default(); order], Rows::zeros(order));
+        // The columns of the present row, and the last row that had each column.
+        let (mut columns, mut seen) = (Vec::new(), vec![usize::MAX; order]);
         for group in sources.chunk_by(|a, b| a.0 == b.0) {
             let i = group[0].0;
             for &(_, &factor, row) in group {
                 for &(j, value) in row.iter().take_while(|entry| entry.0 <= i) {
                     sums[j] = sums[j] + factor * value;
+                    if std::mem::replace(&mut seen[j], i) != i {
+                        columns.push(j);
+                    }
                 }
             }
-            let entries = sums[..=i].iter_mut().map(std::mem::take).enumerate();
+            columns.sort_unstable();
+            let entries = columns.drain(..).map(|j| (j, std::mem::take(&mut sums[j])));
             triangle.0[i].extend(entries.filter(|(_, value)| !value.is_zero()));
         }
         triangle

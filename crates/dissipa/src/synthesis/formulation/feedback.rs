@@ -82,7 +82,7 @@ fn free_controller(
 }
 
 /// `[A B; C D]`.
-pub(super) fn packed(system: &StateSpace) -> Matrix {
+pub(crate) fn packed(system: &StateSpace) -> Matrix {
     linalg::block(&[&[&system.a, &system.b], &[&system.c, &system.d]])
 }
 

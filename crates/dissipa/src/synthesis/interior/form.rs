@@ -73,6 +73,21 @@ impl FormBuilder {
         sizes.into_iter().map(usable).collect()
     }
 
+    pub fn order(&self) -> usize {
+        self.order
+    }
+
+    /// Calls `add(i, j, [m, p, q])` for each term `m p q (e_i e_j' + e_j e_i')`.
+    pub fn terms(&self, mut add: impl FnMut(usize, usize, [Param; 3])) {
+        for &(u, v, m) in &self.weights {
+            for &(j, right) in &self.signals[v] {
+                for &(i, left) in &self.signals[u] {
+                    add(i, j, [m, left, right]);
+                }
+            }
+        }
+    }
+
     /// Adds `weight · signal²`.
     pub fn square(&mut self, weight: Param, signal: Signal) {
         let u = self.signals([signal])[0];

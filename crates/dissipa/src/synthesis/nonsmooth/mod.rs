@@ -10,7 +10,7 @@ mod guess;
 mod lft;
 mod local;
 mod margins;
-mod patch;
+pub(super) mod patch;
 mod peaks;
 mod search;
 mod space;

@@ -5,7 +5,7 @@ use lti::StateSpace;
 use std::collections::BTreeMap;
 
 /// The agents of each model that is in use.
-pub(super) fn agents_by_model(problem: &Problem) -> Vec<Vec<usize>> {
+pub(in crate::synthesis) fn agents_by_model(problem: &Problem) -> Vec<Vec<usize>> {
     let mut groups = vec![Vec::new(); problem.models.len()];
     for (i, agent) in problem.agents.iter().enumerate() {
         groups[agent.model].push(i);
@@ -25,7 +25,7 @@ fn edges_within(edges: &[Edge], agents: &[usize]) -> Vec<Edge> {
 }
 
 /// The problem of these agents alone, with no links.
-pub(super) fn problem_of(problem: &Problem, agents: &[usize]) -> Problem {
+pub(in crate::synthesis) fn problem_of(problem: &Problem, agents: &[usize]) -> Problem {
     let mut members: Vec<_> = agents.iter().map(|&i| problem.agents[i].clone()).collect();
     let mut used: Vec<usize> = members.iter().map(|agent| agent.model).collect();
     used.sort_unstable();
@@ -42,7 +42,10 @@ pub(super) fn problem_of(problem: &Problem, agents: &[usize]) -> Problem {
 }
 
 /// The controllers of these agents, with their own blocks alone.
-pub(super) fn structure_of(structure: &ControllerNetwork, agents: &[usize]) -> ControllerNetwork {
+pub(in crate::synthesis) fn structure_of(
+    structure: &ControllerNetwork,
+    agents: &[usize],
+) -> ControllerNetwork {
     let own = |edges: &[Edge]| {
         let mut edges = edges_within(edges, agents);
         edges.retain(|edge| edge.from == edge.to);
@@ -57,7 +60,7 @@ pub(super) fn structure_of(structure: &ControllerNetwork, agents: &[usize]) -> C
 }
 
 /// One agent of each model, and then the nearest ones along the coupling, up to `size`.
-pub(super) fn sample(problem: &Problem, size: usize) -> Vec<usize> {
+pub(in crate::synthesis) fn sample(problem: &Problem, size: usize) -> Vec<usize> {
     let mut neighbours = vec![Vec::new(); problem.agents.len()];
     for edge in &problem.coupling {
         neighbours[edge.from].push(edge.to);
@@ -92,7 +95,7 @@ pub(super) fn unlinked(
 }
 
 /// Gives every agent the controller that its model has in a sample.
-pub(super) fn spread(
+pub(in crate::synthesis) fn spread(
     problem: &Problem,
     structure: &ControllerNetwork,
     sample: &[usize],

@@ -1,12 +1,12 @@
 //! Which entries of `H`, `Hm` and `Hc` lie inside a component, and the network inequality on the rest.
 
 use crate::certificate::verify::ball::Ball;
-use crate::certificate::verify::definite::positive;
+use crate::certificate::verify::definite::positive_network;
 use crate::certificate::verify::network::Loop;
 use crate::certificate::verify::rows::{Form, Rows, Variables};
 use crate::certificate::verify::verdict::{Judged, Ledger, Rejection};
 use crate::certificate::{JointComponent, Port, Proof, SignalKind};
-use crate::network::{Edge, LinkKind, Model, limits};
+use crate::network::{Edge, LinkKind, Model};
 use std::collections::{BTreeMap, BTreeSet};
 
 const PLACE: &str = "certificate.components";
@@ -213,15 +213,13 @@ impl<'a> Routing<'a> {
                     .extend(ports.iter().map(output).collect::<Judged<Vec<_>>>()?);
             }
         }
-        let (order, limit) = (variables.0, limits::INEQUALITY_ORDER);
-        if order > limit {
-            let cause = format!("the network inequality has order {order}; the limit is {limit}");
-            return Err(Rejection::malformed("certificate", cause));
-        }
         let mut form = Form::default();
         for (supply, ports) in supplies.iter().zip(&signals) {
             form.add_square(-1.0, supply, &Rows::stack(ports));
         }
-        ledger.record("the network inequality", positive(&form, order))
+        ledger.record(
+            "the network inequality",
+            positive_network(&form, variables.0)?,
+        )
     }
 }

@@ -138,11 +138,13 @@ impl Component {
         let supply = ParamMatrix::symmetric(ports.len(), |i, j| {
             program.unknown(start[(i, j)], (scale[i] * scale[j]).recip())
         });
-        let free = gains
-            .controllers
-            .iter()
-            .any(|(_, k)| k.unknowns().next().is_some());
-        let storage = system.storage(program, &values.storage.select(states, states), free);
+        let free =
+            (wiring.agents.iter()).any(|&k| gains.controllers[k].1.unknowns().next().is_some());
+        let storage = system.storage(
+            program,
+            &values.storage.select(states, states),
+            free && system.fixes_coordinates,
+        );
         let start = values.slack.select(cuts, variables);
         let (by_row, by_column) = (
             sizes(cuts),

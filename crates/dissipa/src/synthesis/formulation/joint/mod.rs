@@ -9,6 +9,7 @@ mod inequality;
 pub(crate) mod lift;
 mod program;
 pub(crate) mod proof;
+pub(crate) mod split;
 mod values;
 pub(crate) mod whole_loop;
 mod wiring;

@@ -15,6 +15,8 @@ pub(super) struct Loop<'a> {
     pub bounded: bool,
     /// Whether the controllers and links count as unknown when signals are cut.
     pub designed: bool,
+    /// Whether the storage keeps its shape on the states of a controller that is being designed.
+    pub fixes_coordinates: bool,
     pub controllers: &'a [StateSpace],
     /// The component that each signal lies in; `None` for the signals of a link's delay.
     homes: Vec<Option<usize>>,
@@ -78,6 +80,7 @@ impl<'a> Loop<'a> {
             graph,
             bounded: false,
             designed: true,
+            fixes_coordinates: true,
             controllers,
             homes,
             receives,
