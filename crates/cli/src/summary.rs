@@ -86,6 +86,9 @@ fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &m
             figures.nominal,
             match design.problem.norm {
                 NormKind::H2 => "H2 norm with every agent at its nominal model",
+                _ if certified.is_nominal_estimated() => {
+                    "H-infinity norm at the nominal models, from below: the highest peak of a sweep"
+                }
                 _ => "H-infinity norm with every agent at its nominal model",
             },
         ),
@@ -135,6 +138,9 @@ fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &m
             None if design.problem.is_uncertain() => answer.row(label, "none"),
             None => {}
         }
+    }
+    if certified.is_nominal_estimated() {
+        answer.json["nominal_estimated"] = true.into();
     }
     let warning = fragility(design, objective);
     warning

@@ -12,7 +12,7 @@ use dissipa::network::{ControllerNetwork, Dynamics, NormKind, Plant, Problem};
 use lti::StateSpace;
 
 /// The rise in the norm, by sampling, that is worth a warning.
-const DEGRADED: f64 = 1.25;
+pub(crate) const DEGRADED: f64 = 1.25;
 /// Sampling is as good as continuous once the fastest pole times the sample time is this small.
 const NEGLIGIBLE: f64 = 1e-5;
 /// If the delays cannot be covered even at this share of the sample time, sampling is not the cause.
@@ -270,6 +270,9 @@ pub(crate) fn check(design: &Design, options: &Options, timing: Timing) -> Resul
             ..Report::default()
         });
     };
+    if let Some(report) = crate::large::check(design, &plants, options)? {
+        return Ok(report);
+    }
     let cases = Cases::new(design, plants)?;
     let (Run { checks, delays }, sample_time) =
         (cases.run(options, is_unstable)?, options.sample_time);

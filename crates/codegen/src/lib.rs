@@ -7,6 +7,7 @@ mod discrete;
 mod example;
 mod files;
 mod header;
+mod large;
 mod network;
 mod options;
 mod sampled;
@@ -26,7 +27,7 @@ use dissipa::certificate::CertifiedDesign;
 pub struct Export {
     /// Each file's name and text. They belong in one folder.
     pub files: Vec<(String, String)>,
-    /// The loops that were found stable; none if an agent has no linear model, or if the design's
+    /// The loops that were found stable; none if an agent has no linear model, if the network is large, or if the design's
     /// own certificate covers the code.
     pub checks: Vec<Check>,
     /// Sentences for the user.

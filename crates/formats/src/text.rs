@@ -16,7 +16,10 @@ pub(crate) fn too_large(path: &Path, limit: u64) -> Error {
 }
 
 pub(crate) fn too_many_values() -> String {
-    let limit = limits::VALUES;
+    more_values_than(limits::VALUES)
+}
+
+pub(crate) fn more_values_than(limit: usize) -> String {
     format!("the file has more than the limit of {limit} values")
 }
 
@@ -49,7 +52,11 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
 }
 
 pub(crate) fn read_text(path: &Path) -> Result<String> {
-    decode(&read_bytes(path, limits::TEXT_BYTES)?).map_err(|cause| Error::new(path, cause))
+    read_text_within(path, limits::TEXT_BYTES)
+}
+
+pub(crate) fn read_text_within(path: &Path, limit: u64) -> Result<String> {
+    decode(&read_bytes(path, limit)?).map_err(|cause| Error::new(path, cause))
 }
 
 /// UTF-8 or UTF-16, marked or not, and else Windows-1252.

@@ -4,6 +4,7 @@ use crate::axis::Axis;
 use crate::chart::Chart;
 use crate::figure::{BOUND, FAINT, NOMINAL, Pen, SKY, Shape, WORST, missing};
 use crate::number::{at_least, clipped, counted, extent, px, short};
+use crate::selection::{MOST_ITEMS, omitted_rows, thinned};
 use crate::study::{Spectrum, Steps, Study};
 use maud::{Markup, html};
 use simulate::{Kind, Trace};
@@ -246,12 +247,13 @@ pub(crate) fn behaviour(study: &Study) -> Markup {
                 summary { "The worst parameters found, which give a norm of " (short(worst.norm)) }
                 div.scroll {
                     table {
-                        @for (agent, words) in study.design.problem.agents.iter().zip(&worst.parameters) {
+                        @for (agent, words) in thinned(study.design.problem.agents.iter().zip(&worst.parameters), MOST_ITEMS) {
                             tr { th { (agent.name) } td { (words) } }
                         }
                         @if study.design.problem.links.latency > 0.0 { tr { th { "Links" } td { "delayed by " (short(worst.latency)) " s" } } }
                     }
                 }
+                (omitted_rows(worst.parameters.len(), "agents"))
             }
         }
     }

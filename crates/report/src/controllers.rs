@@ -4,6 +4,7 @@ use crate::axis::Axis;
 use crate::chart::Chart;
 use crate::figure::{BLUE, Pen, Shape, VERMILION, missing};
 use crate::number::{digits, short};
+use crate::selection::{MOST_ITEMS, omission, omitted_rows, thinned};
 use crate::study::frequency_grid;
 use dissipa::certificate::Design;
 use linalg::{Matrix, c64};
@@ -70,6 +71,8 @@ pub(crate) fn gains(design: &Design) -> Markup {
         .iter()
         .zip(&design.controller.controllers);
     let locals: Vec<_> = named.filter(|(_, local)| !is_absent(local)).collect();
+    let omitted = omission(locals.len(), MOST_ITEMS, "controllers");
+    let locals = thinned(locals, MOST_ITEMS);
     let time = design.problem.time_base;
     let all: Vec<_> = locals
         .iter()
@@ -129,7 +132,7 @@ pub(crate) fn gains(design: &Design) -> Markup {
     }
     chart.figure(
         "Gain of each controller",
-        "One line per agent, without the links' gains. ",
+        &format!("One line per agent, without the links' gains.{omitted} "),
     )
 }
 
@@ -168,19 +171,20 @@ pub(crate) fn pole_map(design: &Design) -> Markup {
     );
     let mut chart = Chart::new(x, y.padded(0.04));
     let pen = Pen::new(BLUE, 0.0).marked(Shape::Circle);
-    for (agent, pole) in &all {
+    for (agent, pole) in thinned(&all, 4 * MOST_ITEMS) {
         let marker = pen.marker(chart.place((pole.norm(), damping(pole))));
         chart
             .marks
             .push(html! { g opacity="0.6" { title { (agent.name) } (marker) } });
     }
     let caption = format!(
-        "The fastest is at {} rad/s. {}",
+        "The fastest is at {} rad/s. {}{}",
         digits(fastest, 3),
         match time.is_discrete() {
             true => "A pole z is drawn as s = ln(z) / Ts.",
             false => "Exporting to C checks the loop at a given sample time.",
-        }
+        },
+        omission(all.len(), 4 * MOST_ITEMS, "poles")
     );
     chart.figure(title, &caption)
 }
@@ -237,7 +241,7 @@ pub(crate) fn table(design: &Design) -> Markup {
             table.controllers {
                 thead { tr { th { "Agent" } th { (poles) } th { "Gain at 0" } th { (fastest) } th { "State space" } } }
                 tbody {
-                    @for (agent, local) in design.problem.agents.iter().zip(&design.controller.controllers) {
+                    @for (agent, local) in thinned(design.problem.agents.iter().zip(&design.controller.controllers), MOST_ITEMS) {
                         tr {
                             th { (agent.name) }
                             @if is_absent(local) {
@@ -257,6 +261,7 @@ pub(crate) fn table(design: &Design) -> Markup {
                 }
             }
         }
+        (omitted_rows(design.problem.agents.len(), "agents"))
         p.note { @if time.is_discrete() { "The matrices are those of x⁺ = A x + B u. " } "Feedback is positive. These figures are rounded: the certificate holds for those in the design file." }
     }
 }

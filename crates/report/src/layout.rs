@@ -9,6 +9,8 @@ use std::f64::consts::TAU;
 /// Up to this many agents with no positions stand in a circle, where no edge hides another.
 const CIRCLE: usize = 16;
 const SWEEPS: usize = 150;
+/// Above this many agents, all distances between them are too many to keep.
+const MOST_RELAXED: usize = 1_500;
 
 /// The first two coordinates of each agent, if all have some and they are not all the same.
 fn stated(problem: &Problem) -> Option<Vec<Point>> {
@@ -21,16 +23,16 @@ fn stated(problem: &Problem) -> Option<Vec<Point>> {
         .filter(|points| points.iter().any(|point| *point != points[0]))
 }
 
-/// The number of couplings between any two agents. Islands are one step beyond the farthest.
-fn hops(problem: &Problem) -> Vec<Vec<f64>> {
+/// The number of couplings from each of `starts` to every agent. Islands are one step beyond the farthest.
+fn hops(problem: &Problem, starts: &[usize]) -> Vec<Vec<f64>> {
     let count = problem.agents.len();
     let mut neighbours = vec![Vec::new(); count];
     for edge in problem.coupling.iter().filter(|edge| !edge.is_zero()) {
         neighbours[edge.from].push(edge.to);
         neighbours[edge.to].push(edge.from);
     }
-    let mut table = vec![vec![f64::INFINITY; count]; count];
-    for (start, row) in table.iter_mut().enumerate() {
+    let mut table = vec![vec![f64::INFINITY; count]; starts.len()];
+    for (&start, row) in starts.iter().zip(&mut table) {
         let mut queue = VecDeque::from([start]);
         row[start] = 0.0;
         while let Some(agent) = queue.pop_front() {
@@ -74,6 +76,34 @@ fn relax(points: &mut [Point], wanted: &[Vec<f64>]) {
     }
 }
 
+/// Places each agent by its distances from four agents that lie far apart.
+fn by_landmarks(problem: &Problem) -> Vec<Point> {
+    let (agents, mut rows) = (0..problem.agents.len(), hops(problem, &[0]));
+    for round in 0..4 {
+        let nearest = |agent: usize| {
+            rows.iter()
+                .map(|row| row[agent])
+                .fold(f64::INFINITY, f64::min)
+        };
+        let farthest = agents
+            .clone()
+            .max_by(|&i, &j| nearest(i).total_cmp(&nearest(j)));
+        // The first agent only serves to find one at the edge.
+        rows.truncate(round);
+        rows.extend(hops(problem, &[farthest.unwrap_or(0)]));
+    }
+    // Distances are whole numbers, so agents would coincide.
+    let scatter = |k: usize, step: f64| 2.0 * (k as f64 * step).fract();
+    agents
+        .map(|k| {
+            (
+                rows[0][k] - rows[1][k] + scatter(k, 0.754_878),
+                rows[2][k] - rows[3][k] + scatter(k, 0.569_840),
+            )
+        })
+        .collect()
+}
+
 /// One point per agent, with `y` upwards, and whether these are the problem's own positions.
 pub(crate) fn positions(problem: &Problem) -> (Vec<Point>, bool) {
     if let Some(points) = stated(problem) {
@@ -85,8 +115,10 @@ pub(crate) fn positions(problem: &Problem) -> (Vec<Point>, bool) {
         .collect();
     if count == 2 {
         points = vec![(0.0, 0.0), (1.0, 0.0)];
+    } else if count > MOST_RELAXED {
+        points = by_landmarks(problem);
     } else if count > CIRCLE {
-        let mut wanted = hops(problem);
+        let mut wanted = hops(problem, &Vec::from_iter(0..count));
         // A long chain would become a line of overlapping agents, and reads better on the circle.
         if extent(wanted.iter().flatten().copied()).1 < count as f64 / 2.0 {
             // Shortening the long distances leaves more of the page to tight clusters.

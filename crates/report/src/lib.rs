@@ -17,6 +17,7 @@ mod network;
 mod number;
 mod outages;
 mod page;
+mod selection;
 mod study;
 mod tracking;
 

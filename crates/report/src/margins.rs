@@ -4,6 +4,7 @@ use crate::axis::Axis;
 use crate::chart::Chart;
 use crate::figure::{BLUE, GREEN, Pen, Shape};
 use crate::number::{digits, short};
+use crate::selection::{MOST_ITEMS, omission, thinned};
 use dissipa::certificate::{CertifiedDesign, Component, Margin};
 use maud::{Markup, html};
 
@@ -22,6 +23,7 @@ fn group(margin: &Margin) -> String {
 
 pub(crate) fn margins(certified: &CertifiedDesign) -> Markup {
     let mut all: Vec<_> = certified.margins().iter().collect();
+    all.sort_by(|one, other| one.value.total_cmp(&other.value));
     let mut groups: Vec<_> = all.iter().map(|margin| group(margin)).collect();
     groups.sort();
     groups.dedup();
@@ -38,7 +40,13 @@ pub(crate) fn margins(certified: &CertifiedDesign) -> Markup {
     ];
     for (in_bound, colour, shape, offset, name) in proofs {
         let pen = Pen::new(colour, 0.0).marked(shape);
-        let own = all.iter().filter(|margin| margin.in_bound == in_bound);
+        let shown = groups.iter().flat_map(|name| {
+            thinned(
+                all.iter().filter(|margin| group(margin) == *name),
+                8 * MOST_ITEMS,
+            )
+        });
+        let own = shown.filter(|margin| margin.in_bound == in_bound);
         let marks = own.map(|margin| {
             let row = groups.binary_search(&group(margin)).unwrap_or(0) as f64;
             html! { g opacity="0.6" { (pen.marker(chart.place((margin.value, row + offset)))) } }
@@ -49,7 +57,6 @@ pub(crate) fn margins(certified: &CertifiedDesign) -> Markup {
         }
         chart.marks.extend(marks);
     }
-    all.sort_by(|one, other| one.value.total_cmp(&other.value));
     let poles = certified
         .design()
         .certificate
@@ -60,8 +67,8 @@ pub(crate) fn margins(certified: &CertifiedDesign) -> Markup {
         div.figures {
             (chart.figure(
                 "Margins of the certificate",
-                "The least eigenvalue of each inequality, scaled to unit diagonal. Every one is proved positive. \
-                 A small margin is normal at an optimum, and is no measure of the loop's robustness.",
+                &format!("The least eigenvalue of each inequality, scaled to unit diagonal. Every one is proved positive. \
+                 A small margin is normal at an optimum, and is no measure of the loop's robustness.{}", omission(all.len(), 8 * MOST_ITEMS, "margins")),
             ))
             div {
                 h3 { "The tightest inequalities" }

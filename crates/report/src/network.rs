@@ -4,6 +4,7 @@ use crate::chart::Point;
 use crate::figure::{BLUE, GREY, INK, Pen, Shape, VERMILION, WIDTH, figure, legend};
 use crate::layout::positions;
 use crate::number::{clipped, counted, digits, extent, px};
+use crate::selection::{MOST_ITEMS, MOST_PLACES, omission, omitted_rows, thinned};
 use dissipa::certificate::Design;
 use dissipa::network::{Edge, Problem};
 use linalg::Matrix;
@@ -40,7 +41,7 @@ fn shaded(blocks: &Blocks, draw: impl Fn(usize, usize) -> String) -> [(f64, Stri
         extent(blocks.values().copied()).1,
         SHADES.map(|shade| (shade, String::new())),
     );
-    for (&(from, to), size) in blocks {
+    for (&(from, to), size) in thinned(blocks, MOST_PLACES) {
         paths[((2.0 * (largest / size).log10()) as usize).min(SHADES.len() - 1)].1 +=
             &draw(from, to);
     }
@@ -74,7 +75,9 @@ impl<'a> Map<'a> {
                 height / 2.0 - scale * (y - up.0.midpoint(up.1)),
             )
         };
-        let radius = px((34.0 / (points.len() as f64).sqrt()).clamp(2.0, 8.0));
+        let radius = px((34.0 / (points.len() as f64).sqrt())
+            .clamp(2.0, 8.0)
+            .min(80.0 / (points.len() as f64).sqrt()));
         Self {
             problem,
             points: points.iter().map(place).collect(),
@@ -190,12 +193,12 @@ impl<'a> Map<'a> {
             @for (shade, path) in &lines {
                 path d=(path) stroke=(GREY) stroke-opacity=(shade) stroke-width=(px(0.4 + 0.4 * shade)) {}
             }
-            @for pair in &links {
+            @for pair in thinned(&links, 4 * MOST_ITEMS) {
                 @let (pen, what) = kinds[kind(pair)];
                 (self.arrow(*pair, pen, &format!("{} → {}: {}", name(pair.0), name(pair.1), what.to_lowercase())))
             }
-            @for (agent, &(x, y)) in problem.agents.iter().zip(&self.points) {
-                circle cx=(px(x)) cy=(px(y)) r=(self.radius) stroke=(INK) stroke-width="0.8"
+            @for (agent, &(x, y)) in thinned(problem.agents.iter().zip(&self.points), MOST_PLACES) {
+                circle cx=(px(x)) cy=(px(y)) r=(self.radius) stroke=(INK) stroke-width=(px(0.8f64.min(0.4 * self.radius)))
                     fill=(if is_filled { FILLS[agent.model] } else { "#fff" }) {
                     title { (agent.name) " (" (problem.models[agent.model].name) ")" }
                 }
@@ -210,7 +213,10 @@ impl<'a> Map<'a> {
         };
         let caption = format!(
             "Agents {places}. Straight grey lines are physical coupling, darker where it is stronger. \
-             Arrows run from sender to receiver."
+             Arrows run from sender to receiver.{}{}{}",
+            omission(self.points.len(), MOST_PLACES, "agents"),
+            omission(coupling.len(), MOST_PLACES, "couplings"),
+            omission(links.len(), 4 * MOST_ITEMS, "links"),
         );
         figure("Coupling and links", (WIDTH, height), &drawing, &caption)
     }
@@ -248,9 +254,10 @@ fn pattern(problem: &Problem, title: &str, edges: &[Edge], colour: &str) -> Mark
     let caption = match blocks.values().copied().reduce(f64::max) {
         None => "No blocks.".into(),
         Some(largest) => format!(
-            "{}, {remote} off the diagonal. Darker is larger, up to a norm of {}.",
+            "{}, {remote} off the diagonal. Darker is larger, up to a norm of {}.{}",
             counted(blocks.len(), "block"),
-            digits(largest, 3)
+            digits(largest, 3),
+            omission(blocks.len(), MOST_PLACES, "blocks")
         ),
     };
     figure(
@@ -294,12 +301,13 @@ pub(crate) fn links(design: &Design) -> Markup {
                     table.numbers {
                         thead { tr { th { "Link" } th { "Measurement" } th { "Command" } } }
                         tbody {
-                            @for pair in design.controller.links() {
+                            @for pair in thinned(design.controller.links(), MOST_ITEMS) {
                                 tr { td { (name(pair.0)) " → " (name(pair.1)) } td { (size(&sensing, pair)) } td { (size(&commanding, pair)) } }
                             }
                         }
                     }
                 }
+                (omitted_rows(design.links, "links"))
                 p.note {
                     "The norm of each link's gain. A measurement link brings the sender's readings to the receiver's "
                     "controller. A command link brings the output of the sender's controller to the receiver's actuators."

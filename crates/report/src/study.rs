@@ -16,6 +16,8 @@ const LOWER_BOUND_STATES: usize = 120;
 /// Above this many closed-loop states, draws are made only on request.
 const DRAW_STATES: usize = 600;
 const MOST_DECADES: f64 = 8.0;
+/// Above this many the integrator is explicit, and one fast pole would hold up the page for minutes.
+const STEP_STATES: usize = 3_000;
 /// A response in discrete time is drawn for this many samples at least.
 const FEWEST_SAMPLES: f64 = 10.0;
 /// A part of the page may take this much work, counted as the cube of the loop's order for each norm.
@@ -65,7 +67,7 @@ impl LowerBound {
 /// Singular values against frequency.
 pub(crate) struct Spectrum {
     pub frequencies: Vec<f64>,
-    /// All of them at each frequency, the largest first.
+    /// All of them at each frequency, the largest first. A large loop has only that one.
     pub nominal: Vec<Vec<f64>>,
     pub worst: Option<Vec<Vec<f64>>>,
 }
@@ -165,6 +167,15 @@ fn spectrum(
         controller,
         ..
     } = certified.design();
+    if let Some(large) = analysis::estimate(problem, controller, plants)? {
+        let gains = large.gains.into_iter().filter(|gain| gain.0.is_normal());
+        let (frequencies, nominal) = gains.map(|(omega, gain)| (omega, vec![gain])).unzip();
+        return Ok(Spectrum {
+            frequencies,
+            nominal,
+            worst: None,
+        });
+    }
     let closed = analysis::closed_loop(problem, controller, plants)?;
     let mut peaks = Vec::from_iter(certified.peak_frequency());
     let time = problem.time_base;
@@ -389,14 +400,14 @@ impl<'a> Study<'a> {
                 .map_err(|error| error.to_string())
         });
         let found = worst.as_ref().and_then(|worst| worst.as_ref().ok());
-        let bench = Bench::new(certified, found);
+        let bench = match loop_states(design) <= STEP_STATES {
+            true => Bench::new(certified, found).map_err(|error| error.to_string()),
+            false => Err("the network is large; `dissipa simulate` gives its responses".into()),
+        };
         let bench = || bench.as_ref().map_err(Clone::clone);
         Self {
-            tracking: is_tracking.then(|| {
-                bench()
-                    .and_then(tracking::study)
-                    .map_err(|error| error.to_string())
-            }),
+            tracking: is_tracking
+                .then(|| tracking::study(bench()?).map_err(|error| error.to_string())),
             loops: loops::study(design, &plants),
             outages: (design.links > 0).then(|| outages(design)),
             spectrum: spectrum(certified, &plants, found).map_err(|error| error.to_string()),
@@ -405,9 +416,7 @@ impl<'a> Study<'a> {
             } else {
                 Err("no agent's model is uncertain".into())
             },
-            steps: bench()
-                .and_then(Bench::sorest_step)
-                .map_err(|error| error.to_string()),
+            steps: bench().and_then(|bench| bench.sorest_step().map_err(|error| error.to_string())),
             certified,
             design,
             worst,

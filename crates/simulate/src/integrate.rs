@@ -1,12 +1,16 @@
-//! The stiff integrator: diffsol's ESDIRK 3(4), an L-stable one-step method.
+//! The stiff integrator: diffsol's ESDIRK 3(4), an L-stable one-step method. Its Jacobian is dense,
+//! so large loops get Tsitouras' explicit method.
 
 use diffsol::{
     DenseMatrix, LaError, LaLinearOp, Matrix as _, NalgebraContext, NalgebraMat, NalgebraVec,
-    OdeBuilder, OdeSolverMethod, OdeSolverStopReason,
+    OdeBuilder, OdeEquations, OdeSolverConfig, OdeSolverMethod, OdeSolverStopReason,
 };
 use diffsol_la::LinearSolver;
 use diffsol_la::error::LinearSolverError;
 use linalg::{Lu, Mat};
+
+/// Above this many states, one dense factorisation costs more than thousands of explicit steps.
+const MOST_IMPLICIT_STATES: usize = 3_000;
 
 type Dense = NalgebraMat<f64>;
 type Vector = NalgebraVec<f64>;
@@ -68,14 +72,15 @@ impl LinearSolver<Dense> for Factors {
     }
 }
 
+fn failed<E>(_: E) -> String {
+    "the integrator could not go on: the solution escapes, leaves the domain of its equations, \
+     or has an algebraic loop with no solution"
+        .into()
+}
+
 /// Integrates from time zero through every stretch. The error says why it stopped before.
 pub(crate) fn integrate(ode: &dyn Ode, start: &[f64], accuracy: &Accuracy) -> Result<(), String> {
-    let failed = |_| {
-        "the integrator could not go on: the solution escapes, leaves the domain of its equations, \
-         or has an algebraic loop with no solution"
-            .to_string()
-    };
-    let Some(mut end) = ode.enter(0.0, start) else {
+    let Some(end) = ode.enter(0.0, start) else {
         return Ok(());
     };
     let mut problem = OdeBuilder::<Dense>::new()
@@ -92,7 +97,24 @@ pub(crate) fn integrate(ode: &dyn Ode, start: &[f64], accuracy: &Accuracy) -> Re
     problem.ode_options.max_nonlinear_solver_failures = 30;
     problem.ode_options.min_timestep_shrink = Some(0.1);
     problem.ode_options.min_timestep_growth = Some(1.5);
-    let mut solver = problem.esdirk34::<Factors>().map_err(failed)?;
+    match start.len() <= MOST_IMPLICIT_STATES {
+        true => advance(
+            problem.esdirk34::<Factors>().map_err(failed)?,
+            ode,
+            end,
+            accuracy,
+        ),
+        false => advance(problem.tsit45().map_err(failed)?, ode, end, accuracy),
+    }
+}
+
+/// Steps to `end`, and then through every later stretch.
+fn advance<'a, E: OdeEquations<T = f64, V = Vector> + 'a>(
+    mut solver: impl OdeSolverMethod<'a, E>,
+    ode: &dyn Ode,
+    mut end: f64,
+    accuracy: &Accuracy,
+) -> Result<(), String> {
     loop {
         // Equal steps to the end of the stretch keep one factorisation in use.
         let time = solver.state().t;
@@ -100,7 +122,8 @@ pub(crate) fn integrate(ode: &dyn Ode, start: &[f64], accuracy: &Accuracy) -> Re
         let step = within(solver.state().h.min(accuracy.longest_step));
         *solver.state_mut().h = step;
         let room = accuracy.longest_step / step;
-        solver.config_mut().maximum_timestep_growth = if room < 1.5 { 1.0 } else { room.min(4.0) };
+        *solver.config_mut().as_base_mut().maximum_timestep_growth =
+            if room < 1.5 { 1.0 } else { room.min(4.0) };
         solver.set_stop_time(end).map_err(failed)?;
         let arrived = solver.step().map_err(failed)? == OdeSolverStopReason::TstopReached;
 

@@ -4,9 +4,9 @@ use crate::closed::ClosedLoop;
 use crate::error::{Error, require};
 use crate::label::Kind;
 use crate::signal::Signal;
-use dissipa::analysis::{self, AnalysisError, Norm};
+use dissipa::analysis::{self, AnalysisError, Estimate, Norm};
 use dissipa::network::{NormKind, Problem};
-use linalg::{Lu, Matrix, mul};
+use linalg::{Lu, Matrix, c64, mul};
 use lti::StateSpace;
 use std::f64::consts::FRAC_PI_2;
 
@@ -14,6 +14,7 @@ use std::f64::consts::FRAC_PI_2;
 const SETTLED: f64 = 0.02;
 /// The growth that shows a loop to be unstable.
 const UNSTABLE: f64 = 1e3;
+const NO_PEAK: &str = "the linearised loop is unstable, so its gain has no peak";
 /// A loop in discrete time is given this many samples to settle, however fast it is.
 const FEWEST_SAMPLES: f64 = 20.0;
 /// And at most about this many, so that a run of several settling times is still allowed.
@@ -73,9 +74,17 @@ impl ClosedLoop<'_> {
         analysis::closed_loop(&self.posed(), self.parameters.network, &self.plants)
     }
 
+    fn estimated(&self) -> Result<Option<Estimate>, AnalysisError> {
+        analysis::estimate(&self.posed(), self.parameters.network, &self.plants)
+    }
+
     /// A round number of seconds in which the linearised loop's step responses settle to 2%, or
     /// plainly diverge. It is one second for a loop with no dynamics.
     pub fn settling_time(&self) -> f64 {
+        if let Ok(Some(large)) = self.estimated() {
+            let time = SETTLED.ln() / -large.abscissa.abs();
+            return round_up(if time.is_normal() { time } else { 1.0 });
+        }
         let step = self.sample_time();
         let system = match step {
             Some(_) => {
@@ -94,17 +103,28 @@ impl ClosedLoop<'_> {
     /// The H-infinity norm of the linearised loop, and sinusoids of joint `amplitude` that reach it. Where the
     /// gain peaks at infinite frequency, they are ten times as fast as the fastest pole.
     pub fn worst_input(&self, amplitude: f64) -> Result<(Norm, Vec<(usize, Signal)>), Error> {
-        let (system, places) = (self.linearised()?, self.of_kind(Kind::is_source));
+        if let Some(large) = self.estimated()? {
+            require(large.abscissa <= 0.0, NO_PEAK)?;
+            let finite = large
+                .gains
+                .iter()
+                .map(|gain| gain.0)
+                .filter(|omega| omega.is_finite());
+            let frequency = large.peak.frequency.min(finite.fold(0.0, f64::max));
+            return self.sinusoids(
+                amplitude,
+                Norm::new(large.peak.value, frequency),
+                &large.worst_input,
+            );
+        }
+        let system = self.linearised()?;
         require(
             system.inputs().min(system.outputs()) > 0,
             "the cost has no inputs or no outputs",
         )?;
         let mut norm =
             analysis::loop_norm(&self.posed(), self.parameters.network, &self.plants, &[])?;
-        require(
-            norm.value.is_finite(),
-            "the linearised loop is unstable, so its gain has no peak",
-        )?;
+        require(norm.value.is_finite(), NO_PEAK)?;
         if norm.frequency.is_infinite() {
             let poles = system.poles().map_err(AnalysisError::from)?;
             norm.frequency = 10.0 * poles.iter().fold(0.0, |most, pole| pole.norm().max(most));
@@ -115,8 +135,17 @@ impl ClosedLoop<'_> {
         let svd = svd.ok_or(AnalysisError::from(lti::Error::NotFinite(
             "the response at the peak",
         )))?;
+        self.sinusoids(amplitude, norm, svd.v.col_as_slice(0))
+    }
+
+    fn sinusoids(
+        &self,
+        amplitude: f64,
+        norm: Norm,
+        direction: &[c64],
+    ) -> Result<(Norm, Vec<(usize, Signal)>), Error> {
+        let places = self.of_kind(Kind::is_source);
         // The direction is known up to a phase. This one makes it real at zero frequency.
-        let direction = svd.v.col_as_slice(0);
         let reference = direction
             .iter()
             .max_by(|a, b| a.norm().total_cmp(&b.norm()));

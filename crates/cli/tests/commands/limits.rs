@@ -29,8 +29,8 @@ fn text_past_a_limit() {
             "201 supply rates",
         ),
         (
-            format!("models.m.D = 1\nagents = [{}]", "{},".repeat(2001)),
-            "2001 agents",
+            format!("models.m.D = 1\nagents = [{}]", "{},".repeat(100_001)),
+            "100001 agents",
         ),
     ] {
         desk.write("big.toml", text);

@@ -76,23 +76,34 @@ pub(crate) struct Document {
     workspace: RefCell<Option<(PathBuf, Rc<Workspace>)>>,
 }
 
+fn is_named_json(path: &Path) -> bool {
+    path.extension()
+        .is_some_and(|e| e.eq_ignore_ascii_case("json"))
+}
+
+/// The most bytes and values of a document.
+fn most_in(path: &Path) -> (u64, usize) {
+    match is_named_json(path) {
+        true => (limits::JSON_BYTES, limits::JSON_VALUES),
+        false => (limits::TEXT_BYTES, limits::VALUES),
+    }
+}
+
 impl Document {
     /// JSON if the text opens with a brace, and else TOML.
     pub fn parse(text: &str, path: &Path, notes: &Notes) -> Result<Self> {
-        if text.len() as u64 > limits::TEXT_BYTES {
-            return Err(text::too_large(path, limits::TEXT_BYTES));
+        let (bytes, values) = most_in(path);
+        if text.len() as u64 > bytes {
+            return Err(text::too_large(path, bytes));
         }
         let text = text::plain_lines(text);
         if text.trim().is_empty() {
             return Err(Error::new(path, "the file is empty"));
         }
-        if text.bytes().filter(|b| b",=[{".contains(b)).count() > limits::VALUES {
-            return Err(Error::new(path, text::too_many_values()));
+        if text.bytes().filter(|b| b",=[{".contains(b)).count() > values {
+            return Err(Error::new(path, text::more_values_than(values)));
         }
-        let named_json = path
-            .extension()
-            .is_some_and(|e| e.eq_ignore_ascii_case("json"));
-        let is_json = named_json || text.trim_start().starts_with(['{', '/']);
+        let is_json = is_named_json(path) || text.trim_start().starts_with(['{', '/']);
         let text = if is_json { text } else { toml::plain(text) };
         let lines = text::Lines::new(&text);
         let root = if is_json {
@@ -137,7 +148,7 @@ impl Document {
     }
 
     pub fn read(path: &Path, notes: &Notes) -> Result<Self> {
-        Self::parse(&text::read_text(path)?, path, notes)
+        Self::parse(&text::read_text_within(path, most_in(path).0)?, path, notes)
     }
 
     /// A document that this one names.
