@@ -16,7 +16,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -72,6 +71,16 @@ def plane(agents: int) -> dict[str, Any]:
     """The paper's two models, scattered at unit density and coupled below distance 2."""
     draw = random.Random(agents)
     places = [[draw.uniform(0, math.sqrt(agents)) for _ in "xy"] for _ in range(agents)]
+    cells: dict[tuple[int, int], list[int]] = {}
+    for i, (x, y) in enumerate(places):
+        cells.setdefault((int(x // 2), int(y // 2)), []).append(i)
+
+    def near(i: int) -> list[int]:
+        x, y = (int(coordinate // 2) for coordinate in places[i])
+        around = (cells.get((x + a, y + b), []) for a in (-1, 0, 1) for b in (-1, 0, 1))
+        others = (j for cell in around for j in cell if j != i)
+        return sorted(j for j in others if math.dist(places[i], places[j]) < 2)
+
     common = {"B": [[0], [1]], "C": [[1, 1]], "uncertainty": {"relative": {"A": 0.04}}}
     return {
         "objective": "nominal",
@@ -92,11 +101,10 @@ def plane(agents: int) -> dict[str, Any]:
                 {
                     "from": f"a{j}",
                     "to": f"a{i}",
-                    "gain": math.exp(-math.dist(here, there)),
+                    "gain": math.exp(-math.dist(places[i], places[j])),
                 }
-                for i, here in enumerate(places)
-                for j, there in enumerate(places)
-                if i != j and math.dist(here, there) < 2
+                for i in range(agents)
+                for j in near(i)
             ]
         },
     }
@@ -147,6 +155,53 @@ def platoon(cars: int) -> dict[str, Any]:
     }
 
 
+def grid(buses: int) -> dict[str, Any]:
+    """A power grid with about three lines per bus. Every fifth bus has a generator, with a swing
+    equation and a controller. The others are first-order loads."""
+    draw, side = random.Random(buses), math.isqrt(buses)
+    lines = {}
+    for i in range(1, buses):
+        before = [i - side] * (i >= side) + [i - 1] * (i % side > 0)
+        draw.shuffle(before)
+        for j in before[: 1 + (draw.random() < 0.5)]:
+            lines[i, j] = lines[j, i] = round(draw.uniform(5, 60), 1)
+    totals = [0.0] * buses
+    for (i, _), susceptance in lines.items():
+        totals[i] += susceptance
+
+    def bus(i: int) -> dict[str, Any]:
+        if i % 5:
+            load = {
+                "A": [[-4 * totals[i]]],
+                "B": [[4]],
+                "C": [[1]],
+                "weights": {"output": 0},
+            }
+            return {**load, "actuated": [], "measured": []}
+        inertia = draw.choice((0.5, 1, 2))
+        return {
+            "A": [[0, 1], [-totals[i] / inertia, -0.25 / inertia]],
+            "B": [[0], [1 / inertia]],
+            "C": [[1, 0], [0, 1]],
+            "weights": {"noise": 0.05, "control": 0.5},
+        }
+
+    return {
+        "objective": "nominal",
+        "models": {f"b{i}": bus(i) for i in range(buses)},
+        "agents": [{"name": f"b{i}", "model": f"b{i}"} for i in range(buses)],
+        "coupling": {
+            "edges": [
+                {"from": f"b{j}", "to": f"b{i}", "gain": gain if j % 5 else [[gain, 0]]}
+                for (i, j), gain in lines.items()
+            ]
+        },
+    }
+
+
+NETWORKS = {"plane": plane, "platoon": platoon, "grid": grid}
+
+
 class Bench:
     def __init__(self, args: argparse.Namespace, folder: Path) -> None:
         self.args, self.folder, self.count = args, folder, 0
@@ -167,12 +222,14 @@ class Bench:
         # Status 3 is a solution a little short of full accuracy.
         return timed("csdp", step, allowed=(0, 3)).seconds
 
-    def plane(self, agents: int) -> Path:
-        name = f"plane_{agents}.json"
-        if self.args.problems and (self.args.problems / name).exists():
-            return Path(self.args.problems / name)
-        (self.folder / name).write_text(json.dumps(plane(agents)))
-        return self.folder / name
+    def network(self, name: str) -> Path:
+        """A problem such as `plane_300`: from `--problems` if it is there, and else generated."""
+        if self.args.problems and (self.args.problems / f"{name}.json").exists():
+            return Path(self.args.problems / f"{name}.json")
+        kind, size = name.rsplit("_", 1)
+        file = self.folder / f"{name}.json"
+        file.write_text(json.dumps(NETWORKS[kind](int(size))))
+        return file
 
     def run(self, problem: Path, job: str, repeats: int = 1) -> tuple[Timed, Path]:
         """The run of median time, and where it wrote."""
@@ -239,7 +296,7 @@ class Bench:
     def large(self) -> None:
         sizes = self.args.agents
         results = self.designs(
-            [(self.plane(n), f"design --max-links {n}", 1) for n in sizes]
+            [(self.network(f"plane_{n}"), f"design --max-links {n}", 1) for n in sizes]
         )
         if len(sizes) > 1:
             logs = [math.log(n) for n in sizes]
@@ -253,7 +310,7 @@ class Bench:
 
     def joining(self) -> None:
         """One agent joins a hundred: a fresh design against a retuned one."""
-        job, before = "design --max-links 100", self.plane(100)
+        job, before = "design --max-links 100", self.network("plane_100")
         earlier, after = self.run(before, job)[1], self.folder / "joined.json"
         after.write_text(json.dumps(joined(json.loads(before.read_text()))))
         old = json.loads(earlier.read_text())["controllers"]
@@ -276,31 +333,31 @@ class Bench:
                 timed(sys.executable, self.args.checker, after, output)
 
     def chains(self) -> None:
-        jobs = []
-        for cars in (25, 60):
-            problem = self.folder / f"platoon_{cars}.json"
-            problem.write_text(json.dumps(platoon(cars)))
-            jobs.append((problem, f"design --max-links {cars}", 1))
-        self.designs(jobs)
-
-    def thousand(self) -> None:
-        """How far 1,000 agents get before they are killed, by the lines of progress."""
-        problem, output = self.plane(1000), self.folder / "thousand.json"
-        child = subprocess.Popen(
-            [PROGRAMS / "dissipa", "design", problem, "-o", output, "--max-links=1000"],
-            stdout=subprocess.DEVNULL,
+        self.designs(
+            [
+                (self.network(f"platoon_{n}"), f"design --max-links {n}", 1)
+                for n in (25, 60)
+            ]
         )
-        alarm = threading.Timer(self.args.patience, child.kill)
-        alarm.start()
-        usage = os.wait4(child.pid, 0)[2]
-        alarm.cancel()
-        print(f"\n1,000 agents took {usage.ru_maxrss * 1024 / 1e6:.0f} MB.")
+
+    def thousands(self) -> None:
+        self.designs(
+            [
+                (self.network(name), "design --max-links 0", 1)
+                for name in self.args.networks
+            ]
+        )
+
+    def peers(self) -> None:
+        table("Work", "Ours, µs", "faer or rayon, µs", "Ratio")
+        for work, (ours, theirs) in timed(PROGRAMS / "examples/peers").answer.items():
+            row(work, ours, theirs, f"{theirs / ours:.1f}")
 
     def cores(self) -> None:
         table("Problem", "Seconds on one core", "On two", "Speed-up")
         for problem, job in (
             (TEN, "--max-blocks 36"),
-            (self.plane(30), "--max-links 30"),
+            (self.network("plane_30"), "--max-links 30"),
         ):
             one, two = (
                 self.run(problem, f"design {job} --threads {n}", 5)[0].seconds
@@ -384,7 +441,8 @@ PARTS: dict[str, Callable[[Bench], None]] = {
         Bench.overbounding,
         Bench.routes,
         Bench.norm,
-        Bench.thousand,
+        Bench.peers,
+        Bench.thousands,
     )
 }
 
@@ -392,18 +450,23 @@ PARTS: dict[str, Callable[[Bench], None]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--agents", nargs="+", type=int, default=[30, 100, 300])
+    parser.add_argument("--agents", nargs="+", type=int, default=[30, 100, 300, 1000])
+    parser.add_argument(
+        "--networks",
+        nargs="+",
+        default=["grid_1400", "platoon_1000", "plane_10000"],
+        help="for the part `thousands`",
+    )
     parser.add_argument(
         "--yardstick", type=Path, help="a .dat-s.xz file, instead of our own step"
     )
     parser.add_argument(
-        "--problems", type=Path, help="a folder of plane_N.json, instead of ours"
+        "--problems",
+        type=Path,
+        help="a folder of problems such as plane_300.json, instead of ours",
     )
     parser.add_argument(
         "--checker", type=Path, help="a script that judges PROBLEM DESIGN"
-    )
-    parser.add_argument(
-        "--patience", type=float, default=900, help="the seconds that 1,000 agents get"
     )
     parser.add_argument("--keep", type=Path, help="a new folder for the designs")
     parser.add_argument(
