@@ -152,7 +152,10 @@ fn figures(certified: &CertifiedDesign, objective: Option<Objective>, answer: &m
 /// A warning if the nominal norm says little about the uncertain loop.
 pub(crate) fn fragility(design: &Design, objective: Option<Objective>) -> Option<String> {
     let ratio = design.performance.worst_found? / design.performance.nominal?;
+    let figures = &design.performance;
     let advice = match objective {
+        // The method for large networks gives neither bound, and knows only the nominal objective.
+        _ if figures.certified_bound.or(figures.lower_bound).is_none() => "",
         None | Some(Objective::Nominal) => "; --objective worst-case designs against that",
         _ => "",
     };

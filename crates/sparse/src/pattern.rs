@@ -50,7 +50,7 @@ pub struct Pattern {
 
 impl Pattern {
     /// For nodes of these sizes, whose variables are numbered node by node. Two nodes are joined if
-    /// either lists the other. `None` if the factor would have more than `most` slots.
+    /// either lists the other. `None` if the factor, or the work on it, would need more than `most` slots.
     pub fn new(sizes: &[usize], neighbours: &[Vec<usize>], most: usize) -> Option<Self> {
         let mut graph = vec![Vec::new(); sizes.len()];
         for (node, near) in neighbours.iter().enumerate() {
@@ -99,6 +99,19 @@ impl Pattern {
                 let rows = fronts[k].border.iter().map(|&i| fronts[parent].row(i));
                 fronts[k].within = rows.collect();
                 fronts[parent].children += 1;
+            }
+        }
+        // Each front's update waits for its parent, so a hub's many children can outweigh the factor.
+        let (mut waiting, mut held) = (Vec::new(), 0);
+        for front in &fronts {
+            let size = front.height().pow(2);
+            (held + size <= most).then_some(())?;
+            held -= waiting
+                .drain(waiting.len() - front.children..)
+                .sum::<usize>();
+            if front.parent.is_some() {
+                waiting.push(size);
+                held += size;
             }
         }
         Some(Self {

@@ -2,6 +2,7 @@
 
 use super::open::SparseLoop;
 use super::response::Response;
+use super::small::shifted_response;
 use crate::analysis::Norm;
 use linalg::{c64, parallel_map};
 use lti::local_peak;
@@ -70,6 +71,9 @@ struct Search<'a> {
     tolerance: f64,
     /// Stands in for zero where an agent's own loop has a pole there.
     nearly_zero: f64,
+    /// The frequencies of the agents' own poles that lie on the line, but for rounding. The network
+    /// may move those, but at one of them the response is a difference of huge terms.
+    on_line: Vec<f64>,
     found: Sweep,
 }
 
@@ -91,12 +95,32 @@ fn resonances(mut poles: Vec<c64>, shift: f64, most: usize) -> Vec<f64> {
     listed
 }
 
+/// The resonances at which an agent's own loop has the highest gain. They need not be the sharpest.
+fn loudest(system: &SparseLoop, shift: f64, most: usize) -> Vec<f64> {
+    let each = parallel_map(system.parts.len(), |k| {
+        let part = &system.parts[k];
+        let gain = |omega: f64| {
+            let entries = shifted_response(part, shift, omega)?.entries;
+            Some((entries.iter().fold(0.0, |top, x| x.norm().max(top)), omega))
+        };
+        let own = resonances(part.poles().unwrap_or_default(), shift, usize::MAX);
+        Vec::from_iter(own.into_iter().filter_map(gain))
+    });
+    let mut all = each.concat();
+    all.sort_by(|p, q| q.0.total_cmp(&p.0));
+    all.into_iter().take(most).map(|found| found.1).collect()
+}
+
 impl Search<'_> {
     /// To the given residual if it is near `best` or above, and else roughly.
     fn gain(&self, omega: f64, best: f64, tolerance: f64) -> Option<Gain> {
         let beside = (omega * (1.0 + 1e-4)).max(self.nearly_zero);
         let at = |omega| Some((Response::new(self.system, self.shift, omega)?, omega));
-        let (response, omega) = at(omega).or_else(|| at(beside))?;
+        let is_clear = (self.on_line.iter()).all(|pole| (pole - omega).abs() > self.nearly_zero);
+        let (response, omega) = is_clear
+            .then(|| at(omega))
+            .flatten()
+            .or_else(|| at(beside))?;
         let rough = (best > 0.0).then(|| response.largest(ROUGH));
         let rough = rough.filter(|top| top.value < best * (1.0 - CLOSE) || tolerance >= ROUGH);
         let top = rough.unwrap_or_else(|| response.largest(tolerance));
@@ -176,7 +200,11 @@ impl Sweep {
     pub fn new(system: &SparseLoop, shift: f64, effort: Effort, hints: &[f64]) -> Option<Self> {
         let own = system.own_poles();
         let (slowest, fastest) = SparseLoop::speeds(&own, shift);
+        let on_line = own
+            .iter()
+            .filter(|pole| (pole.re - shift).abs() < 1e-7 * slowest);
         let mut search = Search {
+            on_line: on_line.map(|pole| pole.im.abs()).collect(),
             system,
             shift,
             tolerance: effort.tolerance,
@@ -194,6 +222,7 @@ impl Sweep {
             let estimates = system.poles(shift).into_iter().map(|estimate| estimate.0);
             first.extend(resonances(estimates.collect(), shift, effort.resonances));
             first.extend(resonances(own, shift, effort.resonances));
+            first.extend(loudest(system, shift, effort.resonances));
         }
         first.sort_by(f64::total_cmp);
         first.dedup();

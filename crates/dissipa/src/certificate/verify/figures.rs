@@ -3,11 +3,11 @@
 use super::verdict::{Judged, Rejection};
 use crate::analysis;
 use crate::certificate::{Design, Performance};
-use crate::network::{ControllerNetwork, NormKind, Problem};
+use crate::network::{ControllerNetwork, Dynamics, Model, NormKind, Problem};
 
 /// A claimed norm may differ from the recomputed one by this factor.
 const SLACK: f64 = 1.0 + 1e-5;
-/// Up to this many states, the exact norm settles a claim that is above the estimate.
+/// Up to this many states, the exact norm settles a claim that differs from the estimate.
 const MOST_DISPUTED_STATES: usize = 3_000;
 
 pub(super) fn check_counts(design: &Design) -> Judged {
@@ -64,17 +64,27 @@ pub(super) fn check_requirements(problem: &Problem, controller: &ControllerNetwo
 }
 
 /// As [`nominal_norm`] for a large loop that is known to be stable, from below. `None` if the norm
-/// must be computed exactly: for a small loop, or where that may bear out a higher `claim`.
+/// must be computed exactly: for a small loop, or where that can settle another `claim`.
 pub(super) fn estimated_norm(
     problem: &Problem,
     controller: &ControllerNetwork,
     claim: Option<f64>,
 ) -> Option<(f64, f64)> {
     analysis::large::is_large(problem, controller).then_some(())?;
+    // The certificate says nothing of the linear model of an agent that is known by its supply rate.
+    let is_covered = |model: &Model| !matches!(model.dynamics, Dynamics::Supply(_));
+    problem.agent_models().all(is_covered).then_some(())?;
     let peak = analysis::large::nominal_peak(problem, controller)?;
-    let is_disputed = claim.is_some_and(|claim| claim > peak.value * SLACK)
-        && analysis::large::loop_states(problem, controller) <= MOST_DISPUTED_STATES;
-    (!is_disputed).then_some((peak.value, peak.frequency))
+    let claim = claim.filter(|claim| (claim / peak.value).ln().abs() > SLACK.ln());
+    if claim.is_some() && analysis::large::loop_states(problem, controller) <= MOST_DISPUTED_STATES
+    {
+        return None;
+    }
+    // An estimate from below cannot refute a higher claim.
+    Some((
+        claim.map_or(peak.value, |claim| claim.max(peak.value)),
+        peak.frequency,
+    ))
 }
 
 /// The nominal norm and its peak frequency, if every agent has a linear model.

@@ -123,7 +123,7 @@ pub(super) fn bounded(job: &Job, certified: CertifiedDesign, designed: bool) -> 
         (Err(Shortfall::Ceiling), Some(gain)) => Ok((figures.worst_found, gain, Vec::new())),
         (Err(Shortfall::Ceiling), None) => Err("frequency bands prove none for this loop".into()),
         (Err(Shortfall::Stopped), _) => Err(format!("the run was stopped first; {advice}")),
-        (Err(Shortfall::Work), _) if budget < FULL_BUDGET => {
+        (Err(Shortfall::Work), _) if budget < FULL_BUDGET && !certified.is_nominal_estimated() => {
             Err(format!("it would slow this run; {advice}"))
         }
         (Err(Shortfall::Work), _) => Err("the loop is too large for frequency bands".into()),

@@ -163,6 +163,23 @@ impl<'a> Continuation<'a> {
         is_better
     }
 
+    /// Many new links move the optimum far, and multipliers that were centred without them can
+    /// hold it back. So a small network that is still far from the bound starts again with new ones.
+    fn restart(&mut self) {
+        let (job, search) = (self.job, &self.search);
+        let is_held = !job.is_paper()
+            && !search.space.rung.components().is_empty()
+            && search.space.schedule().all_ports
+            && !effort::is_within(job, search, TUNING.close_enough);
+        let again = is_held.then(|| exchange::restarted(job, search, search.point().controller));
+        if let Some(again) = again
+            .flatten()
+            .filter(|again| again.merit() < search.merit())
+        {
+            self.search = again;
+        }
+    }
+
     /// Whether the last doubling of the blocks between agents paid too little.
     fn has_levelled_off(&self) -> bool {
         let &(blocks, cost) = &self.history[self.history.len() - 1];
@@ -203,7 +220,9 @@ impl<'a> Continuation<'a> {
             self.incumbent = Some(self.polish());
         }
         if absent.len() <= left {
-            self.add(&absent.concat());
+            if self.add(&absent.concat()) {
+                self.restart();
+            }
             return;
         }
         let (batches, mut spent) = (self.search.space.schedule().batches, 0);

@@ -2,6 +2,7 @@
 
 use super::{effort, stability};
 use crate::analysis;
+use crate::network::ControllerNetwork;
 use crate::network::interconnection::Link;
 use crate::synthesis::formulation::{Freedom, Partition, Point, Space};
 use crate::synthesis::job::Job;
@@ -36,15 +37,25 @@ fn without_idle(job: &Job, space: &Space, mut point: Point) -> Option<Point> {
         .then_some(point)
 }
 
-/// The centred design that is left when the idle links go.
-pub(super) fn pruned<'a>(job: &'a Job, search: &Search<'a>) -> Option<Search<'a>> {
-    let (space, fewer) = (
-        &search.space,
-        without_idle(job, &search.space, search.point())?,
-    );
+/// The centred design that these controllers lead to with new multipliers, from a wide gap.
+pub(super) fn restarted<'a>(
+    job: &'a Job,
+    search: &Search<'a>,
+    controller: ControllerNetwork,
+) -> Option<Search<'a>> {
+    let space = &search.space;
     let start = match space.rung.partition {
-        Partition::Deferred => Point::new(fewer.controller),
-        _ => stability::joint(space, job.run, fewer.controller, Freedom::Design).ok()?,
+        Partition::Deferred => Point::new(controller),
+        _ => stability::joint(space, job.run, controller, Freedom::Design).ok()?,
     };
     effort::centred_afresh(job, (space.clone(), start), |search| search)
+}
+
+/// The centred design that is left when the idle links go.
+pub(super) fn pruned<'a>(job: &'a Job, search: &Search<'a>) -> Option<Search<'a>> {
+    restarted(
+        job,
+        search,
+        without_idle(job, &search.space, search.point())?.controller,
+    )
 }

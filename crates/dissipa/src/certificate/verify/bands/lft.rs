@@ -268,6 +268,14 @@ pub(crate) fn real_centre(matrix: &Enclosure) -> Matrix {
 impl Lft {
     /// For a valid problem, and controllers whose shapes have been checked.
     pub fn new(problem: &Problem, controller: &ControllerNetwork) -> Judged<Self> {
+        let fits = |size: usize| {
+            let limit = limits::BAND_SIGNALS;
+            let cause = format!("the loop has {size} states and signals; the limit is {limit}");
+            (size <= limit)
+                .then_some(())
+                .ok_or(Rejection::malformed(super::PLACE, cause))
+        };
+        fits(crate::analysis::large::loop_states(problem, controller))?;
         let (mut equations, count) = (Equations::default(), problem.agents.len());
         let (mut exogenous, mut entering) = (Rows::default(), Rows::default());
         if problem.time_base.is_discrete() {
@@ -331,11 +339,7 @@ impl Lft {
                 }
             }
         }
-        let (size, limit) = (equations.variables.0, limits::BAND_SIGNALS);
-        if size > limit {
-            let cause = format!("the loop has {size} states and signals; the limit is {limit}");
-            return Err(Rejection::malformed(super::PLACE, cause));
-        }
+        fits(equations.variables.0)?;
         let results = Rows::stack([&equations.rates, &equations.causes, &Rows::stack(&costs)]);
         let arguments = Rows::stack([&equations.states, &equations.effects, &exogenous]);
         let (signals, values) = (Rows::stack(&wiring.outputs), Rows::stack(&values));

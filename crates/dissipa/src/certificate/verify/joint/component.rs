@@ -65,6 +65,19 @@ impl<'a> Closed<'a> {
         ledger: &mut Ledger,
     ) -> Judged<Self> {
         let (layout, system) = (&routing.components[index], routing.system);
+        // The equations below grow with the square of each member's order, so this comes first.
+        let order = |&agent: &usize| {
+            system.problem.model(agent).dynamics.order()
+                + system.controller.controllers[agent].order()
+        };
+        let (states, limit) = (
+            layout.agents.iter().map(order).sum::<usize>(),
+            limits::INEQUALITY_ORDER,
+        );
+        if states > limit {
+            let cause = format!("a component has {states} states; the limit is {limit}");
+            return Err(Rejection::malformed(place, cause));
+        }
         let mut closed = Self {
             layout,
             time: system.problem.time_base,
