@@ -124,6 +124,31 @@ impl<'a> Context<'a> {
         )
     }
 
+    /// Runs `attempt`, whose work counts only if it succeeds: what replaces it needs as much.
+    pub fn on_trial<T>(&self, attempt: impl FnOnce() -> Option<T>) -> Option<T> {
+        let before = self.spent.load(Ordering::Relaxed);
+        let found = attempt();
+        if found.is_none() {
+            self.spent.store(before, Ordering::Relaxed);
+        }
+        found
+    }
+
+    /// Each agent's own controller, tuned from `start` with no regard to a certificate.
+    pub fn uncertified(&self, start: &ControllerNetwork) -> Option<Iterate> {
+        let tune = |tuner: &mut Tuner| {
+            let reserve = self.work_left(1.0) - self.work_left(TUNING.uncertified_share);
+            tuner.work -= reserve;
+            let stable = tuner.stabilise(start.clone()).ok();
+            let gaps = [TUNING.first_gap, TUNING.tied_gaps[1]];
+            let best = stable.and_then(|stable| tuner.minimise(stable, gaps));
+            tuner.work += reserve;
+            Ok(best)
+        };
+        self.with_tuner(self.job.problem, (start, false), Plants::Nominal, tune)
+            .ok()?
+    }
+
     /// Controllers that do nothing yet.
     pub fn idle(&self) -> ControllerNetwork {
         let problem = self.job.problem;

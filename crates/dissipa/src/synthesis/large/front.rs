@@ -237,13 +237,32 @@ impl<'a> Context<'a> {
         } else {
             1.0
         };
+        let filter_first = start.is_some();
+        let start = start.or_else(|| self.on_trial(|| self.uncertified(&idle)));
         let origin = start
             .as_ref()
             .map(if is_warm { Origin::Warm } else { Origin::Rough });
-        self.on_some_rung(origin.is_some(), |poles| {
-            let found = origin.and_then(|origin| self.optimised(origin, poles, share).ok());
+        let found = self.on_some_rung(filter_first, |poles| {
+            let found = self.on_trial(|| self.optimised(origin?, poles, share).ok());
             found.map_or_else(|| self.optimised(Origin::Idle(&idle), poles, share), Ok)
-        })
+        })?;
+        if let Some(start) = &start {
+            self.note_loss(found.iterate.norm(), start.norm());
+        }
+        Ok(found)
+    }
+
+    /// Tells the user if the certificate has cost much of what the start had reached.
+    fn note_loss(&self, certified: f64, uncertified: f64) {
+        let ratio = certified / uncertified;
+        if ratio > TUNING.notable_loss {
+            self.job.run.note(format!(
+                "The first certified design has {ratio:.1} times the nominal norm of controllers with no certificate ({uncertified:.3e}). \
+                 Those may be too fragile, or the search may have fallen short: try `--start` with this design, \
+                 other `--filter-poles`, or a model of at most {} agents, which gets the dense method.",
+                TUNING.most_dense_agents
+            ));
+        }
     }
 
     /// Designs with more and more links, each better than the last. It is never empty.

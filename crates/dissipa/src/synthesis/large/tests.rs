@@ -107,6 +107,22 @@ fn both_paths_agree() {
     assert!(on_job(&problem, 3, |job| sparse_certify(job, controller)).is_ok());
 }
 
+#[test]
+fn agents_that_share_no_models_do_as_well() {
+    let (shared, mut own) = (ring(12), ring(12));
+    own.models = (0..12)
+        .map(|i| {
+            let mut model = shared.models[i % 3].clone();
+            model.name = format!("m{i}");
+            model
+        })
+        .collect();
+    (own.agents.iter_mut().enumerate()).for_each(|(i, agent)| agent.model = i);
+    let [shared, own] =
+        [shared, own].map(|problem| nominal(&on_job(&problem, 0, sparse_design).unwrap()));
+    assert!(own < 1.02 * shared, "{own} {shared}");
+}
+
 /// Static gains that suit each model of the ring, with this one for the unstable lags.
 fn gains(problem: &Problem, lag: f64) -> ControllerNetwork {
     let own = [

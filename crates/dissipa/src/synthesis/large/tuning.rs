@@ -20,6 +20,10 @@ pub(super) struct Tuning {
 
     /// The sizes of the parts of the network on which shared controllers are found first.
     pub sample_sizes: [usize; 2],
+    /// The share of the work for tuning with no certificate, where agents share no models.
+    pub uncertified_share: f64,
+    /// A certified norm this many times that of the uncertified start gets a note.
+    pub notable_loss: f64,
     /// The extra disturbance on a port, against the real ones. Its square is about the error in the
     /// gain, and the reciprocal of that is lost to rounding.
     pub faintness: f64,
@@ -174,6 +178,8 @@ pub(super) const TUNING: Tuning = Tuning {
     agent_work: 1e4,
 
     sample_sizes: [40, 250],
+    uncertified_share: 0.3,
+    notable_loss: 1.5,
     faintness: 3e-3,
     first_gap: 0.3,
     tied_gaps: [0.03, 0.009],
