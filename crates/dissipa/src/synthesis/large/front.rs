@@ -146,7 +146,11 @@ impl<'a> Context<'a> {
                         (Some(start.clone()), full, gap / TUNING.narrowing)
                     }
                     Origin::Warm(start) | Origin::Rough(start) => {
-                        (tuner.repaired(&mut certifier, start.clone()), light, gap)
+                        // The longer a repair takes, the more of the norm the descent must win back.
+                        let allowed = tuner.work;
+                        let first = tuner.repaired(&mut certifier, start.clone());
+                        tuner.work = allowed;
+                        (first, light, gap)
                     }
                     Origin::Idle(_) => (
                         tuner.stabilised_by_supplies(&mut certifier, network),
